@@ -1,0 +1,1 @@
+"""Many seeds of several algorithms on several problems, with statistics."""

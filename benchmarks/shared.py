@@ -1,0 +1,59 @@
+"""What the benchmark scripts share: where files are, cached runs, and printing tables."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import asktell as at
+from asktell.arrays import Floats
+from asktell_adapters.compare.jobs import Job, run_jobs
+from asktell_adapters.compare.single_run import run_once
+from asktell_evaluators.problems.benchmark import Benchmark
+from asktell_evaluators.problems.catalogue import benchmark
+from asktell_evaluators.trauma.system import load
+
+ROOT = Path(__file__).resolve().parent.parent
+OUT = ROOT / "out" / "benchmarks"
+DATA = Path(os.environ.get("ASKTELL_DATA", ROOT.parent / "shared" / "data"))
+
+
+@cache
+def problem_named(name: str) -> Benchmark:
+    """A problem of the catalogue, or a trauma region of the public data."""
+    if name.startswith("trauma-"):
+        system = load(str(DATA / name / "region.toml"))
+        return Benchmark(system.problem, system.evaluate)
+    return benchmark(name)
+
+
+def run_ours(problem: str, algorithm: str, budget: int, seed: int, checkpoints: Sequence[int] = ()) -> Job:
+    return run_once(problem_named(problem), algorithm, budget, seed, 10_000, checkpoints)
+
+
+def cached(name: str, function: Callable[..., Job], jobs: Sequence[Job]) -> list[Job]:
+    """Run on every core. Results are kept in out/benchmarks; delete the file there to measure again."""
+    return run_jobs(function, jobs, OUT / f"{name}.jsonl", os.cpu_count() or 1)
+
+
+def select(runs: Iterable[Job], **wanted: Any) -> list[Job]:
+    return [run for run in runs if all(run[key] == value for key, value in wanted.items())]
+
+
+def scaled_igd(front: Any, reference: Floats) -> float:
+    """IGD with objectives scaled by the reference front's extremes. Infinite if nothing feasible was found."""
+    low, span = reference.min(axis=0), np.ptp(reference, axis=0)
+    span = np.where(span > 0, span, 1.0)
+    return at.igd((np.reshape(front, (-1, len(low))) - low) / span, (reference - low) / span)
+
+
+def print_table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print(
+            "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |",
+            flush=True,
+        )

@@ -1,0 +1,53 @@
+"""Test problems by name. Parameters follow a colon, as in "knapsack:items=50,objectives=3"."""
+
+import json
+from collections.abc import Callable
+from importlib import import_module
+from inspect import getfullargspec
+from typing import Any
+
+from asktell.errors import InputError, check_keys, listed, located, shown, text
+from asktell_evaluators.problems.benchmark import Benchmark
+
+# Name: module, function, and for a family the numbers of its members.
+_FAMILIES: dict[str, tuple[str, str, tuple[int, ...]]] = {
+    "knapsack": ("knapsack", "knapsack", ()),
+}
+_PROBLEMS = {
+    f"{family}{''.join(map(str, member))}": (module, function, member)
+    for family, (module, function, numbers) in _FAMILIES.items()
+    for member in [(number,) for number in numbers] or [()]
+}
+
+
+def split_options(spec: str) -> tuple[str, dict[str, Any]]:
+    """ "name:a=1,b=two" as the name and its options. Values are numbers, true, false or text."""
+    name, _, rest = spec.partition(":")
+    options = {}
+    for pair in filter(None, rest.split(",")):
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise InputError(f"in {shown(spec)}, write each option as name=value")
+        try:
+            options[key] = json.loads(value.lower())
+        except (ValueError, RecursionError):
+            options[key] = value
+    return name.strip().lower(), options
+
+
+def benchmarks() -> list[str]:
+    """The names that `benchmark` takes."""
+    return list(_PROBLEMS)
+
+
+def benchmark(name: str, **parameters: Any) -> Benchmark:
+    """A test problem, with its evaluator and its front."""
+    name, written = split_options(text("the problem's name", name))
+    if name not in _PROBLEMS:
+        families = (f"{family}{n[0]}..{n[-1]}" if n else family for family, (_, _, n) in _FAMILIES.items())
+        raise InputError(f"unknown problem {shown(name)}; the problems are {listed(families)}")
+    module, function, member = _PROBLEMS[name]
+    make: Callable[..., Benchmark] = getattr(import_module(f"asktell_evaluators.problems.{module}"), function)
+    with located(name):
+        check_keys(written | parameters, optional=getfullargspec(make).kwonlyargs)
+        return make(*member, **written | parameters)

@@ -1,0 +1,1 @@
+"""Hospital procurement: the model, its division, and the direct planner."""

@@ -1,0 +1,1 @@
+"""Reading the tables and settings files that users bring."""

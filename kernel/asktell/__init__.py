@@ -1,0 +1,58 @@
+"""Ask/tell optimization for expensive, constrained, multi-objective problems.
+
+The names in `__all__` are the public interface. Submodules are internal.
+"""
+
+from typing import TYPE_CHECKING
+
+from asktell.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from asktell.contract.optimizer import Optimizer, optimizer, restore
+    from asktell.contract.result import Result
+    from asktell.contract.trials import Batch, Trial
+    from asktell.errors import InputError
+    from asktell.indicators import coverage, hypervolume, igd, igd_plus
+    from asktell.problem.limits import AtLeast, AtMost, Between
+    from asktell.problem.problem import Problem
+    from asktell.problem.variables import Binary, Choice, Integer, Real
+    from asktell.search.registry import algorithms
+
+__all__ = [
+    "AtLeast",
+    "AtMost",
+    "Batch",
+    "Between",
+    "Binary",
+    "Choice",
+    "InputError",
+    "Integer",
+    "Optimizer",
+    "Problem",
+    "Real",
+    "Result",
+    "Trial",
+    "algorithms",
+    "coverage",
+    "hypervolume",
+    "igd",
+    "igd_plus",
+    "optimizer",
+    "restore",
+]
+
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = lazy_exports(
+        globals(),
+        {
+            "contract.optimizer": ["Optimizer", "optimizer", "restore"],
+            "contract.result": ["Result"],
+            "contract.trials": ["Batch", "Trial"],
+            "errors": ["InputError"],
+            "indicators": ["coverage", "hypervolume", "igd", "igd_plus"],
+            "problem.limits": ["AtLeast", "AtMost", "Between"],
+            "problem.problem": ["Problem"],
+            "problem.variables": ["Binary", "Choice", "Integer", "Real"],
+            "search.registry": ["algorithms"],
+        },
+    )

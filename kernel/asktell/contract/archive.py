@@ -1,0 +1,63 @@
+"""The best designs so far, and the scale on which violations are compared."""
+
+import moocore
+import numpy as np
+
+from asktell.arrays import Floats, Ints
+from asktell.contract.records import Records
+from asktell.parts.population import total_violation
+from asktell.problem.codec import Codec
+from asktell.stateful import Stateful
+
+
+def settled_scales(scales: Floats, excesses: Floats) -> Floats:
+    """Fill in each scale that is still 0: the mean violation, or else the mean slack, among these results.
+
+    A scale never changes once set, so violations from different generations can be compared.
+    """
+    known = excesses[~np.isnan(excesses).any(axis=1)]
+    settled = scales.copy()
+    for side in np.flatnonzero(scales == 0) if len(known) else ():
+        violated = known[known[:, side] > 0, side]
+        settled[side] = violated.mean() if len(violated) else -known[:, side].mean()
+    return settled
+
+
+def scaled(excesses: Floats, scales: Floats) -> Floats:
+    return excesses / np.where(scales > 0, scales, 1.0)
+
+
+def best_rows(codec: Codec, y: Floats, scales: Floats) -> Ints:
+    """Of the rows with results, the non-dominated among the least violating. Ties are all kept."""
+    rows = np.flatnonzero(~np.isnan(y[:, 0]))
+    if len(scales) and len(rows):
+        excesses = codec.excesses(y[rows])
+        violation = total_violation(scaled(excesses, settled_scales(scales, excesses)))
+        rows = rows[violation == violation.min()]
+    if not len(rows):
+        return rows
+    f = codec.objectives(y[rows])
+    return rows[f[:, 0] == f.min() if f.shape[1] == 1 else moocore.is_nondominated(f, keep_weakly=True)]
+
+
+class Archive(Stateful):
+    """The best of the trials before `absorbed`. Later ones are merged in bulk, which is far cheaper than singly."""
+
+    def __init__(self, codec: Codec) -> None:
+        self._codec = codec
+        self.scales = np.zeros(len(codec.limited_outputs))
+        self.ids = np.empty(0, dtype=np.int64)
+        self.x = np.empty((0, codec.width))
+        self.y = np.empty((0, len(codec.outputs)))
+        self.absorbed = 0
+
+    def merged(self, later: Records) -> tuple[Ints, Floats, Floats]:
+        """The ids, designs and outputs of the best among the archive and later trials."""
+        y = np.concatenate([self.y, later.y])
+        best = best_rows(self._codec, y, self.scales)
+        old, new = best[best < len(self.y)], best[best >= len(self.y)] - len(self.y)
+        return np.concatenate([self.ids[old], later.ids[new]]), np.concatenate([self.x[old], later.x[new]]), y[best]
+
+    def absorb(self, closed: Records) -> None:
+        self.ids, self.x, self.y = self.merged(closed)
+        self.absorbed += len(closed)

@@ -1,0 +1,151 @@
+"""Between an algorithm's generations and the ledger's trials.
+
+A generation's designs become trials only as they are asked for, and results go back in the order proposed. That is
+why batch sizes and the order of results cannot change a run. A synchronous run observes a generation when all of it
+is closed; an asynchronous one observes whatever is closed when it next needs designs.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from asktell.arrays import Bools, Floats, Ints, Rng
+from asktell.contract.archive import Archive, scaled, settled_scales
+from asktell.contract.ledger import Ledger
+from asktell.contract.novelty import renewed
+from asktell.contract.records import Records
+from asktell.contract.settings import Settings
+from asktell.parts.population import NO_SLOT, Population, total_violation
+from asktell.problem.codec import Codec
+from asktell.problem.space import Space
+from asktell.search.base import Algorithm, Task
+from asktell.stateful import Stateful
+
+LEAST_NEW_SHARE = 0.1  # after a generation with fewer new designs, repeats are perturbed
+_ABSORB_EVERY = 4096
+_REMEMBERED_NUMBERS = 2**20  # without history, rows of about this many numbers are kept
+
+
+class Generations(Stateful):
+    def __init__(self, codec: Codec, settings: Settings, rng: Rng) -> None:
+        self._codec, self._settings, self._rng = codec, settings, rng
+        self._space = Space(codec.problem)
+        self.ledger = Ledger(codec.width, len(codec.outputs))
+        self.archive = Archive(codec)
+        self.budget = settings.budget
+        self.wanted = 0
+        self.stuck = False  # no new design could be found
+        self.enqueued: list[Floats] = []
+        self.outsiders: list[int] = []  # trials that the algorithm did not propose, and has yet to observe
+
+    def begin(self, build: Callable[[Task], Algorithm]) -> None:
+        """Start an algorithm afresh. It takes the trials so far as a warm start."""
+        codec = self._codec
+        self.algorithm = build(Task(self._space, len(codec.signs), len(codec.limited_outputs), self._rng, self))
+        self.outsiders = list(range(self.ledger.first_id, self.ledger.next_id))
+        self.designs = np.empty((0, codec.width))
+        self.cursor = 0
+        self.next_id_before = self.ledger.next_id
+        # These three cover the generation, then whatever earlier ones still wait for.
+        self.ids = np.empty(0, dtype=np.int64)
+        self.slot = np.empty(0, dtype=np.int64)
+        self.memo = np.empty((0, self.algorithm.memo_width))
+
+    @property
+    def used(self) -> int:
+        return self.ledger.used
+
+    @property
+    def exhausted(self) -> bool:
+        return self.stuck or (not self._settings.repeats and self.ledger.next_id >= self._space.size)
+
+    def unseen(self, genes: Floats) -> Bools:
+        return self.ledger.unseen(self._space.designs(genes))
+
+    def open_genes(self) -> Floats:
+        return self._space.genes(self.ledger.x[self.ledger.open_ids() - self.ledger.first_id])
+
+    def issue(self, wanted: int | None) -> None:
+        """Open up to `wanted` trials in the ledger; with None, the rest of the generation."""
+        ledger, repeats = self.ledger, self._settings.repeats
+        before = ledger.used
+        goal = self.budget if wanted is None else min(self.budget, before + wanted)
+        while self.enqueued and ledger.used < goal:
+            trial = np.empty(1, dtype=np.int64)
+            next_id = ledger.next_id
+            ledger.claim(self.enqueued.pop(0)[None], 0, 1, repeats, trial)
+            self.outsiders += range(next_id, ledger.next_id)
+        while ledger.used < goal:
+            if self.cursor < len(self.designs):
+                self.cursor = ledger.claim(self.designs, self.cursor, goal - ledger.used, repeats, self.ids)
+                continue
+            waiting = ledger.open and not self._settings.asynchronous
+            if waiting or self.exhausted or (wanted is None and ledger.used > before):
+                break
+            self.wanted = (1 if wanted is None else goal - ledger.used) if self._settings.asynchronous else 0
+            self._next_generation()
+
+    def adopt(self, records: Records) -> None:
+        """Take in trials that this algorithm did not propose."""
+        self.outsiders += self.ledger.extend(records).tolist()
+
+    def _next_generation(self) -> None:
+        self._observe_closed()
+        self._tidy()
+        stale = self.ledger.next_id - self.next_id_before < LEAST_NEW_SHARE * len(self.designs)
+        genes, slot, memo = self.algorithm.propose()
+        designs = self._space.designs(genes)
+        if stale:
+            designs = renewed(designs, self.ledger, self._space, self._rng)
+            self.stuck = not self.ledger.unseen(designs).any()
+        self.designs, self.cursor, self.next_id_before = designs, 0, self.ledger.next_id
+        self._await(np.full(len(designs), -1), slot, memo)
+
+    def _await(self, ids: Ints, slot: Ints | None = None, memo: Floats | None = None) -> None:
+        slot = np.full(len(ids), NO_SLOT) if slot is None else slot
+        memo = np.full((len(ids), self.memo.shape[1]), np.nan) if memo is None else memo
+        if len(self.ids):
+            ids, slot = np.concatenate([ids, self.ids]), np.concatenate([slot, self.slot])
+            memo = np.concatenate([memo, self.memo])
+        self.ids, self.slot, self.memo = ids, slot, memo
+
+    def _observe_closed(self) -> None:
+        if self.outsiders:
+            self._await(np.array(self.outsiders))
+            self.outsiders = []
+        rows, slot, memo = self.ids - self.ledger.first_id, self.slot, self.memo
+        closed = rows >= 0  # a repeat of a forgotten trial has no answer
+        still_open = closed & (self.ledger.status.take(rows, mode="clip") == 0)
+        closed ^= still_open
+        self.ids, self.slot, self.memo = self.ids[still_open], slot[still_open], memo[still_open]
+        if not closed.all():
+            rows, slot, memo = rows[closed], slot[closed], memo[closed]
+        if len(rows):
+            self.algorithm.observe(self._population(rows, slot, memo))
+
+    def _population(self, rows: Ints, slot: Ints, memo: Floats) -> Population:
+        y, archive = self.ledger.y.take(rows, axis=0), self.archive
+        f, g, violation = self._codec.objectives(y), np.empty((len(y), 0)), np.zeros(len(y))
+        if len(archive.scales):
+            excesses = self._codec.excesses(y)
+            if not archive.scales.all():
+                archive.scales = settled_scales(archive.scales, excesses)
+            g = scaled(excesses, archive.scales)
+            violation = total_violation(g)
+        failed = np.isnan(y[:, 0])
+        if failed.any():
+            f[failed], g[failed], violation[failed] = np.inf, np.inf, np.inf
+        return Population(self._space.genes(self.ledger.x.take(rows, axis=0)), f, g, violation, slot, memo)
+
+    def _tidy(self) -> None:
+        """Merge observed trials into the archive and, without history, forget the oldest."""
+        ledger, archive = self.ledger, self.archive
+        remembered = min(max(_REMEMBERED_NUMBERS // ledger.x.shape[1], 256), 2**15)
+        forgetting = not self._settings.history and ledger.count > 2 * remembered
+        if not forgetting and ledger.next_id - archive.absorbed < max(_ABSORB_EVERY, len(archive.ids)):
+            return
+        observed = int(self.ids.min(initial=ledger.next_id))
+        archive.absorb(ledger.records(archive.absorbed)[: max(observed - archive.absorbed, 0)])
+        oldest_kept = min(observed, ledger.next_id - remembered)
+        if forgetting and oldest_kept - ledger.first_id >= remembered:
+            ledger.forget_before(oldest_kept)

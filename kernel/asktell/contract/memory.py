@@ -1,0 +1,125 @@
+"""Compiled look-up of designs that were seen before.
+
+`table` is an open-addressing hash table of row numbers in `x`. `forgotten` is a Bloom filter of the designs whose
+rows were dropped; it may mistake a new design for an old one, but never the reverse.
+"""
+
+import numpy as np
+
+from asktell.arrays import Array, Bools, Floats, Ints
+from asktell.compiled import compiled
+
+EMPTY = -1
+FILTER_PROBES = 6
+
+
+@compiled
+def _fingerprint(bits: Array, row: int) -> np.uint64:
+    mixed = np.uint64(0x243F6A8885A308D3)
+    for column in range(bits.shape[1]):
+        # Whole numbers differ only in their high bits, so those are folded down before multiplying.
+        mixed ^= bits[row, column]
+        mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
+    return mixed ^ (mixed >> np.uint64(32))
+
+
+@compiled
+def _place(table: Ints, prints: Array, x: Floats, fingerprint: np.uint64, designs: Floats, row: int) -> int:
+    """Where in the table a design is, or else where it belongs."""
+    mask = len(table) - 1
+    place = np.int64(fingerprint >> np.uint64(1)) & mask
+    while table[place] != EMPTY:
+        if prints[table[place]] == fingerprint:
+            column = 0
+            while column < x.shape[1] and x[table[place], column] == designs[row, column]:
+                column += 1
+            if column == x.shape[1]:
+                break
+        place = (place + 1) & mask
+    return int(place)
+
+
+@compiled
+def _probe_filter(forgotten: Array, fingerprint: np.uint64, add: bool) -> bool:
+    if len(forgotten) == 0:
+        return False
+    bit, step = np.int64(fingerprint >> np.uint64(32)), np.int64(fingerprint & np.uint64(0xFFFFFFFF)) | 1
+    for _ in range(FILTER_PROBES):
+        bit = (bit + step) & (8 * len(forgotten) - 1)
+        if add:
+            forgotten[bit >> 3] |= 1 << (bit & 7)
+        elif not forgotten[bit >> 3] & (1 << (bit & 7)):
+            return False
+    return True
+
+
+@compiled
+def forget(forgotten: Array, prints: Array) -> None:
+    for fingerprint in prints:
+        _probe_filter(forgotten, fingerprint, True)
+
+
+@compiled
+def index_rows(table: Ints, prints: Array, x: Floats, count: int) -> None:
+    """Enter the first `count` rows, whose fingerprints are known, into an empty table."""
+    for row in range(count):
+        place = _place(table, prints, x, prints[row], x, row)
+        if table[place] == EMPTY:
+            table[place] = row
+
+
+@compiled
+def claim(
+    table: Ints,
+    prints: Array,
+    x: Floats,
+    forgotten: Array,
+    count: int,
+    designs: Floats,
+    cursor: int,
+    wanted: int,
+    repeats: bool,
+    first_id: int,
+    ids: Ints,
+) -> tuple[int, int]:
+    """Walk `designs` from `cursor`, appending new ones to the `count` rows of `x`, until `wanted` were appended.
+
+    Each design walked gets in `ids` the trial that answers it, or -1 if that was forgotten.
+    Returns the cursor and the number appended.
+    """
+    bits, end = designs.view(np.uint64), count
+    while cursor < len(designs) and end - count < wanted:
+        fingerprint = _fingerprint(bits, cursor)
+        place = _place(table, prints, x, fingerprint, designs, cursor)
+        if not repeats and table[place] != EMPTY:
+            ids[cursor] = first_id + table[place]
+        elif not repeats and _probe_filter(forgotten, fingerprint, False):
+            ids[cursor] = -1
+        else:
+            if table[place] == EMPTY:
+                table[place] = end
+            for column in range(x.shape[1]):
+                x[end, column] = designs[cursor, column]
+            prints[end], ids[cursor] = fingerprint, first_id + end
+            end += 1
+        cursor += 1
+    return cursor, end - count
+
+
+@compiled
+def unseen(table: Ints, prints: Array, x: Floats, forgotten: Array, designs: Floats) -> Bools:
+    """Which designs are not in the table, the filter or an earlier row."""
+    size = 2
+    while size < 2 * len(designs):
+        size *= 2
+    own_table, own_prints = np.full(size, EMPTY), np.empty(len(designs), np.uint64)
+    bits, new = designs.view(np.uint64), np.zeros(len(designs), np.bool_)
+    for row in range(len(designs)):
+        fingerprint = own_prints[row] = _fingerprint(bits, row)
+        place = _place(own_table, own_prints, designs, fingerprint, designs, row)
+        if own_table[place] == EMPTY:
+            own_table[place] = row
+            known = table[_place(table, prints, x, fingerprint, designs, row)] != EMPTY
+            new[row] = not known and not _probe_filter(forgotten, fingerprint, False)
+    return new

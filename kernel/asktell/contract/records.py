@@ -1,0 +1,51 @@
+"""Trials as plain rows: what the optimizer remembers, and what a study file stores."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from asktell.arrays import Array, Floats, Ints
+from asktell.problem.codec import Codec
+
+
+class Status(IntEnum):
+    OPEN = 0
+    DONE = 1
+    FAILED = 2
+    ADDED = 3  # a result from elsewhere, which cost no budget
+    ADDED_FAILED = 4
+
+
+STATUS_NAMES = ("open", "done", "failed", "added", "added-failed")
+
+
+@dataclass
+class Records:
+    ids: Ints
+    x: Floats
+    y: Floats  # the problem's outputs; NaN for an open or failed trial
+    status: Array
+    causes: dict[int, str]  # by id; may hold other trials' too
+    notes: dict[int, dict[str, Any]]
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, rows: Array | slice) -> "Records":
+        return Records(self.ids[rows], self.x[rows], self.y[rows], self.status[rows], self.causes, self.notes)
+
+    def columns(self, codec: Codec) -> dict[str, Array]:
+        """`trial`, `status`, the outputs, the variables, `cause`, then the notes."""
+        ids = self.ids.tolist()
+        columns: dict[str, Array] = {"trial": self.ids.copy(), "status": np.array(STATUS_NAMES, object)[self.status]}
+        columns |= dict(zip(codec.outputs, self.y.T.copy(), strict=True)) | codec.columns(self.x)
+        columns["cause"] = np.array([self.causes.get(trial, "") for trial in ids], dtype=object)
+        notes: dict[str, Array] = {}
+        for row, trial in enumerate(ids if self.notes else ()):
+            for name, value in self.notes.get(trial, {}).items():
+                if name not in notes:
+                    notes[name] = np.full(len(ids), None)
+                notes[name][row] = value
+        return columns | {f"note:{name}" if name in columns else name: values for name, values in notes.items()}

@@ -1,0 +1,35 @@
+"""How a run was set up."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from asktell.errors import flag, whole
+
+
+@dataclass
+class Settings:
+    algorithm: str  # as the user named it, so it may be "auto"
+    budget: int
+    seed: int | None = None
+    asynchronous: bool = False
+    repeats: bool = False
+    history: bool = True
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.budget = whole("budget", self.budget, 1)
+        self.seed = None if self.seed is None else whole("seed", self.seed, 0, 2**64 - 1)
+        for name in ("asynchronous", "repeats", "history"):
+            flag(name, getattr(self, name))
+
+    def plain(self) -> dict[str, Any]:
+        """The settings as data. An option that is a Python object cannot be stored, and stands as `OBJECT`."""
+        return vars(self) | {"options": {name: _plain_option(value) for name, value in self.options.items()}}
+
+
+OBJECT = "<object>"
+
+
+def _plain_option(value: Any) -> Any:
+    value = value.item() if hasattr(value, "item") else value
+    return value if isinstance(value, str | int | float | None) else OBJECT

@@ -1,0 +1,1 @@
+"""Shared parts of algorithms: variation, ranking, regions and schedules."""

@@ -1,0 +1,80 @@
+"""Evaluated designs, as algorithms see them."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from asktell.arrays import Array, Bools, Floats, Ints
+
+NO_SLOT = -1
+
+
+@dataclass(slots=True)
+class Population:
+    """One row a design. A failed design has infinite `f`, `g` and `violation`, so it loses every comparison."""
+
+    genes: Floats
+    f: Floats  # objectives, all minimised
+    g: Floats  # constraints, scaled to be comparable; zero or less is met
+    violation: Floats  # the sum of the positive parts of g
+    slot: Ints  # as proposed; NO_SLOT for a sample, a warm start or an enqueued design
+    memo: Floats  # as proposed; NaN where there was none
+
+    def __len__(self) -> int:
+        return len(self.genes)
+
+    def __getitem__(self, rows: Array) -> "Population":
+        if rows.dtype == bool:
+            rows = np.flatnonzero(rows)
+        return Population(*[column.take(rows, axis=0) for column in self.columns()])
+
+    def __setitem__(self, rows: Array, other: "Population") -> None:
+        for ours, theirs in zip(self.columns(), other.columns(), strict=True):
+            ours[rows] = theirs
+
+    def __add__(self, other: "Population") -> "Population":
+        return Population(*[np.concatenate(pair) for pair in zip(self.columns(), other.columns(), strict=True)])
+
+    def columns(self) -> list[Array]:
+        return [getattr(self, name) for name in _COLUMNS]
+
+    @property
+    def succeeded(self) -> Bools:
+        return np.isfinite(self.violation)
+
+    @property
+    def feasible(self) -> Bools:
+        return self.violation <= 0
+
+
+_COLUMNS = [field.name for field in fields(Population)]
+
+
+def nobody(width: int, objectives: int, constraints: int, memo_width: int) -> Population:
+    blocks = [np.empty((0, columns)) for columns in (width, objectives, constraints, memo_width)]
+    return Population(blocks[0], blocks[1], blocks[2], np.empty(0), np.empty(0, dtype=np.int64), blocks[3])
+
+
+def predicted(genes: Floats, f: Floats, g: Floats) -> Population:
+    """Designs with a model's values in place of an evaluator's."""
+    f, g = np.ascontiguousarray(f), np.ascontiguousarray(g)
+    return Population(genes, f, g, total_violation(g), np.full(len(f), NO_SLOT), np.empty((len(f), 0)))
+
+
+def total_violation(g: Floats) -> Floats:
+    total: Floats = np.maximum(g, 0).sum(axis=1)
+    return total
+
+
+def finite_range(values: Floats) -> tuple[Floats, Floats]:
+    """Each column's least finite value, and the distance to its greatest; 1 where that is 0."""
+    finite = np.isfinite(values)
+    low = np.min(values, axis=0, where=finite, initial=np.inf)
+    high = np.max(values, axis=0, where=finite, initial=-np.inf)
+    return np.where(np.isfinite(low), low, 0.0), np.where(high > low, high - low, 1.0)
+
+
+def min_max_scaled(values: Floats) -> Floats:
+    """Each column mapped onto [0, 1]. Infinite values stay infinite."""
+    low, span = finite_range(values)
+    return (values - low) / span

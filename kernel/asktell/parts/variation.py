@@ -1,0 +1,115 @@
+"""Crossover and mutation that follow each gene's kind, so that any selection scheme works on any space."""
+
+import math
+
+import numpy as np
+
+from asktell.arrays import Floats, Ints, Rng
+from asktell.compiled import compiled
+from asktell.problem.space import NOMINAL, REAL, Space
+
+DISTRIBUTION_INDEX = 20.0  # of SBX and polynomial mutation
+FEW_LEVELS = 8
+
+
+@compiled
+def _mutated(value: float, low: float, high: float, kind: int, rng: Rng) -> float:
+    """Polynomial mutation. A discrete gene always changes, and a nominal one takes any other value."""
+    span = high - low
+    if span == 0:
+        return value
+    # Polynomial steps on a short scale would only ever reach the next level.
+    if kind == NOMINAL or (kind != REAL and span < FEW_LEVELS and rng.random() < 0.5):
+        other = low + math.floor(rng.random() * span)
+        return other + (other >= value)
+    draw, power = rng.random(), DISTRIBUTION_INDEX + 1
+    if draw <= 0.5:
+        step = (2 * draw + (1 - 2 * draw) * (1 - (value - low) / span) ** power) ** (1 / power) - 1
+    else:
+        step = 1 - (2 * (1 - draw) + (2 * draw - 1) * (1 - (high - value) / span) ** power) ** (1 / power)
+    moved: float = min(max(value + step * span, low), high)
+    if kind == REAL:
+        return moved
+    if np.rint(moved) != value:
+        return float(np.rint(moved))
+    return value - 1 if value == high or (draw <= 0.5 and value > low) else value + 1
+
+
+@compiled
+def _mutate(genes: Floats, low: Floats, high: Floats, kind: Ints, rate: float, rng: Rng) -> None:
+    """Geometric jumps from one mutated gene to the next spare a draw for every gene."""
+    width, at = genes.shape[1], -1
+    while rate > 0:
+        at += 1 + (int(math.log(1 - rng.random()) / math.log1p(-rate)) if rate < 1 else 0)
+        if at >= genes.size:
+            break
+        row, column = at // width, at % width
+        genes[row, column] = _mutated(genes[row, column], low[column], high[column], kind[column], rng)
+
+
+@compiled
+def _mutate_copies(genes: Floats, parents: Floats, low: Floats, high: Floats, kind: Ints, rng: Rng) -> None:
+    width = genes.shape[1]
+    for row in range(len(genes)):
+        column = 0
+        while column < width and genes[row, column] == parents[row, column]:
+            column += 1
+        if column == width:
+            column = int(rng.random() * width)
+            genes[row, column] = _mutated(genes[row, column], low[column], high[column], kind[column], rng)
+
+
+@compiled
+def _cross(genes: Floats, low: Floats, high: Floats, kind: Ints, rng: Rng) -> None:
+    """Rows 0 and 1, 2 and 3, ... become each other's children: SBX on half the genes, or a swap where nominal."""
+    for a in range(0, len(genes) - 1, 2):
+        for column in range(genes.shape[1]):
+            draw = 4 * rng.random()  # one draw decides whether to cross, whether to swap, and the spread
+            p, q = genes[a, column], genes[a + 1, column]
+            if draw >= 2 or p == q:
+                continue
+            if kind[column] == NOMINAL:
+                genes[a, column], genes[a + 1, column] = q, p
+                continue
+            sign = 1.0 if draw < 1 else -1.0
+            draw -= math.floor(draw)
+            spread = (2 * draw if draw <= 0.5 else 1 / (2 - 2 * draw)) ** (1 / (DISTRIBUTION_INDEX + 1))
+            middle, offset = (p + q) / 2, sign * spread * (p - q) / 2
+            p, q = middle + offset, middle - offset
+            if kind[column] != REAL:
+                p, q = np.rint(p), np.rint(q)
+            genes[a, column] = min(max(p, low[column]), high[column])
+            genes[a + 1, column] = min(max(q, low[column]), high[column])
+
+
+def mutate(genes: Floats, space: Space, rng: Rng, rate: float | None = None) -> Floats:
+    """Allowed genes near those given, each mutated with probability `rate`: by default, one in each row."""
+    mutants = space.snap(genes)
+    _mutate(mutants, space.low, space.high, space.kind, _rate(space, rate), rng)
+    return mutants
+
+
+def mutate_surely(genes: Floats, space: Space, rng: Rng, rate: float | None = None) -> Floats:
+    """As `mutate`, with one more mutation in any row that came through unchanged."""
+    mutants = mutate(genes, space, rng, rate)
+    _mutate_copies(mutants, genes, space.low, space.high, space.kind, rng)
+    return mutants
+
+
+def offspring(parents: Floats, space: Space, rng: Rng) -> Floats:
+    """A child for each parent, by crossover of consecutive rows and mutation."""
+    children = parents.copy()
+    _cross(children, space.low, space.high, space.kind, rng)
+    _mutate(children, space.low, space.high, space.kind, _rate(space, None), rng)
+    _mutate_copies(children, parents, space.low, space.high, space.kind, rng)
+    return children
+
+
+def point_crossover(first: Floats, second: Floats, points: int, rng: Rng) -> Floats:
+    """Children that switch between their two parents at `points` random cuts."""
+    cuts = rng.integers(0, first.shape[1] + 1, (len(first), points, 1))
+    return np.where((np.arange(first.shape[1]) >= cuts).sum(axis=1) % 2 == 0, first, second)
+
+
+def _rate(space: Space, rate: float | None) -> float:
+    return min(0.5, 1 / space.width) if rate is None else rate

@@ -1,0 +1,1 @@
+"""Declaring a problem: its variables, objectives and constraints."""

@@ -1,0 +1,84 @@
+"""A problem as plain data: one form for study TOML files, snapshots, the study file and the wire."""
+
+from collections.abc import Mapping
+from dataclasses import MISSING, fields
+from typing import Any
+
+from asktell.errors import InputError, check_keys, listed, located, mapping, one_of, shown
+from asktell.problem.limits import AtLeast, AtMost, Between, Limit
+from asktell.problem.problem import Problem
+from asktell.problem.variables import Binary, Choice, Integer, Real, Variable
+
+SECTIONS = ("variables", "objectives", "constraints")
+_KINDS: dict[str, type[Variable]] = {"real": Real, "integer": Integer, "choice": Choice, "binary": Binary}
+
+
+def describe(problem: Problem) -> dict[str, Any]:
+    return {
+        "variables": {name: _describe_variable(variable) for name, variable in problem.variables.items()},
+        "objectives": dict(problem.objectives),
+        "constraints": {name: _describe_limit(limit) for name, limit in problem.constraints.items()},
+    }
+
+
+def problem_from(description: Mapping[str, Any]) -> Problem:
+    variables, constraints = {}, {}
+    for name, entry in mapping("variables", description.get("variables", {})).items():
+        with located(f"variables.{name}"):
+            variables[name] = _variable_from(mapping("it", entry))
+    for name, entry in mapping("constraints", description.get("constraints", {})).items():
+        with located(f"constraints.{name}"):
+            constraints[name] = _limit_from(mapping("it", entry))
+    return Problem(variables, description.get("objectives", {}), constraints)
+
+
+def difference(stored: Problem, given: Problem) -> str | None:
+    """The first way in which two problems differ, in words."""
+    before, after = describe(stored), describe(given)
+    for section in SECTIONS:
+        old, new = before[section], after[section]
+        for name in {**old, **new}:
+            if name not in old or name not in new:
+                return f"{section}.{name} was {'removed' if name in old else 'added'}"
+            if old[name] != new[name]:
+                return f"{section}.{name} was {old[name]} and is now {new[name]}"
+        if list(old) != list(new):
+            return f"the {section} were in the order {listed(old)}"
+    return None
+
+
+def _describe_variable(variable: Variable) -> dict[str, Any]:
+    entry: dict[str, Any] = {"type": type(variable).__name__.lower()}
+    for field in fields(variable):
+        if (value := getattr(variable, field.name)) != field.default:
+            entry[field.name] = list(value) if isinstance(value, tuple) else value
+    return entry
+
+
+def _variable_from(entry: Mapping[str, Any]) -> Variable:
+    kind = _KINDS[one_of("type", entry.get("type"), _KINDS)]
+    required = [field.name for field in fields(kind) if field.default is MISSING]
+    check_keys(entry, ["type", *required], [field.name for field in fields(kind) if field.default is not MISSING])
+    return kind(**{key: value for key, value in entry.items() if key != "type"})
+
+
+def _describe_limit(limit: Limit) -> dict[str, float]:
+    if isinstance(limit, Between):
+        return {"at_least": limit.low, "at_most": limit.high}
+    return {"at_most" if isinstance(limit, AtMost) else "at_least": limit.limit}
+
+
+def _limit_from(entry: Mapping[str, Any]) -> Limit:
+    check_keys(entry, optional=("at_least", "at_most", "between"))
+    match entry:
+        case {"between": [low, high]} if len(entry) == 1:
+            return Between(low, high)
+        case {"between": other}:
+            raise InputError(f"between stands alone and takes [low, high], not {shown(other)}")
+        case {"at_least": low, "at_most": high}:
+            return Between(low, high)
+        case {"at_least": low}:
+            return AtLeast(low)
+        case {"at_most": high}:
+            return AtMost(high)
+    raise InputError("give at_most, at_least or both")

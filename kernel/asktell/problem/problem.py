@@ -1,0 +1,71 @@
+"""What is to be optimized."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from asktell.errors import InputError, mapping, one_of, shown, text
+from asktell.problem.limits import Limit
+from asktell.problem.variables import MOST_COLUMNS, Variable
+
+MOST_NAME_CHARACTERS = 200
+# The first three head columns of the trial tables; JavaScript's msgpack decoder refuses the others as keys.
+RESERVED_NAMES = ("trial", "status", "cause", "__proto__", "constructor", "prototype")
+
+
+@dataclass(frozen=True, init=False)
+class Problem:
+    """Named variables, objectives ("min" or "max") and limits on outputs. An objective may be limited too."""
+
+    variables: Mapping[str, Variable]
+    objectives: Mapping[str, str]
+    constraints: Mapping[str, Limit]
+
+    def __init__(
+        self,
+        variables: Mapping[str, Variable],
+        objectives: Mapping[str, str],
+        constraints: Mapping[str, Limit] | None = None,
+    ) -> None:
+        object.__setattr__(self, "variables", _named("variables", variables))
+        object.__setattr__(self, "objectives", _named("objectives", objectives))
+        object.__setattr__(self, "constraints", _named("constraints", {} if constraints is None else constraints))
+        if not self.variables or not self.objectives:
+            raise InputError("a problem needs at least one variable and one objective")
+        for name, variable in self.variables.items():
+            if not isinstance(variable, Variable):
+                raise InputError(f"variables.{name} must be Real, Integer, Choice or Binary, not {shown(variable)}")
+        for name, sense in self.objectives.items():
+            one_of(f"objectives.{name}", sense, ("min", "max"))
+        for name, limit in self.constraints.items():
+            if not isinstance(limit, Limit):
+                raise InputError(f"constraints.{name} must be AtMost, AtLeast or Between, not {shown(limit)}")
+        if sum(variable.size or 1 for variable in self.variables.values()) > MOST_COLUMNS:
+            raise InputError(f"a problem may have at most {MOST_COLUMNS:,} variables, counting vectors' entries")
+        taken = set(self.outputs)
+        for name in [*column_names(self), *(name for name, variable in self.variables.items() if variable.size)]:
+            if name in taken:
+                raise InputError(f"the name {name!r} is used twice among the variables and outputs")
+            taken.add(name)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The objectives, then the constraints that are not objectives."""
+        return tuple({**self.objectives, **self.constraints})
+
+
+def column_names(problem: Problem) -> list[str]:
+    """A name for each column of `x`: `beds`, or `open[3]` for a vector's entry."""
+    names: list[str] = []
+    for name, variable in problem.variables.items():
+        names += [name] if variable.size is None else [f"{name}[{index}]" for index in range(variable.size)]
+    return names
+
+
+def _named(what: str, entries: Any) -> dict[str, Any]:
+    for name in mapping(what, entries):
+        if len(text(f"each name in {what}", name)) > MOST_NAME_CHARACTERS:
+            raise InputError(f"{what}: the name {shown(name)} is over {MOST_NAME_CHARACTERS} characters long")
+        if name in RESERVED_NAMES:
+            raise InputError(f"{what}: the name {name!r} is reserved; choose another")
+    return dict(entries)

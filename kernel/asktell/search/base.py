@@ -1,0 +1,153 @@
+"""What an algorithm is: a state machine that proposes generations and observes results."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from asktell.arrays import Bools, Floats, Ints, Rng
+from asktell.errors import whole
+from asktell.parts.population import Population, nobody
+from asktell.parts.ranking import survivors
+from asktell.problem.space import Space
+from asktell.stateful import Stateful
+
+MOST_MEMBERS = 100_000
+
+
+class Run(Protocol):
+    """What an algorithm may know of the run in progress."""
+
+    budget: int
+    wanted: int  # in an asynchronous run, how many trials are being asked for; otherwise 0
+
+    @property
+    def used(self) -> int: ...
+
+    def unseen(self, genes: Floats) -> Bools:
+        """Which rows were never asked, and do not repeat an earlier row."""
+
+    def open_genes(self) -> Floats:
+        """The trials that wait for results; none unless the run is asynchronous."""
+
+
+@dataclass(frozen=True)
+class Task:
+    space: Space
+    objectives: int
+    constraints: int
+    rng: Rng
+    run: Run
+
+    @property
+    def progress(self) -> float:
+        return self.run.used / self.run.budget
+
+
+class Proposal(NamedTuple):
+    """A generation. The optimizer rounds and clips the genes, and hands `slot` and `memo` back with each result."""
+
+    genes: Floats
+    slot: Ints | None = None
+    memo: Floats | None = None
+
+
+class Algorithm(Stateful, ABC):
+    """`observe` must accept any rows: part of a generation, parts of several, or designs that it never proposed.
+
+    The keyword-only arguments of a subclass's constructor are the algorithm's options.
+    """
+
+    revision: ClassVar[int] = 1  # raise it when the saved state changes meaning; old snapshots then warm-start
+    memo_width = 0
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._space, self._rng = task, task.space, task.rng
+        self.phase = "sample"
+
+    @abstractmethod
+    def propose(self) -> Proposal: ...
+
+    @abstractmethod
+    def observe(self, told: Population) -> None: ...
+
+    def live_values(self) -> dict[str, Any]:
+        """Plain values for `opt.state`."""
+        return {}
+
+    def params(self, x: Floats) -> dict[str, Any] | None:
+        """What the evaluator receives for a design, if that is not the problem's own variables."""
+        return None
+
+    def nobody(self) -> Population:
+        return nobody(self._space.width, self._task.objectives, self._task.constraints, self.memo_width)
+
+    def sample(self, missing: int) -> Proposal:
+        """Spread designs for a first sample that lacks `missing` results, less those on their way."""
+        run = self._task.run
+        count = max(min(missing - len(run.open_genes()), run.budget - run.used), run.wanted, 1)
+        return Proposal(self._space.latin_hypercube(count, self._rng))
+
+    def unseen(self, make: Callable[[], Floats], count: int, rounds: int = 4) -> Floats:
+        """`count` rows from repeated calls of `make`, those never asked first."""
+        genes = make()
+        for _ in range(rounds):
+            new = self._task.run.unseen(genes)
+            if new.sum() >= count:
+                return genes[new][:count]
+            genes = np.concatenate([genes[new], make()])
+        return genes[:count]
+
+
+class Evolution(Algorithm):
+    """A population that is sampled, and then evolves by `breed` and `select`."""
+
+    def __init__(self, task: Task, population: int, least: int = 4) -> None:
+        super().__init__(task)
+        self.size = whole("population", population, least, MOST_MEMBERS)
+        self.members = self.nobody()
+        self.generation = 0
+
+    def propose(self) -> Proposal:
+        return self.sample(self.size - len(self.members)) if self.phase == "sample" else self.breed()
+
+    def observe(self, told: Population) -> None:
+        if self.phase != "sample":
+            self.generation += 1
+            self.select(told)
+            return
+        self.members += told
+        if len(self.members) >= min(self.size, self._space.size):
+            best, _ = survivors(self.members.f, self.members.violation, self.size)
+            self.members = self.members[np.resize(np.sort(best), self.size)]
+            self.phase = "evolve"
+            self.start()
+
+    def start(self) -> None:
+        """The first population is in `members`."""
+
+    @abstractmethod
+    def breed(self) -> Proposal: ...
+
+    @abstractmethod
+    def select(self, children: Population) -> None: ...
+
+    def live_values(self) -> dict[str, Any]:
+        if not len(self.members):
+            return {"generation": 0}
+        genes = self.members.genes
+        return {
+            "generation": self.generation,
+            "feasible_share": float(self.members.feasible.mean()),
+            "diversity": float(np.linalg.norm(genes - genes.mean(axis=0), axis=1).mean()),
+        }
+
+    def seats(self, children: Population) -> Ints:
+        """The member that each child competes with: its slot, or a random one if it has none."""
+        seats = children.slot.copy()
+        unseated = (seats < 0) | (seats >= len(self.members))
+        if unseated.any():
+            seats[unseated] = np.resize(self._rng.permutation(len(self.members)), unseated.sum())
+        return seats

@@ -1,0 +1,93 @@
+"""Every algorithm by name. Nothing here imports one until it is built."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from inspect import getfullargspec
+from typing import TYPE_CHECKING, Any
+
+from asktell.errors import InputError, listed, shown
+from asktell.problem.problem import Problem
+
+if TYPE_CHECKING:
+    from asktell.contract.settings import Settings
+    from asktell.search.base import Algorithm, Task
+
+ONE, SEVERAL, ANY = "one objective", "two or more objectives", "any number of objectives"
+
+
+@dataclass(frozen=True)
+class Entry:
+    path: str  # module and class, below asktell.search
+    objectives: str
+    summary: str
+
+    def supports(self, problem: Problem) -> bool:
+        return self.objectives in (ANY, ONE if len(problem.objectives) == 1 else SEVERAL)
+
+    def load(self) -> "type[Algorithm]":
+        module, name = self.path.split(":")
+        kind: type[Algorithm] = getattr(import_module(f"asktell.search.{module}"), name)
+        return kind
+
+
+REGISTRY = {
+    "nsga2": Entry("nsga2:Nsga2", ANY, "NSGA-II with constrained domination"),
+    "rf-cmoco": Entry("cmoco:RfCmoco", ANY, "Wang and Jin's search assisted by random forests"),
+    "rf-cmoco-fs": Entry("cmoco:RfCmocoFs", ANY, "RF-CMOCO with feature selection by Kendall's correlation"),
+    "rbf-cmoco": Entry("cmoco:RbfCmoco", ANY, "RF-CMOCO's framework with radial basis networks"),
+}
+
+
+def algorithms() -> dict[str, str]:
+    """Each algorithm's name, and what it is and supports."""
+    entries = {"auto": Entry("", ANY, "Picks by the problem's shape and the budget, and says why"), **REGISTRY}
+    return {
+        name: f"{entry.summary}. Supports {entry.objectives}, constraints and every kind of variable."
+        for name, entry in entries.items()
+    }
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: str
+    options: dict[str, Any]
+    why: str = ""
+
+    def build(self, task: "Task") -> "Algorithm":
+        kind = REGISTRY[self.name].load()
+        known = options_of(kind)
+        for option in self.options:
+            if option not in known:
+                picked = " (which 'auto' picked)" if self.why else ""
+                raise InputError(f"{self.name}{picked} has no option {option!r}; its options are {listed(known)}")
+        return kind(task, **self.options)
+
+
+def options_of(kind: "type[Algorithm]") -> dict[str, Any]:
+    """Options and their defaults: a constructor's keyword-only arguments, with those that it passes up."""
+    options: dict[str, Any] = {}
+    for ancestor in kind.__mro__:
+        if "__init__" in vars(ancestor):
+            arguments = getfullargspec(ancestor)
+            options = (arguments.kwonlydefaults or {}) | options
+            if not arguments.varkw:
+                break
+    return options
+
+
+def choose(problem: Problem, settings: "Settings") -> Choice:
+    name = settings.algorithm
+    if name == "auto":
+        from asktell.search.auto import pick
+
+        name, options, why = pick(problem, settings)
+        return Choice(name, options | settings.options, why)
+    fitting = listed(["auto", *(other for other, entry in REGISTRY.items() if entry.supports(problem))])
+    if not isinstance(name, str) or name not in REGISTRY:
+        raise InputError(f"unknown algorithm {shown(name)}; for this problem choose from {fitting}")
+    if not REGISTRY[name].supports(problem):
+        count = len(problem.objectives)
+        raise InputError(
+            f"{name} needs {REGISTRY[name].objectives}, and this problem has {count}; choose from {fitting}"
+        )
+    return Choice(name, settings.options)

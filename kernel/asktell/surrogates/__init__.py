@@ -1,0 +1,1 @@
+"""Regression models that stand in for an expensive evaluator."""
