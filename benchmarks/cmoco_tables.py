@@ -4,11 +4,11 @@ import sys
 
 import numpy as np
 from scipy.stats import ranksums
-from shared import cached, print_table, run_ours, scaled_igd, select
 
 from asktell.arrays import Floats
 from asktell_adapters.compare.jobs import Job
 from asktell_evaluators.problems.benchmark import non_dominated
+from shared import cached, print_table, run_ours, scaled_igd, select
 
 SEEDS = range(1, 11)
 ALGORITHMS = sys.argv[1:] or [

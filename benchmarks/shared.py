@@ -1,6 +1,7 @@
 """What the benchmark scripts share: where files are, cached runs, and printing tables."""
 
 import os
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from pathlib import Path
@@ -18,6 +19,7 @@ from asktell_evaluators.trauma.system import load
 
 ROOT = Path(__file__).resolve().parent.parent
 OUT = ROOT / "out" / "benchmarks"
+sys.path.append(str(ROOT / "tests"))  # the plain references and the fault harness are the tests' own
 DATA = Path(os.environ.get("ASKTELL_DATA", ROOT.parent / "shared" / "data"))
 
 

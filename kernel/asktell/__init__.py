@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from asktell.contract.optimizer import Optimizer, optimizer, restore
     from asktell.contract.result import Result
     from asktell.contract.trials import Batch, Trial
-    from asktell.errors import InputError
+    from asktell.errors import InputError, StudyError
     from asktell.indicators import coverage, hypervolume, igd, igd_plus
     from asktell.problem.limits import AtLeast, AtMost, Between
     from asktell.problem.problem import Problem
@@ -31,6 +31,7 @@ __all__ = [
     "Problem",
     "Real",
     "Result",
+    "StudyError",
     "Trial",
     "algorithms",
     "coverage",
@@ -48,7 +49,7 @@ if not TYPE_CHECKING:
             "contract.optimizer": ["Optimizer", "optimizer", "restore"],
             "contract.result": ["Result"],
             "contract.trials": ["Batch", "Trial"],
-            "errors": ["InputError"],
+            "errors": ["InputError", "StudyError"],
             "indicators": ["coverage", "hypervolume", "igd", "igd_plus"],
             "problem.limits": ["AtLeast", "AtMost", "Between"],
             "problem.problem": ["Problem"],

@@ -1,4 +1,4 @@
-"""The error for wrong input, and the checks that raise it."""
+"""The two errors, and the checks of input."""
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -9,6 +9,10 @@ from typing import Any
 
 class InputError(ValueError):
     """Something the caller supplied is wrong. The message names the place and the cause."""
+
+
+class StudyError(RuntimeError):
+    """A study cannot go on, for a reason other than wrong input. What was stored is safe."""
 
 
 @contextmanager
@@ -39,7 +43,7 @@ def _check_range(name: str, value: float, low: float, high: float) -> None:
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not -1e308 < float(min(value, 1e308)) < 1e308:
+    if isinstance(value, bool) or not isinstance(value, Real) or not (value < 1e308 and -value < 1e308):
         raise InputError(f"{name} must be a finite number, not {shown(value)}")
     _check_range(name, float(value), low, high)
     return float(value)

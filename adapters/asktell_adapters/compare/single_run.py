@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -51,4 +51,4 @@ def spread_subset(f: Floats, keep: int) -> Floats:
     while len(chosen) < keep:
         np.minimum(nearest, ((scaled - scaled[:, [chosen[-1]]]) ** 2).sum(axis=0), out=nearest)
         chosen.append(int(nearest.argmax()))
-    return f[np.sort(chosen)]
+    return cast(Floats, f[np.sort(chosen)])

@@ -14,9 +14,9 @@ _FAMILIES: dict[str, tuple[str, str, tuple[int, ...]]] = {
     "knapsack": ("knapsack", "knapsack", ()),
 }
 _PROBLEMS = {
-    f"{family}{''.join(map(str, member))}": (module, function, member)
+    f"{family}{number or ''}": (module, function, [number] if number else [])
     for family, (module, function, numbers) in _FAMILIES.items()
-    for member in [(number,) for number in numbers] or [()]
+    for number in numbers or [0]
 }
 
 

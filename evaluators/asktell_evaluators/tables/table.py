@@ -173,14 +173,22 @@ def read_table(
         for grid in grids(path, sheet, encoding):
             place = f"{path}, sheet {grid.sheet!r}" if grid.sheet else str(path)
             try:
-                header = _find_header(grid, required)
-            except InputError as error:
+                table = table_in(grid, place, required, optional or {})
+            except _NoHeader as error:
                 complaints.append(f"sheet {grid.sheet!r}: {error}" if grid.sheet else str(error))
                 continue
-            table = _read_body(place, grid, header, _locate(header, {**required, **(optional or {})}, strict=True))
             table.decimal = decimal
             return table
         raise InputError("; ".join(complaints[:3]))
+
+
+def table_in(grid: Grid, place: str, required: Columns, optional: Columns) -> Table:
+    header = _find_header(grid, required)
+    return _read_body(place, grid, header, _locate(header, {**required, **optional}, strict=True))
+
+
+class _NoHeader(InputError):
+    """Another sheet may hold the table."""
 
 
 def _find_header(grid: Grid, required: Columns) -> list[str]:
@@ -194,9 +202,9 @@ def _find_header(grid: Grid, required: Columns) -> list[str]:
         if closest is None or (found, sum(map(bool, header))) > (closest[0], sum(map(bool, closest[1]))):
             closest = found, header
     if closest is None:
-        raise InputError("the table is empty")
+        raise _NoHeader("the table is empty")
     missing = [required[column][0] for column in required if column not in _locate(closest[1], required)]
-    raise InputError(
+    raise _NoHeader(
         f"there is no column {listed(map(repr, missing), 5)}; the header has {listed(filter(None, closest[1]))}"
     )
 
@@ -249,6 +257,6 @@ def _fitted(row: Row, width: int, grid: Grid) -> list[Any]:
     number, cells = row
     if _has_content(cells[width:]):
         raise InputError(
-            f"row {number} has {len(cells)} cells and the header {width}; put quotes round any that holds {grid.delimiter!r}"
+            f"row {number} has {len(cells)} cells and the header {width}; quote any that holds {grid.delimiter!r}"
         )
     return cells[:width] + [""] * (width - len(cells))

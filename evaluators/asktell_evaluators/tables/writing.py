@@ -1,7 +1,7 @@
 """Writing tables that the reader, and spreadsheets, take back unchanged."""
 
 import csv
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -36,13 +36,12 @@ def refuse_overwriting(folder: Path, names: Iterable[str]) -> None:
 
 def write_csv(path: Path, blocks: Iterable[Block]) -> None:
     """UTF-8, with text that could pass for a formula guarded."""
-    with replacing(path) as scratch:
-        with scratch.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            for index, block in enumerate(blocks):
-                if index == 0:
-                    writer.writerow(map(guarded, block))
-                writer.writerows(zip(*map(_csv_cells, block.values()), strict=True))
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        for index, block in enumerate(blocks):
+            if index == 0:
+                writer.writerow(map(guarded, block))
+            writer.writerows(zip(*map(_csv_cells, block.values()), strict=True))
 
 
 def write_workbook(path: Path, sheets: Mapping[str, Iterable[Block]]) -> None:
@@ -83,7 +82,7 @@ class _AllDigits(float):
         return f"{float(self):.17G}"
 
 
-def plain_cells(column: Sequence[Any]) -> list[Any]:
+def plain_cells(column: Any) -> list[Any]:
     """A column as Python values, with None for NaN."""
     cells = column.tolist() if hasattr(column, "tolist") else column
     return [cell if cell == cell else None for cell in cells]

@@ -30,7 +30,8 @@ class Routes:
         places, shape = region.incident_positions, (len(region.patients), len(region.hospitals))
         self._air_order, self._km = np.empty(shape, dtype=np.uint16), np.empty(shape)
         self._depot, self._depot_km = np.full(len(places), -1), np.zeros(len(places))
-        self._road_order, self._road = self._air_order, self._km
+        self._road_order: Array = self._air_order
+        self._road: Floats = self._km
         self._road_factor = 60 * travel.detour / travel.road_kmh
         if region.road_minutes is not None:
             self._road_order, self._road, self._road_factor = np.empty_like(self._air_order), np.empty(shape), 1.0
@@ -48,16 +49,11 @@ class Routes:
     def allocate(self, levels: Ints) -> Allocation:
         region = self._region
         cases, flights = np.zeros(len(region.hospitals)), np.zeros(len(region.depots))
-        roads = self._road_order, self._road, self._road_factor
-        air = (
-            self._air_order,
-            self._km,
-            self._depot,
-            self._depot_km,
-            60 / region.travel.air_kmh,
-            region.travel.air_overhead,
-        )
-        minutes, exceptions = _allocate(levels, region.patients, region.time_limit, *roads, *air, cases, flights)
+        minutes, exceptions = _allocate(
+            levels, region.patients, region.time_limit, self._road_order, self._road, self._road_factor,
+            self._air_order, self._km, self._depot, self._depot_km, 60 / region.travel.air_kmh,
+            region.travel.air_overhead, cases, flights,
+        )  # fmt: skip
         return Allocation(minutes, exceptions, cases, flights)
 
 

@@ -23,7 +23,7 @@ def kilometres(a: Floats, b: Floats) -> Floats:
 def positions(table: Table) -> tuple[Floats, Bools]:
     """Each row's position, and whether it is usable. (0, 0) is how many systems write "unknown"."""
     found = np.column_stack([table.numbers(column, default=np.nan) for column in POSITION_COLUMNS])
-    return found, (np.abs(found) <= (90, 180)).all(axis=1) & found.any(axis=1)
+    return found, (np.abs(found[:, 0]) <= 90) & (np.abs(found[:, 1]) <= 180) & ((found[:, 0] != 0) | (found[:, 1] != 0))
 
 
 def look_swapped(points: Floats, hospitals: Floats) -> bool:

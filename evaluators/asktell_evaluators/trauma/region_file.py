@@ -11,7 +11,7 @@ import numpy as np
 from asktell.arrays import Bools, Floats, Ints
 from asktell.errors import InputError, check_keys, flag, listed, located, mapping, number, positive, shown, text
 from asktell_evaluators.tables.source import read_section
-from asktell_evaluators.tables.table import Names, Table, read_table
+from asktell_evaluators.tables.table import Names, Table
 from asktell_evaluators.tables.text import read_toml
 from asktell_evaluators.trauma.geography import POSITION_COLUMNS, kilometres, look_swapped, positions
 from asktell_evaluators.trauma.region import Region, Travel
@@ -58,27 +58,6 @@ def read_region(path: Path) -> Region:
     return region
 
 
-def read_design(path: Path, region: Region) -> Ints:
-    """Levels from a table with a row for each hospital, or from one row of a `front.csv`."""
-    try:
-        table = read_table(path, {"hospital": ["hospital", "name"], "level": ["level"]})
-    except InputError as error:
-        try:
-            table = read_table(path, {name: [name] for name in region.hospitals})
-        except InputError:
-            raise InputError(f"{error} (or give a column for each hospital, as in front.csv)") from None
-        if len(table) != 1:
-            raise InputError(f"{path}: the table has {len(table)} designs; choose one with --trial") from None
-        return np.array([_level_column(table, name, region.levels)[0] for name in region.hospitals])
-    design = np.full(len(region.hospitals), -1) if region.today is None else region.today.copy()
-    rows = table.lookup("hospital", region.hospitals, "a hospital of the region")
-    table.check(np.bincount(rows, minlength=1)[rows] > 1, lambda at: f"{region.hospitals[rows[at]]!r} is listed twice")
-    design[rows] = _level_column(table, "level", region.levels)
-    if (design < 0).any():
-        raise InputError(f"{path}: there is no level for {listed(np.array(region.hospitals)[design < 0], 5)}")
-    return design
-
-
 def _levels(given: Any) -> list[str]:
     if not isinstance(given, list) or not 2 <= len(given) <= MOST_LEVELS:
         raise InputError(f"levels must be a list of 2 to {MOST_LEVELS} names, most capable first, not {shown(given)}")
@@ -106,7 +85,7 @@ def _travel(section: Mapping[str, Any]) -> Travel:
         )
 
 
-def _level_column(table: Table, column: str, levels: list[str], empty: int | None = None) -> Ints:
+def level_column(table: Table, column: str, levels: list[str], empty: int | None = None) -> Ints:
     return np.array(table.lookup(column, levels, f"one of {listed(levels)}", empty), dtype=np.int64)
 
 
@@ -141,8 +120,8 @@ def _hospitals(path: Path, section: Any, levels: list[str], warnings: list[str])
         raise InputError(f"{tables[0].place}: {len(places):,} hospitals are over the limit of {MOST_HOSPITALS:,}")
     last, columns = len(levels) - 1, []
     for table in tables:
-        today, lowest = _level_column(table, "level", levels, last), _level_column(table, "lowest", levels, last)
-        highest = _level_column(table, "highest", levels, 0)
+        today, lowest = level_column(table, "level", levels, last), level_column(table, "lowest", levels, last)
+        highest = level_column(table, "highest", levels, 0)
         table.check(highest > lowest, lambda _: "highest is a less capable level than lowest")
         columns.append(np.array([today, highest, lowest]))
     today, highest, lowest = np.hstack(columns)
@@ -168,7 +147,7 @@ def _incidents(path: Path, section: Any, levels: list[str], warnings: list[str])
     receiving, blocks = len(levels) - 1, []
     for table in tables:
         # A need of the last level can be met anywhere, so that patient goes to any receiving hospital.
-        needs = np.minimum(_level_column(table, "need", levels, -1), receiving - 1)
+        needs = np.minimum(level_column(table, "need", levels, -1), receiving - 1)
         shares = np.eye(receiving)[needs]
         if (needs < 0).any():
             if "need" in table and "need_shares" not in section:

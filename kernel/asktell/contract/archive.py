@@ -1,5 +1,7 @@
 """The best designs so far, and the scale on which violations are compared."""
 
+from typing import cast
+
 import moocore
 import numpy as np
 
@@ -37,7 +39,7 @@ def best_rows(codec: Codec, y: Floats, scales: Floats) -> Ints:
     if not len(rows):
         return rows
     f = codec.objectives(y[rows])
-    return rows[f[:, 0] == f.min() if f.shape[1] == 1 else moocore.is_nondominated(f, keep_weakly=True)]
+    return cast(Ints, rows[f[:, 0] == f.min() if f.shape[1] == 1 else moocore.is_nondominated(f, keep_weakly=True)])
 
 
 class Archive(Stateful):

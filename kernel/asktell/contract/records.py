@@ -1,5 +1,6 @@
 """Trials as plain rows: what the optimizer remembers, and what a study file stores."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
@@ -36,13 +37,14 @@ class Records:
     def __getitem__(self, rows: Array | slice) -> "Records":
         return Records(self.ids[rows], self.x[rows], self.y[rows], self.status[rows], self.causes, self.notes)
 
-    def columns(self, codec: Codec) -> dict[str, Array]:
-        """`trial`, `status`, the outputs, the variables, `cause`, then the notes."""
+    def columns(self, codec: Codec, noted: Iterable[str] = ()) -> dict[str, Array]:
+        """`trial`, the outputs, the variables, `status`, `cause`, then the notes: those in `noted` at least."""
         ids = self.ids.tolist()
-        columns: dict[str, Array] = {"trial": self.ids.copy(), "status": np.array(STATUS_NAMES, object)[self.status]}
-        columns |= dict(zip(codec.outputs, self.y.T.copy(), strict=True)) | codec.columns(self.x)
+        columns = {"trial": self.ids.copy(), **dict(zip(codec.outputs, self.y.T.copy(), strict=True))}
+        columns |= codec.columns(self.x)
+        columns["status"] = np.array(STATUS_NAMES, dtype=object)[self.status]
         columns["cause"] = np.array([self.causes.get(trial, "") for trial in ids], dtype=object)
-        notes: dict[str, Array] = {}
+        notes: dict[str, Array] = {name: np.full(len(ids), None) for name in noted}
         for row, trial in enumerate(ids if self.notes else ()):
             for name, value in self.notes.get(trial, {}).items():
                 if name not in notes:

@@ -1,5 +1,7 @@
 """Pareto ranking and NSGA-II's survival. Objectives are minimised, and equal points share a rank."""
 
+from typing import cast
+
 import numpy as np
 
 from asktell.arrays import Floats, Ints, Rng
@@ -156,4 +158,4 @@ def survivors(f: Floats, violation: Floats, keep: int) -> tuple[Ints, Floats]:
 def tournament(fitness: Floats, count: int, rng: Rng) -> Ints:
     """Winners of `count` random pairings; lower fitness wins."""
     first, second = (rng.random((2, count)) * len(fitness)).astype(np.int64)
-    return np.where(fitness[first] <= fitness[second], first, second)
+    return cast(Ints, np.where(fitness[first] <= fitness[second], first, second))

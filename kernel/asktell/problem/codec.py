@@ -1,7 +1,7 @@
 """Between the user's names, units and signs, and the arrays that the kernel works on."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -36,11 +36,11 @@ class Codec:
 
     def objectives(self, y: Floats) -> Floats:
         """Rows of outputs as minimised objectives."""
-        return y[:, : len(self.signs)] * self.signs
+        return cast(Floats, y[:, : len(self.signs)] * self.signs)
 
     def excesses(self, y: Floats) -> Floats:
         """For each side of each limit, how far rows of outputs exceed it. Zero or less meets it."""
-        return (y.take(self.limited_outputs, axis=1) - self._side_bounds) * self._side_signs
+        return cast(Floats, (y.take(self.limited_outputs, axis=1) - self._side_bounds) * self._side_signs)
 
     def params(self, x: Floats) -> dict[str, Any]:
         """One design by names. Vectors of numbers are arrays; vectors of choices are lists."""

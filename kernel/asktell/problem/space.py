@@ -4,6 +4,7 @@ A gene is a column of `x`, except that a log-scaled variable's gene is its logar
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class Space:
         if not self.all_real:
             np.rint(snapped, out=snapped, where=self.discrete)
         snapped += 0.0  # -0.0 and 0.0 are one design
-        return snapped
+        return cast(Floats, snapped)
 
     def designs(self, genes: Floats) -> Floats:
         """Rows of `x` for any genes."""
@@ -64,7 +65,7 @@ class Space:
         return x
 
     def unit(self, genes: Floats) -> Floats:
-        return (genes - self.low) / self.span
+        return cast(Floats, (genes - self.low) / self.span)
 
     def uniform(self, count: int, rng: Rng) -> Floats:
         return self._from_unit(rng.random((count, self.width)))
@@ -78,7 +79,7 @@ class Space:
         remainder, genes = np.arange(int(self.size)), np.empty((int(self.size), self.width))
         for column, levels in enumerate(self.levels):
             remainder, genes[:, column] = np.divmod(remainder, int(levels))
-        return genes + self.low
+        return cast(Floats, genes + self.low)
 
     def features(self, genes: Floats) -> Floats:
         """Inputs for a regression: genes scaled to [0, 1], and nominal ones of three or more values one-hot."""

@@ -1,5 +1,5 @@
-"""RF-CMOCO and its two variants (Wang and Jin, "A Random Forest Assisted Evolutionary Algorithm for Data-Driven Constrained
-Multi-Objective Combinatorial Optimization of Trauma Systems").
+"""RF-CMOCO and its two variants (Wang and Jin, "A Random Forest Assisted Evolutionary Algorithm for Data-Driven
+Constrained Multi-Objective Combinatorial Optimization of Trauma Systems").
 
 Phases: `sample` evaluates random designs; `search` fits a model for each output, evolves a population on the
 models, and asks for its most promising members.
@@ -129,8 +129,9 @@ class Cmoco(Algorithm):
         by_constraints = pareto_ranks(np.maximum(pool.g, 0)) if pool.g.size else np.zeros(len(pool))
         order = np.lexsort([constrained_ranks(pool.f, pool.violation), by_constraints])
         order = order[self._task.run.unseen(pool.genes)[order]]
-        hoped, known = (pool.f[order] - self.errors)[:, None], best.f[best.feasible]
-        dominated = ((known <= hoped).all(axis=2) & (known < hoped).any(axis=2)).any(axis=1)
+        hoped: Floats = (pool.f[order] - self.errors)[:, None]
+        known = best.f[best.feasible]
+        dominated = np.any(np.all(known <= hoped, axis=2) & np.any(known < hoped, axis=2), axis=1)
         return order[~dominated], order[dominated]
 
 

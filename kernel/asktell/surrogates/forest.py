@@ -125,8 +125,8 @@ def _grow(
                     break
                 if not per_tree:
                     random = random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-                    j = attempt + ((random >> np.uint64(32)) * (np.uint64(width) - attempt) >> np.uint64(32))
-                    candidates[attempt], candidates[j] = candidates[j], candidates[attempt]
+                    drawn = attempt + ((random >> np.uint64(32)) * (np.uint64(width) - attempt) >> np.uint64(32))
+                    candidates[attempt], candidates[drawn] = candidates[drawn], candidates[attempt]
                 f, left = candidates[attempt], 0
                 if sizes[f] <= 2:
                     for i in range(start, end):
@@ -163,9 +163,9 @@ def _grow(
                         lead = ((left >> shift) * weight - total * (left & mask)) ** 2
                         if lead > best_gain * product:
                             best_gain, best_feature = lead / product, int(f)
-                            best_below, best_above = below, np.int64(above)
+                            best_below, best_above = below, int(np.int64(above))
                         left += histogram[above]
-                        histogram[above], below = 0, np.int64(above)
+                        histogram[above], below = 0, int(np.int64(above))
             if best_feature < 0:
                 continue
 

@@ -1,5 +1,7 @@
 """Feature selection by Kendall's rank correlation (Wang and Jin, Eqs. 2 and 3)."""
 
+from typing import cast
+
 import numpy as np
 
 from asktell.arrays import Floats, Ints
@@ -32,7 +34,7 @@ def kendall(x: Floats, y: Floats) -> Floats:
     """Eq. 2 for each column of `x`. Ties count as neither concordant nor discordant. O(n log n) a column."""
     order = np.argsort(y)
     nets = [_net_concordance(np.searchsorted(np.unique(column), column), y[order]) for column in x[order].T]
-    return np.array(nets) / (len(y) * (len(y) - 1) / 2)
+    return cast(Floats, np.array(nets) / (len(y) * (len(y) - 1) / 2))
 
 
 def strongest_features(x: Floats, y: Floats, share: float) -> Ints:

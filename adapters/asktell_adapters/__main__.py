@@ -1,0 +1,3 @@
+from asktell_adapters.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Bridges to Optuna, pymoo and gest-api."""

@@ -1,0 +1,148 @@
+"""Conducting a study from the command line: serve it, stop cleanly, and write its files."""
+
+import resource
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+
+from asktell.contract.optimizer import Optimizer
+from asktell.contract.result import Result
+from asktell.errors import InputError, StudyError, located
+from asktell_adapters.cli.printing import announce_compiling, say, say_table
+from asktell_adapters.cli.study_toml import Plan
+from asktell_adapters.drivers.live import LiveStudy
+from asktell_adapters.drivers.progress import showing_progress
+from asktell_adapters.storage.export import export, stored_result
+from asktell_adapters.storage.study_file import StudyReader
+from asktell_adapters.storage.warm_start import warm_start
+from asktell_adapters.wire.protocol import RESEND_SECONDS
+from asktell_adapters.wire.router import LINK_TIMEOUT, Router
+from asktell_adapters.wire.security import ServerKeys
+from asktell_adapters.wire.server import Server
+from asktell_adapters.workers.pool import Pool
+from asktell_evaluators.tables.writing import refuse_overwriting
+
+SHOWN_DESIGNS = 12
+OUTPUT_FILES = ("front.csv", "trials.csv", "report.html")
+
+
+def conduct(
+    plan: Plan,
+    out: Path,
+    workers: int = 0,
+    warm_starts: Sequence[Path] = (),
+    address: str = "tcp://127.0.0.1:*",
+    keys: ServerKeys | None = None,
+    link_timeout: float = LINK_TIMEOUT,
+) -> None:
+    """Run the study to its end, with local `workers` or else for workers started elsewhere."""
+    announce_compiling()
+    with located(plan.source):
+        optimizer = Optimizer(plan.problem, plan.settings)
+    for path in warm_starts:
+        say("Warm start from {}: {:,} results, and {:,} designs to try.".format(path, *warm_start(optimizer, path)))
+    if not (out / "study.db").exists():
+        refuse_overwriting(out, OUTPUT_FILES)
+    _allow_many_sockets()
+    with ExitStack() as stack:
+        interrupted = stack.enter_context(_stop_signals())
+        study = stack.enter_context(
+            LiveStudy(optimizer, out / "study.db", plan.subject, plan.timeout, 1.5 * link_timeout + 1)
+        )
+        router = stack.enter_context(Router(address, keys, link_timeout))
+        _introduce(optimizer)
+        pool = None
+        if not workers:
+            say(f"Serving at {router.address}")
+        elif plan.evaluator and not optimizer.done:
+            pool = stack.enter_context(Pool(workers, router.address, plan.evaluator))
+
+        def keep_going() -> bool:
+            if pool and not study.stop:
+                with located(plan.source):
+                    pool.tend()
+            return not interrupted()
+
+        with showing_progress(study):
+            Server(router, study).serve(keep_going, linger=0 if workers else 1.5 * RESEND_SECONDS)
+    if not study.stop:
+        done = optimizer.state["evaluations"]
+        raise StudyError(
+            f"stopped with {done:,} of {optimizer.budget:,} results stored. Run the same command to resume."
+        )
+    if study.stop.error:
+        write_files(out)
+        study.raise_if_broken()
+    say(f"Done: {optimizer.state['stopped']}.")
+
+
+def _introduce(optimizer: Optimizer) -> None:
+    state = optimizer.state
+    say(f"Algorithm: {state['algorithm']}" + (f" ({state['why']})." if "why" in state else "."))
+    if state["evaluations"]:
+        say(f"Resuming with {state['evaluations']:,} of {optimizer.budget:,} results.")
+
+
+def _allow_many_sockets() -> None:
+    """Each worker takes a file descriptor, and the usual soft limit is 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard % sys.maxsize or 2**14, 2**14)), hard))
+
+
+@contextmanager
+def _stop_signals() -> Iterator[Callable[[], bool]]:
+    """Ctrl-C or SIGTERM asks for a clean stop. A second one does not wait for a model fit."""
+    received: list[int] = []
+
+    def note(number: int, _: object) -> None:
+        received.append(number)
+        if len(received) > 1:
+            raise StudyError("stopped at once. Run the same command to resume.")
+
+    before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield lambda: bool(received)
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def write_files(out: Path) -> Result:
+    from asktell_adapters.report.study import write_report
+
+    with StudyReader(out) as study:
+        result = stored_result(study)
+        export(study, result, out)
+        write_report(study, result, out / "report.html")
+    return result
+
+
+def say_front(result: Result, names: Sequence[str], heading: str = "trial") -> None:
+    """Some designs from along the front, with the compromise marked. `names` are the first of the outputs."""
+    if not len(result):
+        raise InputError("no trial has a result")
+    if result.feasible:
+        say(f"\nThe front has {len(result):,} feasible designs, from {result.evaluations:,} evaluations:")
+    else:
+        say(f"\nNo design met every constraint in {result.evaluations:,} evaluations. The closest:")
+    picked = int(np.flatnonzero(result.ids == result.pick().id)[0])
+    rows = sorted({picked, *np.linspace(0, len(result) - 1, SHOWN_DESIGNS).round().astype(int).tolist()})
+    say_table(
+        [heading, *names, ""],
+        [
+            [str(result.ids[row]), *result.outputs[row, : len(names)].tolist(), "<- compromise" * (row == picked)]
+            for row in rows
+        ],
+    )
+    if len(rows) < len(result):
+        say(f"  ... and {len(result) - len(rows):,} more")
+
+
+def say_files(out: Path) -> None:
+    say(f"\nOpen {out / 'report.html'} to explore the results.")
+    say(f"The front is in {out / 'front.csv'}, and every trial in {out / 'trials.csv'} and {out / 'study.db'}.")

@@ -1,0 +1,81 @@
+"""`status`, `report`, `export` and `algorithms`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from asktell.errors import listed, one_of
+from asktell_adapters.cli import options
+from asktell_adapters.cli.printing import say, say_table
+from asktell_adapters.report.wording import failures_by_cause, figure
+
+
+def status(folder: options.StudyFolder) -> None:
+    """Show a study's progress, failures and workers."""
+    from asktell_adapters.storage.export import stored_result
+    from asktell_adapters.storage.study_file import StudyReader
+
+    with StudyReader(folder) as study:
+        counts, settings, result = study.counts(), study.fact("settings"), stored_result(study)
+        state = {"algorithm": settings["algorithm"], "phase": "sample", **(study.states() or [{}])[-1]}
+        finished = state["phase"] == "done" and not counts["open"]
+        running = study.running and not finished
+        standing = "running" if running else "done" if finished else "stopped; the same command resumes it"
+        say(f"Study:       {study.path} ({standing})")
+        say(f"Algorithm:   {state['algorithm']}, phase {state['phase']}")
+        others = f"{counts['failed']:,} failed, {counts['open']:,} open"
+        say(f"Evaluations: {result.evaluations:,} of {settings['budget']:,}; {others}")
+        say(
+            f"Front:       {len(result):,} feasible designs" if result.feasible else "Front:       nothing feasible yet"
+        )
+        live = {name: value for name, value in state.items() if isinstance(value, float)}
+        if live:
+            say("State:       " + ", ".join(f"{name} {figure(value)}" for name, value in live.items()))
+        if failures := failures_by_cause(study.causes()):
+            say()
+            say_table(["failures", "cause"], [[count, cause] for cause, count in failures[:10]])
+        if running:
+            workers, address = study.fact("workers", []), study.fact("address")
+            say(f"\n{len(workers):,} workers" + (f" at {address}" if address else ""))
+            say_table(["worker", "finished", "now"], [[w["name"], w["finished"], _activity(w)] for w in workers])
+
+
+def _activity(worker: dict[str, Any]) -> str:
+    if worker["idle"]:
+        return f"idle: {worker['idle']}"
+    return f"evaluating trial {listed(worker['trials'], 3)}, for {worker['seconds']:.0f} s"
+
+
+def report(folder: options.StudyFolder) -> None:
+    """Write a study's report.html, also while it runs."""
+    from asktell_adapters.report.study import write_report
+    from asktell_adapters.storage.export import stored_result
+    from asktell_adapters.storage.study_file import StudyReader
+
+    with StudyReader(folder) as study:
+        path = study.path.with_name("report.html")
+        write_report(study, stored_result(study), path)
+    say(f"Wrote {path}")
+
+
+def export(
+    folder: options.StudyFolder,
+    format: Annotated[str, Option(metavar="csv|xlsx|json")] = "csv",
+    out: Annotated[Path | None, Option(metavar="DIR", help="[default: the study's folder]")] = None,
+) -> None:
+    """Write a study's front and trials as tables, also while it runs."""
+    from asktell_adapters.storage import export as tables
+    from asktell_adapters.storage.study_file import StudyReader
+
+    one_of("--format", format, tables.FORMATS)
+    with StudyReader(folder) as study:
+        for path in tables.export(study, tables.stored_result(study), out or study.path.parent, format):
+            say(f"Wrote {path}")
+
+
+def algorithms() -> None:
+    """List the algorithms, and what each supports."""
+    from asktell.search import registry
+
+    say_table(["name", "description"], registry.algorithms().items())

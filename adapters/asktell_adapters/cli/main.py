@@ -1,0 +1,52 @@
+"""The `asktell` command."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable
+
+import typer
+
+from asktell.errors import InputError, StudyError
+from asktell_adapters.cli import inspect, remote, studies, trauma
+from asktell_adapters.cli.printing import warn
+
+
+def group(summary: str) -> typer.Typer:
+    return typer.Typer(
+        help=summary, no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+    )
+
+
+command: Callable[..., None]
+app = group("Ask/tell optimization for expensive, constrained, multi-objective problems.")
+for command in (studies.init, studies.run, studies.serve):
+    app.command()(command)
+for command in (remote.worker, remote.conform):
+    app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(command)
+for command in (remote.keys, inspect.status, inspect.report, inspect.export, inspect.algorithms):
+    app.command()(command)
+for name, summary, commands in (
+    ("trauma", "Design a region's trauma system.", (trauma.design, trauma.score, trauma.sample)),
+):
+    app.add_typer(subgroup := group(summary), name=name)
+    for command in commands:
+        subgroup.command()(command)
+
+
+def main() -> None:
+    """Exit status: 0 done, 2 the input is wrong, 1 anything else. ASKTELL_DEBUG=1 shows tracebacks."""
+    warnings.showwarning = lambda message, *_, **__: warn(f"Warning: {message}")
+    try:
+        app(prog_name="asktell")
+    except SystemExit as stop:
+        if stop.code != 130:
+            raise
+        warn("Interrupted.")
+        sys.exit(1)
+    except Exception as error:
+        if os.environ.get("ASKTELL_DEBUG"):
+            raise
+        expected = isinstance(error, InputError | StudyError | OSError)
+        warn(f"Error: {error}" if expected else f"Error: {type(error).__name__}: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,53 @@
+"""Terminal output. Users' text is never taken for markup or control codes."""
+
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from asktell_adapters.report.wording import figure
+
+
+def _harmless(text: str) -> str:
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def say(text: str = "") -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print(_harmless(text).encode(encoding, errors="replace").decode(encoding), flush=True)
+
+
+def warn(text: str) -> None:
+    print(_harmless(text), file=sys.stderr, flush=True)
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Aligned columns that are never wrapped or cut, so that they can be piped."""
+    from rich.cells import cell_len
+
+    body = [list(row) for row in rows]
+    numeric = [any(isinstance(row[column], int | float) for row in body) for column in range(len(header))]
+    lines = [list(header), *([cell if isinstance(cell, str) else figure(cell) for cell in row] for row in body)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
+        cells = [gap + cell if right else cell + gap for cell, gap, right in zip(line, gaps, numeric, strict=True)]
+        say(("  " + "   ".join(cells)).rstrip())
+
+
+def announce_compiling() -> None:
+    """Say so, once, if numba has to compile anything."""
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.said:
+                self.said = True
+                warn("Compiling the parts in use. This takes up to a minute, and happens only once.")
+
+        def on_end(self, _: object) -> None:
+            return
+
+    event.register("numba:compile", Announcer())

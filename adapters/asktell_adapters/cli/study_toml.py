@@ -1,0 +1,81 @@
+"""Reading a study's TOML file."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from asktell.contract.settings import Settings
+from asktell.errors import InputError, check_keys, located, mapping, positive, text
+from asktell.problem.description import SECTIONS, problem_from
+from asktell.problem.problem import Problem
+from asktell_adapters.workers.command import command_spec
+from asktell_adapters.workers.evaluation import Spec, python_spec
+from asktell_evaluators.problems.catalogue import benchmark, split_options
+from asktell_evaluators.tables.text import read_toml
+
+_MODES = ("asynchronous", "repeats", "history")
+
+
+@dataclass
+class Plan:
+    """Everything needed to run a study."""
+
+    source: Path
+    problem: Problem
+    settings: Settings
+    evaluator: Spec | None = None
+    timeout: float | None = None
+    subject: dict[str, Any] = field(default_factory=dict)
+
+
+def settings_from(written: dict[str, Any], algorithm: str | None, budget: int | None, seed: int | None) -> Settings:
+    """Settings as written, overridden by flags. Written options belong to the written algorithm."""
+    name, options = split_options(text("algorithm", written.get("algorithm", "auto")))
+    options |= mapping("options", written.get("options", {}))
+    if algorithm:
+        chosen, flagged = split_options(algorithm)
+        name, options = chosen, (options if chosen == name else {}) | flagged
+    if budget is None and "budget" not in written:
+        raise InputError("the key 'budget' is missing: give the number of evaluations here, or with --budget")
+    modes = {mode: written[mode] for mode in _MODES if mode in written}
+    return Settings(
+        name, budget or written["budget"], written.get("seed", 1) if seed is None else seed, options=options, **modes
+    )
+
+
+def read_study(path: Path, algorithm: str | None, budget: int | None, seed: int | None, local: bool) -> Plan:
+    """Only a study with `local` workers needs its evaluator to be on this machine."""
+    written = read_toml(path)
+    with located(path):
+        keys = ["name", "algorithm", "budget", "seed", *_MODES, "options", "problem", *SECTIONS, "evaluator"]
+        check_keys(written, optional=keys)
+        subject = {"name": text("name", written.get("name", path.stem))}
+        plan = Plan(path, _problem(written), settings_from(written, algorithm, budget, seed), subject=subject)
+        section = mapping("evaluator", written.get("evaluator", {}))
+        with located("evaluator"):
+            check_keys(section, optional=("python", "command", "timeout"))
+            plan.timeout = positive("timeout", section["timeout"]) if "timeout" in section else None
+        if local:
+            plan.evaluator = _evaluator(section, written.get("problem"), path.parent)
+    return plan
+
+
+def _problem(written: dict[str, Any]) -> Problem:
+    if "problem" not in written:
+        return problem_from(written)
+    if any(section in written for section in SECTIONS):
+        raise InputError("problem names a test problem, so leave out variables, objectives and constraints")
+    with located("problem"):
+        return benchmark(written["problem"]).problem
+
+
+def _evaluator(section: Any, named_problem: str | None, folder: Path) -> Spec:
+    if "python" in section and "command" not in section:
+        with located("evaluator.python"):
+            return python_spec(text("it", section["python"]), folder)
+    if "command" in section and "python" not in section:
+        with located("evaluator.command"):
+            return command_spec(section["command"], folder)
+    if named_problem and "python" not in section:
+        return {"python": "asktell_evaluators:benchmark", "arguments": [named_problem]}
+    raise InputError('evaluator: give either python = "FILE:FUNCTION" or command = ["./sim"]')

@@ -1,0 +1,1 @@
+"""Driving the study actor: in this process, or through an executor."""

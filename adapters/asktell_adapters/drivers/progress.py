@@ -1,0 +1,37 @@
+"""The progress bar, on standard error."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+
+from asktell_adapters.drivers.live import LiveStudy
+
+
+@contextmanager
+def progress_bar(total: int, shown: bool = True) -> Iterator[Callable[[int, str], None]]:
+    """Gives a function that takes the number done, and a label."""
+    label = TextColumn("{task.description}", markup=False)
+    columns = label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn()
+    with Progress(
+        *columns, console=Console(stderr=True), disable=not shown, refresh_per_second=4, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task("starting", total=total)
+        yield lambda done, text: bar.update(task, completed=done, description=text)
+
+
+@contextmanager
+def showing_progress(study: LiveStudy, shown: bool = True) -> Iterator[None]:
+    next_update = 0.0
+
+    def refresh() -> None:
+        nonlocal next_update
+        if time.monotonic() >= next_update or study.stop:
+            next_update, state = time.monotonic() + 0.25, study.optimizer.state
+            update(state["evaluations"], f"{state['algorithm']}: {state['phase']}")
+
+    with progress_bar(study.optimizer.budget, shown) as update:
+        study.on_progress = refresh
+        yield

@@ -1,0 +1,104 @@
+"""`run`: the whole loop in one call."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from asktell.contract.optimizer import Optimizer
+from asktell.contract.result import Result
+from asktell.errors import InputError, positive, shown, whole
+from asktell.study.actor import MOST_OPEN_TRIALS
+from asktell.study.messages import Asks, Delivers
+from asktell_adapters.drivers.executors import Task, drive, standard_executor
+from asktell_adapters.drivers.live import LiveStudy
+from asktell_adapters.drivers.progress import showing_progress
+from asktell_adapters.wire.protocol import outcomes_in
+from asktell_adapters.workers.evaluation import Entry, Evaluate, evaluate_one, function_spec
+from asktell_adapters.workers.isolated import Isolated
+
+MOST_WORKERS = 10_000
+
+
+def run(
+    optimizer: Optimizer,
+    evaluate: Callable[..., Any],
+    *,
+    workers: int | None = None,
+    executor: Any = None,
+    study: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
+    progress: bool = True,
+) -> Result:
+    """Call `evaluate(**params)` for each trial until the optimizer is done, and return its result.
+
+    With `workers` above 1, or a `timeout` in seconds, evaluations run in processes of their own, which may crash or
+    hang. An `executor` (`concurrent.futures` or a Dask client) runs them instead, `workers` at a time. `study` is a
+    folder or a `.db` file that keeps every result; the same call again resumes it.
+    """
+    if not callable(evaluate):
+        raise InputError(f"evaluate must be a function, not {shown(evaluate)}")
+    slots = 0 if workers is None else whole("workers", workers, 0, MOST_WORKERS)
+    timeout = None if timeout is None else positive("timeout", timeout)
+    outputs = optimizer.problem.outputs
+    with ExitStack() as stack:
+        task: Task | None = None
+        if executor is not None:
+            executor, capacity = standard_executor(executor)
+            slots, task = slots or capacity, partial(_evaluate_all, evaluate, outputs, timeout)
+        elif slots > 1 or timeout:
+            slots = max(slots, 1)
+            executor = stack.enter_context(ThreadPoolExecutor(slots))
+            task = _pooled(
+                [stack.enter_context(Isolated(spec)) for spec in [function_spec(evaluate)] * slots], outputs, timeout
+            )
+        live = stack.enter_context(LiveStudy(optimizer, None if study is None else Path(study)))
+        with showing_progress(live, progress):
+            if task:
+                drive(live, executor, slots, task)
+            else:
+                _drive_here(live, evaluate)
+    live.raise_if_broken()
+    return optimizer.result()
+
+
+def _drive_here(study: LiveStudy, evaluate: Evaluate) -> None:
+    outputs, name = study.optimizer.problem.outputs, "this process"
+    while not study.stop:
+        study.handle(Asks(name, MOST_OPEN_TRIALS))
+        for send in study.advance():
+            results = []
+            try:
+                for trial in send.trials:
+                    results.append(evaluate_one(evaluate, outputs, trial.id, trial.params))
+            finally:  # on Ctrl-C too
+                study.handle(Delivers(name, outcomes_in(results, outputs)))
+                study.commit()
+
+
+def _evaluate_all(
+    evaluate: Evaluate, outputs: tuple[str, ...], timeout: float | None, trials: list[Entry]
+) -> list[Entry]:
+    if timeout is None:
+        return [evaluate_one(evaluate, outputs, trial["id"], trial["params"]) for trial in trials]
+    with Isolated(function_spec(evaluate)) as process:  # an executor cannot end a task that hangs
+        return process.evaluate(trials, outputs, timeout)
+
+
+def _pooled(processes: list[Isolated], outputs: tuple[str, ...], timeout: float | None) -> Task:
+    idle: SimpleQueue[Isolated] = SimpleQueue()
+    for process in processes:
+        idle.put(process)
+
+    def task(trials: list[Entry]) -> list[Entry]:
+        process = idle.get()
+        try:
+            return process.evaluate(trials, outputs, timeout)
+        finally:
+            idle.put(process)
+
+    return task

@@ -1,0 +1,46 @@
+// Shared by every page. Users' text reaches the page only as textContent, or through `literal` into a chart.
+const data = JSON.parse(document.getElementById("data").textContent);
+const byId = (id) => document.getElementById(id);
+const BLUE = "#1f6fb5", ORANGE = "#d95f02", GREY = "#b4bdc7", DARK = "#1d2733";
+
+// Plotly reads some HTML tags, and templates, in any text that it is given.
+const literal = (text) => String(text).replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
+
+function figure(value) {
+  const digits = Math.abs(value) >= 1e4 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 };
+  return value.toLocaleString("en", digits);
+}
+
+function draw(element, traces, layout) {
+  const axis = (own) => ({ automargin: true, zeroline: false, gridcolor: "#edf0f3", ...own });
+  return Plotly.react(element, traces, {
+    margin: { l: 50, r: 10, t: 10, b: 40 },
+    font: { family: "system-ui, sans-serif", color: DARK },
+    legend: { orientation: "h", y: 1, yanchor: "bottom" },
+    hovermode: "closest",
+    uirevision: "keep the zoom",
+    ...layout,
+    xaxis: axis(layout.xaxis),
+    yaxis: axis(layout.yaxis),
+  }, { responsive: true, displayModeBar: false });
+}
+
+function fillTable(id, header, rows) {
+  const table = byId(id);
+  const numeric = header.map((_, column) => rows.some((row) => typeof row[column] === "number"));
+  table.replaceChildren();
+  [header, ...rows].forEach((values, index) => {
+    const row = table.appendChild(document.createElement("tr"));
+    values.forEach((value, column) => {
+      const cell = row.appendChild(document.createElement(index ? "td" : "th"));
+      cell.textContent = typeof value === "number" ? figure(value) : value;
+      cell.classList.toggle("number", numeric[column]);
+    });
+  });
+}
+
+function addChart(parent, title) {
+  const box = byId(parent).appendChild(document.createElement("div"));
+  box.appendChild(document.createElement("h3")).textContent = title;
+  return box.appendChild(Object.assign(document.createElement("div"), { className: "small chart" }));
+}

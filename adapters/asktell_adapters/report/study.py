@@ -1,0 +1,149 @@
+"""A study's report, from its rows alone."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asktell.arrays import Floats, Ints
+from asktell.contract.archive import Archive
+from asktell.contract.records import Records
+from asktell.contract.result import Result
+from asktell.indicators import hypervolume
+from asktell.problem.codec import Codec
+from asktell.problem.limits import sides
+from asktell.problem.problem import column_names
+from asktell_adapters.report.page import write_page
+from asktell_adapters.report.wording import failures_by_cause, figure
+from asktell_adapters.storage.study_file import StudyReader
+
+# These keep the page a few megabytes, however large the study.
+MOST_DESIGNS, MOST_VALUES, MOST_VARIABLES, MOST_OTHERS, MOST_SAMPLED = 1000, 100_000, 2000, 3000, 20_000
+CHECKPOINTS = 50
+STATE_LABELS = {
+    "epsilon": "Tolerance for breaking limits (ε)",
+    "radius": "Niche radius: how far apart designs are kept",
+    "surrogate_error": "Error of the model that predicts results (1 is no better than a guess)",
+    "subproblems_solved": "Subproblems solved",
+    "diversity": "Variety among the designs being improved",
+    "feasible_share": "Share of the designs being improved that meet every limit",
+}
+
+
+def write_report(study: StudyReader, result: Result, path: Path) -> None:
+    codec, subject, states, counts = study.codec, study.fact("subject"), study.states(), study.counts()
+    labels = {name: name for name in codec.outputs} | subject.get("labels", {})
+    sampled, fronts = _survey(study)
+    rows, compromise = shown_rows(result, min(MOST_DESIGNS, max(MOST_VALUES // codec.width, 20)))
+    others = sampled[:: len(sampled) // MOST_OTHERS + 1]
+    columns = list(codec.columns(result.x[rows]).values())[:MOST_VARIABLES]
+    data = {
+        **front_data(result, rows, compromise, codec.problem.objectives, [labels[name] for name in codec.outputs]),
+        "others": [_short(others[:, k]) for k in range(len(codec.signs))],
+        "othersFeasible": (codec.excesses(others) <= 0).all(axis=1).tolist(),
+        "variables": column_names(codec.problem)[:MOST_VARIABLES],
+        "values": [
+            [figure(value)[:60] for value in row] for row in zip(*(column.tolist() for column in columns), strict=True)
+        ],
+        "curves": [curve for curve in (_progress(codec, fronts, labels), *_state_curves(states)) if curve["x"]],
+        "subject": subject,
+    }
+    state = {"algorithm": study.fact("settings")["algorithm"], "phase": "", "why": "", **(states[-1] if states else {})}
+    write_page(
+        path,
+        f"{subject.get('kind', 'study')}.html",
+        data,
+        title=subject.get("name", "Study"),
+        result=result,
+        counts=counts,
+        state=state,
+        settings=study.fact("settings"),
+        limits=_limits(codec, sampled, result.outputs[rows] if result.feasible else None, labels),
+        failures=failures_by_cause(study.causes())[:20],
+    )
+
+
+def shown_rows(result: Result, most: int) -> tuple[Ints, int]:
+    """Rows spread along the front, and the place of the compromise among them."""
+    if not len(result):
+        return np.empty(0, dtype=np.int64), 0
+    picked = int(np.flatnonzero(result.ids == result.pick().id)[0])
+    rows = np.unique(np.append(np.linspace(0, len(result) - 1, most).round().astype(np.int64), picked))
+    return rows, int(np.searchsorted(rows, picked))
+
+
+def front_data(result: Result, rows: Ints, compromise: int, objectives: Any, labels: list[str]) -> dict[str, Any]:
+    return {
+        "labels": labels,
+        "senses": list(objectives.values()),
+        "ids": result.ids[rows].tolist(),
+        "outputs": result.outputs[rows].tolist(),
+        "compromise": compromise,
+        "feasible": result.feasible,
+    }
+
+
+def _short(values: Floats) -> list[float]:
+    return [float(f"{value:.6g}") for value in values.tolist()]
+
+
+def _survey(study: StudyReader) -> tuple[Floats, list[tuple[int, Floats]]]:
+    """The outputs of an even sample of the results, and the feasible front at checkpoints."""
+    codec, total = study.codec, study.next_id
+    stride, step = total // MOST_SAMPLED + 1, total // CHECKPOINTS + 1
+    archive, sampled, fronts = Archive(codec), [], []
+    for block in study.blocks():
+        sampled.append(block.y[(block.ids % stride == 0) & ~np.isnan(block.y[:, 0])])
+        for start in range(0, len(block), step):
+            part: Records = block[start : start + step]
+            archive.absorb(part[np.flatnonzero((codec.excesses(part.y) <= 0).all(axis=1))])
+            if len(archive.y):
+                fronts.append((int(part.ids[-1]) + 1, codec.objectives(archive.y)))
+    return np.concatenate(sampled), fronts
+
+
+def _progress(codec: Codec, fronts: list[tuple[int, Floats]], labels: dict[str, str]) -> dict[str, Any]:
+    trials, objectives = [trial for trial, _ in fronts], len(codec.signs)
+    if objectives == 1:
+        best = [float(f[0, 0] * codec.signs[0]) for _, f in fronts]
+        return {"title": f"Best so far: {labels[codec.outputs[0]]}", "x": trials, "y": best}
+    if objectives > 4 or not fronts:  # hypervolume would take too long
+        return {"title": "Best trade-offs found so far", "x": trials, "y": [len(f) for _, f in fronts]}
+    seen = np.concatenate([f for _, f in fronts])
+    low, span = seen.min(axis=0), np.where(np.ptp(seen, axis=0) > 0, np.ptp(seen, axis=0), 1.0)
+    volumes = np.array([hypervolume((f - low) / span, np.full(objectives, 1.1)) for _, f in fronts])
+    return {
+        "title": "Quality of the best trade-offs (latest = 100)",
+        "x": trials,
+        "y": _short(100 * volumes / volumes[-1]),
+    }
+
+
+def _state_curves(states: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    curves = []
+    for name, title in STATE_LABELS.items():
+        points = [(state["evaluations"], state[name]) for state in states if np.isfinite(state.get(name, np.nan))]
+        if len({value for _, value in points}) > 1:
+            curves.append({"title": title, "x": [x for x, _ in points], "y": [y for _, y in points]})
+    return curves
+
+
+def _limits(codec: Codec, sampled: Floats, front: Floats | None, labels: dict[str, str]) -> list[dict[str, Any]]:
+    """A limit binds if it alone rules out designs that none on the front matches."""
+    if not len(sampled):
+        return []
+    broken, unmatched = codec.excesses(sampled) > 0, np.ones(len(sampled), dtype=bool)
+    f = codec.objectives(sampled)
+    for point in codec.objectives(front) if front is not None else ():
+        unmatched &= ~(point <= f).all(axis=1)
+    only = broken & (broken.sum(axis=1) == 1)[:, None] & unmatched[:, None]
+    rules = [(name, *side) for name, limit in codec.problem.constraints.items() for side in sides(limit)]
+    return [
+        {
+            "rule": f"{labels[name]}: at {'most' if sign > 0 else 'least'} {figure(bound)}",
+            "broken": float(broken[:, side].mean()),
+            "blocked": int(only[:, side].sum()),
+            "closest": None if front is None else float(bound + sign * codec.excesses(front)[:, side].max()),
+        }
+        for side, (name, sign, bound) in enumerate(rules)
+    ]

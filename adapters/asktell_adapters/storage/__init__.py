@@ -1,0 +1,1 @@
+"""The study file, and tables exported from it or imported into a study."""

@@ -1,0 +1,84 @@
+"""A study's front and trials as CSV, a workbook or JSON."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asktell.contract.archive import Archive
+from asktell.contract.records import Records, Status
+from asktell.contract.result import Result
+from asktell_adapters.storage.study_file import StudyReader
+from asktell_evaluators.tables.writing import Block, plain_cells, replacing, write_csv, write_workbook
+
+FORMATS = ("csv", "xlsx", "json")
+
+
+def stored_result(study: StudyReader) -> Result:
+    """The front, from the rows alone.
+
+    If the subject names a `baseline` design, designs with equal objectives give way to the one nearest to it.
+    """
+    archive, evaluations = Archive(study.codec), 0
+    archive.scales = np.array(study.fact("scales"))
+    for block in study.blocks():
+        archive.absorb(block)
+        evaluations += int(np.isin(block.status, (Status.DONE, Status.FAILED)).sum())
+    rows = np.arange(len(archive.ids))
+    if (baseline := study.fact("subject").get("baseline")) is not None:
+        rows = np.lexsort([np.abs(archive.x - baseline).sum(axis=1), (archive.x != baseline).sum(axis=1)])
+        rows = rows[np.unique(study.codec.objectives(archive.y)[rows], axis=0, return_index=True)[1]]
+    return Result(study.codec, archive.ids[rows], archive.x[rows], archive.y[rows], evaluations, study.codec.params)
+
+
+def export(study: StudyReader, result: Result, folder: Path, format: str = "csv") -> list[Path]:
+    """Write `front.csv` and `trials.csv`; or both tables in `study.xlsx` or `study.json`."""
+    front = Records(result.ids, result.x, result.outputs, np.ones(len(result), dtype=np.int8), {}, {}).columns(
+        study.codec
+    )
+    del front["status"], front["cause"]
+    tables: dict[str, Iterable[Block]] = {"trials": _trials(study), "front": [front]}
+    folder.mkdir(parents=True, exist_ok=True)
+    if format == "csv":
+        for name, blocks in tables.items():
+            write_csv(folder / f"{name}.csv", blocks)
+        return [folder / "front.csv", folder / "trials.csv"]
+    path = folder / f"study.{format}"
+    if format == "xlsx":
+        write_workbook(path, tables)
+    else:
+        _write_json(path, {"problem": study.fact("problem"), "feasible": result.feasible}, tables)
+    return [path]
+
+
+def _trials(study: StudyReader) -> Iterator[Block]:
+    noted = study.note_names()
+    return (block.columns(study.codec, noted) for block in study.blocks())
+
+
+def _write_json(path: Path, head: dict[str, Any], tables: dict[str, Iterable[Block]]) -> None:
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as file:
+        file.write(json.dumps(head)[:-1])
+        for name, blocks in tables.items():
+            file.write(f',\n"{name}": [')
+            rows = (
+                zip(block, row, strict=True)
+                for block in blocks
+                for row in zip(*map(plain_cells, block.values()), strict=True)
+            )
+            for index, row in enumerate(rows):
+                file.write((",\n" if index else "\n") + json.dumps(_finite(dict(row))))
+            file.write("]")
+        file.write("}\n")
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity, and notes may."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

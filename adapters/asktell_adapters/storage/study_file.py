@@ -1,0 +1,250 @@
+"""The study file: SQLite, with a row for each trial. `docs/files.md` gives the format."""
+
+import json
+import sqlite3
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from asktell.contract.records import STATUS_NAMES, Records
+from asktell.errors import InputError, StudyError
+from asktell.problem.codec import Codec
+from asktell.problem.description import problem_from
+from asktell.study.messages import StoreResults
+
+FORMAT = 1
+APPLICATION_ID = int.from_bytes(b"askt")
+_SNAPSHOT_PART_BYTES = 2**26
+_BLOCK_NUMBERS = 2**21
+_SCHEMA = (
+    "CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    "CREATE TABLE trials (id INTEGER PRIMARY KEY, x BLOB NOT NULL, status TEXT NOT NULL, outputs BLOB,"
+    " cause TEXT, notes TEXT, worker TEXT, seconds REAL)",
+    "CREATE TABLE states (evaluations INTEGER PRIMARY KEY, state TEXT NOT NULL)",
+    "CREATE TABLE snapshot (part INTEGER PRIMARY KEY, data BLOB NOT NULL)",
+    f"PRAGMA application_id = {APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT}",
+)
+_STATUS_CODES = {name: code for code, name in enumerate(STATUS_NAMES)}
+
+
+def study_path(place: Path) -> Path:
+    """A study is named by its file or by its folder."""
+    return place if place.suffix == ".db" or place.is_file() else place / "study.db"
+
+
+def _lock(path: Path) -> FileLock:
+    return FileLock(path.with_name(f".{path.name}.lock"))
+
+
+class StudyReader:
+    """Sees the study as it was at the first read, even while its owner writes."""
+
+    def __init__(self, place: Path) -> None:
+        self.path = study_path(place)
+        if not self.path.is_file():
+            raise InputError(f"{place}: there is no study here")
+        self._connect()
+        self._db.execute("BEGIN")
+        if self.blank:
+            self.close()
+            raise InputError(f"{self.path}: the study has not started yet")
+
+    def _connect(self) -> None:
+        try:
+            self._db = sqlite3.connect(self.path, isolation_level=None, timeout=30)
+            try:
+                self._db.execute("PRAGMA schema_version")
+            except sqlite3.OperationalError:  # a read-only folder, where SQLite cannot keep its index of the log
+                self._db.close()
+                self._db = sqlite3.connect(
+                    f"{self.path.resolve().as_uri()}?immutable=1", uri=True, isolation_level=None
+                )
+            ours, version = (self._value(f"PRAGMA {name}") for name in ("application_id", "user_version"))
+            self.blank = not self._value("SELECT count(*) FROM sqlite_master")
+        except sqlite3.OperationalError as error:
+            raise StudyError(f"{self.path}: the study file cannot be opened: {error}") from None
+        except sqlite3.DatabaseError as error:
+            self._db.close()
+            raise InputError(f"{self.path}: this is not a study file, or it is damaged: {error}") from None
+        if not self.blank and (ours, version) != (APPLICATION_ID, FORMAT):
+            self._db.close()
+            newer = f"the study file has format {version}, and this release reads {FORMAT}; upgrade asktell"
+            raise InputError(f"{self.path}: {newer if ours == APPLICATION_ID else 'this is not a study file'}")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._db.close()
+
+    def _value(self, query: str, *arguments: Any) -> Any:
+        row = self._db.execute(query, arguments).fetchone()
+        return None if row is None else row[0]
+
+    def fact(self, name: str, default: Any = None) -> Any:
+        value = self._value("SELECT value FROM facts WHERE name = ?", name)
+        return default if value is None else json.loads(value)
+
+    @cached_property
+    def codec(self) -> Codec:
+        return Codec(problem_from(self.fact("problem")))
+
+    @property
+    def running(self) -> bool:
+        try:
+            with _lock(self.path).acquire(timeout=0):
+                return False
+        except OSError as error:
+            return isinstance(error, Timeout)
+
+    @property
+    def next_id(self) -> int:
+        return int(self._value("SELECT coalesce(max(id) + 1, 0) FROM trials"))
+
+    def counts(self) -> dict[str, int]:
+        return dict.fromkeys(STATUS_NAMES, 0) | dict(self._db.execute("SELECT status, count(*) FROM trials GROUP BY 1"))
+
+    def causes(self) -> Iterator[tuple[str, int]]:
+        return self._db.execute("SELECT cause, count(*) FROM trials WHERE cause IS NOT NULL GROUP BY 1")
+
+    def note_names(self) -> list[str]:
+        notes = self._db.execute("SELECT notes FROM trials WHERE notes IS NOT NULL")
+        return list({name: None for (text,) in notes for name in json.loads(text)})
+
+    def states(self) -> list[dict[str, Any]]:
+        return [json.loads(state) for (state,) in self._db.execute("SELECT state FROM states ORDER BY evaluations")]
+
+    def snapshot(self) -> bytes:
+        return b"".join(data for (data,) in self._db.execute("SELECT data FROM snapshot ORDER BY part"))
+
+    def records(self, since: int = 0, most: int = -1) -> Records:
+        query = "SELECT id, x, status, outputs, cause, notes FROM trials WHERE id >= ? ORDER BY id LIMIT ?"
+        rows, outputs = self._db.execute(query, (since, most)).fetchall(), len(self.codec.outputs)
+        unknown = np.full(outputs, np.nan, dtype="<f8").tobytes()
+        return Records(
+            np.array([row[0] for row in rows], dtype=np.int64),
+            _matrix([row[1] for row in rows], self.codec.width),
+            _matrix([row[3] or unknown for row in rows], outputs),
+            np.array([_STATUS_CODES[row[2]] for row in rows], dtype=np.int8),
+            {row[0]: row[4] for row in rows if row[4] is not None},
+            {row[0]: json.loads(row[5]) for row in rows if row[5]},
+        )
+
+    def blocks(self) -> Iterator[Records]:
+        """Every trial, in pieces of bounded size. There is always one piece, even if it is empty."""
+        since, most = 0, max(_BLOCK_NUMBERS // (self.codec.width + 30), 1)
+        while True:
+            yield (block := self.records(since, most))
+            if len(block) < most:
+                return
+            since = int(block.ids[-1]) + 1
+
+
+def _matrix(blobs: list[bytes], width: int) -> np.ndarray:
+    return np.frombuffer(b"".join(blobs), dtype="<f8").astype(float).reshape(len(blobs), width)
+
+
+class StudyFile(StudyReader):
+    """The one writer of a study. Write inside `transaction`."""
+
+    def __init__(self, place: Path) -> None:
+        self.path = study_path(place)
+        self._lock = _lock(self.path)
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(timeout=1)  # `status` holds it for an instant
+        except Timeout:
+            raise StudyError(f"{self.path}: another process is running this study") from None
+        except OSError as error:
+            raise StudyError(f"{self.path}: the study cannot be stored here: {error.strerror}") from None
+        try:
+            self._connect()
+            with self._writing():
+                self._db.execute("PRAGMA journal_mode = WAL")
+                self._db.execute("PRAGMA synchronous = FULL")
+        except BaseException:
+            self._lock.release()
+            raise
+
+    def close(self) -> None:
+        super().close()
+        self._lock.release()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            raise StudyError(
+                f"{self.path}: cannot write to the study file ({error}); is the disk full? "
+                "Every result that was acknowledged is stored. Make room, then run the same command to resume."
+            ) from None
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        with self._writing(), self._db:
+            self._db.execute("BEGIN")
+            yield
+
+    def start_afresh(self) -> None:
+        """Create the tables; or empty those of a study that has no result."""
+        for statement in (
+            _SCHEMA if self.blank else [f"DELETE FROM {t}" for t in ("facts", "trials", "states", "snapshot")]
+        ):
+            self._db.execute(statement)
+        self.blank = False
+
+    @property
+    def has_results(self) -> bool:
+        return not self.blank and bool(self._value("SELECT 1 FROM trials WHERE status != 'open' LIMIT 1"))
+
+    def put_facts(self, **facts: Any) -> None:
+        rows = [(name, json.dumps(value)) for name, value in facts.items()]
+        self._db.executemany("REPLACE INTO facts VALUES (?, ?)", rows)
+
+    def put_trials(self, records: Records) -> None:
+        designs = map(bytes, records.x.astype("<f8", copy=False))
+        opened = zip(records.ids.tolist(), designs, strict=True)
+        self._db.executemany("INSERT INTO trials (id, x, status) VALUES (?, ?, 'open')", opened)
+        closed = records[records.status != 0]
+        for trial, values, status in zip(closed.ids.tolist(), closed.y.tolist(), closed.status.tolist(), strict=True):
+            row = self._result(STATUS_NAMES[status], values, closed.causes.get(trial), closed.notes.get(trial))
+            self._db.execute(self._CLOSE, (*row, None, None, trial))
+
+    def put_results(self, results: StoreResults) -> None:
+        rows = [
+            (
+                *self._result("done" if cause is None else "failed", values, cause, notes),
+                results.worker,
+                results.seconds,
+                trial,
+            )
+            for trial, values, notes, cause, _ in results.outcomes
+        ]
+        self._db.executemany(self._CLOSE, rows)
+
+    _CLOSE = "UPDATE trials SET status = ?, outputs = ?, cause = ?, notes = ?, worker = ?, seconds = ? WHERE id = ?"
+
+    @staticmethod
+    def _result(status: str, values: list[float], cause: str | None, notes: Any) -> tuple[Any, ...]:
+        outputs = struct.pack(f"<{len(values)}d", *values) if cause is None else None
+        return status, outputs, cause, json.dumps(notes) if notes else None
+
+    def put_state(self, state: dict[str, Any]) -> None:
+        self._db.execute("REPLACE INTO states VALUES (?, ?)", (state["evaluations"], json.dumps(state)))
+
+    def put_snapshot(self, data: bytes) -> None:
+        self._db.execute("DELETE FROM snapshot")
+        starts, view = range(0, len(data), _SNAPSHOT_PART_BYTES), memoryview(data)
+        parts = ((part, view[start : start + _SNAPSHOT_PART_BYTES]) for part, start in enumerate(starts))
+        self._db.executemany("INSERT INTO snapshot VALUES (?, ?)", parts)

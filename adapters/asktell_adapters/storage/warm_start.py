@@ -1,0 +1,95 @@
+"""Starting from an earlier study, anything exported from one, or a table of the user's own."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asktell.arrays import Floats
+from asktell.contract.optimizer import Optimizer
+from asktell.contract.records import Records, Status
+from asktell.errors import InputError, located
+from asktell.problem.problem import Problem, column_names
+from asktell.problem.variables import Choice, Real, Variable, bounds
+from asktell_adapters.storage.study_file import StudyReader
+from asktell_evaluators.tables.grid import Grid, Row
+from asktell_evaluators.tables.table import Table, cell_text, read_table, table_in
+from asktell_evaluators.tables.text import MOST_TABLE_BYTES, decode, read_bytes
+from asktell_evaluators.tables.writing import plain_cells
+
+
+def warm_start(optimizer: Optimizer, path: Path) -> tuple[int, int]:
+    """Add the rows that have results or failed, and enqueue the others. Returns how many of each were new."""
+    problem = optimizer.problem
+    table = _read(path, problem)
+    variables = [variable for variable in problem.variables.values() for _ in range(variable.size or 1)]
+    x = np.column_stack([_entries(table, *pair) for pair in zip(column_names(problem), variables, strict=True)]) + 0.0
+    y = np.column_stack([table.numbers(name, default=np.nan) for name in problem.outputs])
+    failed = np.array([status.lower().endswith("failed") for status in table.texts("status")], dtype=bool)
+    known = ~np.isnan(y).any(axis=1) & ~failed
+    partial = ~np.isnan(y).all(axis=1) & ~known & ~failed
+    table.check(
+        partial, lambda at: f"{problem.outputs[np.isnan(y[at]).argmax()]} is missing; give every output or none"
+    )
+    y[failed] = np.nan
+
+    causes = {row: cause or "it failed earlier" for row, cause in enumerate(table.texts("cause")) if failed[row]}
+    status = np.where(failed, Status.ADDED_FAILED, Status.ADDED)
+    results = Records(np.arange(len(x)), x, y, status, causes, {})[known | failed]
+    if not optimizer._settings.repeats:
+        results = results[optimizer._ledger.unseen(results.x)]
+    optimizer._generations.adopt(results)
+    to_try = x[~known & ~failed]
+    optimizer._generations.enqueued += list(to_try)
+    return len(results), len(to_try)
+
+
+def _read(path: Path, problem: Problem) -> Table:
+    required = {name: [name] for name in column_names(problem)}
+    optional = {name: [name] for name in (*problem.outputs, "status", "cause")}
+    if path.is_dir() or path.suffix == ".db":
+        with StudyReader(path) as study, located(path):
+            return table_in(Grid(_study_rows(study)), str(path), required, optional)
+    if path.suffix.lower() == ".json":
+        with located(path):
+            return table_in(Grid(_json_rows(path)), str(path), required, optional)
+    return read_table(path, required, optional)
+
+
+def _study_rows(study: StudyReader) -> Iterator[Row]:
+    for index, block in enumerate(study.blocks()):
+        block.notes = {}
+        columns = block.columns(study.codec)
+        if index == 0:
+            yield 0, list(columns)
+        yield from ((row[0], list(map(_cell, row))) for row in zip(*map(plain_cells, columns.values()), strict=True))
+
+
+def _json_rows(path: Path) -> Iterator[Row]:
+    text = decode(read_bytes(path, MOST_TABLE_BYTES))
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid JSON: {error}") from None
+    rows = data.get("trials") if isinstance(data, dict) else data
+    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+        raise InputError('expected a list of objects, alone or under "trials"')
+    header = list({name: None for row in rows for name in row})
+    yield 0, header
+    yield from ((number, [_cell(row.get(name)) for name in header]) for number, row in enumerate(rows, start=1))
+
+
+def _cell(value: Any) -> str | float:
+    if isinstance(value, float) or (type(value) is int and abs(value) <= 2**53):
+        return float(value)
+    return "" if value is None else str(value)
+
+
+def _entries(table: Table, column: str, variable: Variable) -> Floats:
+    if isinstance(variable, Choice):
+        texts = [cell_text(_cell(value), from_text_file=False) for value in variable.values]
+        empty = texts.index("") if "" in texts else None
+        return np.array(table.lookup(column, texts, "one of the variable's values", empty), dtype=float)
+    return table.numbers(column, None, *bounds(variable), whole=not isinstance(variable, Real))

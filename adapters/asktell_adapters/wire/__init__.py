@@ -1,0 +1,1 @@
+"""The protocol over ZeroMQ: its messages, its server and its client."""

@@ -1,0 +1,146 @@
+"""A peer's end of the protocol: each request is sent again and again until its reply comes."""
+
+import math
+import os
+import socket
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+import zmq
+
+from asktell.errors import InputError, StudyError
+from asktell_adapters.wire.protocol import MOST_MESSAGE_BYTES, RESEND_SECONDS, Message, Refusal, decode, encode
+from asktell_adapters.wire.security import endpoint, read_key
+
+_MOST_RESEND_SECONDS = 15.0
+_QUIET_SECONDS = 10.0
+
+
+class Link:
+    """`patience` is how long to wait for a silent server, in seconds; by default for ever."""
+
+    def __init__(
+        self,
+        address: str,
+        name: str | None = None,
+        key: Path | None = None,
+        server_key: Path | None = None,
+        patience: float | None = None,
+        on_silence: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.address, self.done = endpoint(address), False
+        self._name = name or f"{socket.gethostname()}:{os.getpid()}"
+        self._patience, self._on_silence = patience or math.inf, on_silence
+        self._seq, self._study = 0, ""
+        self._choices: set[str] = set()
+        if (key is None) != (server_key is None):
+            raise InputError("CURVE needs both this peer's .key_secret file and the server's .key file")
+        keys = key and server_key and (*read_key(key, secret=True), read_key(server_key)[0])
+        self._context = zmq.Context()
+        dealer = self._socket = self._context.socket(zmq.DEALER)
+        dealer.linger, dealer.reconnect_ivl_max, dealer.ipv6 = 0, 1000, "[" in self.address
+        dealer.heartbeat_ivl, dealer.heartbeat_timeout = 10_000, 50_000  # to notice a server's machine vanishing
+        if keys:
+            dealer.curve_publickey, dealer.curve_secretkey, dealer.curve_serverkey = keys
+        try:
+            dealer.connect(self.address)
+        except zmq.ZMQError as error:
+            self.close()
+            raise InputError(f"cannot connect to {address}: {error.strerror}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Say goodbye, so that any open trials go to others without blame."""
+        if self._study and not self.done and not self._context.closed:
+            self._send(encode("bye", self._seq + 1, study=self._study))
+            self._socket.linger = 200
+        self._context.destroy()
+
+    def hello(self) -> Message:
+        welcome = self._request("hello")
+        self._study = welcome["study"]
+        self._choices = {name for name, entry in welcome["problem"]["variables"].items() if entry["type"] == "choice"}
+        return welcome
+
+    def ask(self, most: int, results: list[Message] | None = None, **fields: Any) -> list[Message] | None:
+        """Trials, with vectors of numbers as arrays; none if there are none yet; None when the study is done."""
+        reply = self._deliver("ask", results or [], max=most, **fields)
+        if self.done:
+            return None
+        trials: list[Message] = reply["trials"]
+        vectors = (
+            [n for n, v in trials[0]["params"].items() if type(v) is list and n not in self._choices] if trials else []
+        )
+        if vectors:
+            import numpy as np
+
+            for trial in trials:
+                trial["params"].update({name: np.array(trial["params"][name]) for name in vectors})
+        return trials
+
+    def tell(self, results: list[Message]) -> None:
+        """Returns once the results are stored."""
+        self._deliver("tell", results)
+
+    def _deliver(self, kind: str, results: list[Message], **fields: Any) -> Message:
+        try:
+            return self._request(kind, study=self._study, name=self._name, results=results, **fields)
+        except OverflowError:  # the server would drop the link with no reply, every time
+            if len(results) > 1:
+                self.tell(results[: len(results) // 2])
+                return self._deliver(kind, results[len(results) // 2 :], **fields)
+            numbers = {name: value for name, value in results[0]["outputs"].items() if isinstance(value, float)}
+            if len(numbers) == len(results[0]["outputs"]):
+                raise InputError(f"a result is over the limit of {MOST_MESSAGE_BYTES} bytes") from None
+            note = {"notes_dropped": 1.0}
+            return self._deliver(kind, [{"id": results[0]["id"], "outputs": note | numbers}], **fields)
+
+    def _request(self, kind: str, **fields: Any) -> Message:
+        self._seq += 1
+        data = encode(kind, self._seq, **fields)
+        if len(data) > MOST_MESSAGE_BYTES:
+            raise OverflowError
+        started, pause, warned = time.monotonic(), RESEND_SECONDS, False
+        while not self.done:
+            self._send(data)
+            if reply := self._reply_within(min(pause, max(started + self._patience - time.monotonic(), 0))):
+                return reply
+            silent, pause = time.monotonic() - started, min(pause * 1.2, _MOST_RESEND_SECONDS)
+            if silent >= self._patience:
+                raise StudyError(f"no answer from {self.address} for {silent:.0f} s: no server, or it refuses this key")
+            if silent >= _QUIET_SECONDS and not warned:
+                warned = True
+                self._on_silence()
+        return {}
+
+    def _send(self, data: bytes) -> None:
+        try:
+            self._socket.send(data, zmq.NOBLOCK)
+        except zmq.Again:  # enough copies are waiting for the server already
+            return
+
+    def _reply_within(self, seconds: float) -> Message | None:
+        until = time.monotonic() + seconds
+        while self._socket.poll(max(int(1000 * (until - time.monotonic())), 0)):
+            try:
+                reply = decode(self._socket.recv())
+            except Refusal as error:
+                raise StudyError(f"{self.address} is not an asktell server: {error}") from None
+            if reply.get("type") == "done" and reply.get("study") == self._study:
+                self.done = True
+                if "error" in reply:
+                    raise StudyError(f"the server stopped the study: {reply['error']}")
+                return reply
+            if reply.get("type") == "error" and reply.get("seq", self._seq) == self._seq:
+                kind = StudyError if reply["code"] in ("wrong-study", "version") else InputError
+                raise kind(f"the server refused the request: {reply['message']}")
+            if reply.get("seq") == self._seq:
+                return reply
+        return None

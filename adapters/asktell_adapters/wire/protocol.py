@@ -1,0 +1,130 @@
+"""The protocol's messages: encoding, and checking what peers send. `docs/protocol.md` is the specification."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgpack
+
+from asktell.errors import InputError, flag, located, mapping, one_of, shown, whole
+from asktell.outputs import clean_cause, read_outputs
+from asktell.study.messages import Outcome
+
+VERSION = 1
+MOST_MESSAGE_BYTES = 8 * 2**20
+MOST_DEPTH = 16
+MOST_RESULTS = 1000
+MOST_NAME_CHARACTERS = 100
+RESEND_SECONDS = 2.0
+_REQUEST_KEYS = frozenset(["v", "type", "seq", "study", "name", "max", "min", "wait", "results"])
+
+Message = dict[str, Any]
+
+
+class Refusal(InputError):
+    """A request is refused, and has changed nothing."""
+
+    def __init__(self, code: str, message: str, seq: int | None = None) -> None:
+        super().__init__(message)
+        self.code, self.seq = code, seq
+
+
+@dataclass(slots=True)
+class Request:
+    type: str
+    seq: int
+    name: str
+    most: int
+    least: int
+    wait: bool
+    outcomes: list[Outcome]
+
+
+def encode(kind: str, seq: int | None = None, **fields: Any) -> bytes:
+    head = {"v": VERSION, "type": kind} if seq is None else {"v": VERSION, "type": kind, "seq": seq}
+    packed: bytes = msgpack.packb(head | fields, default=lambda array: array.tolist())
+    return packed
+
+
+def decode(data: bytes) -> Message:
+    try:
+        message = msgpack.unpackb(data, max_ext_len=0)
+    except (ValueError, TypeError, msgpack.UnpackException) as error:
+        reason = "it is nested too deeply" if isinstance(error, msgpack.StackError) else str(error)[:100]
+        raise Refusal("bad-message", f"this is not one msgpack map with text keys: {reason}") from None
+    if not isinstance(message, dict):
+        raise Refusal("bad-message", f"a message must be a map, not {type(message).__name__}")
+    return message
+
+
+def read_request(data: bytes, study: str, outputs: Sequence[str]) -> Request:
+    if len(data) > MOST_MESSAGE_BYTES:
+        raise Refusal("bad-message", f"a message may have at most {MOST_MESSAGE_BYTES} bytes")
+    message, seq = decode(data), None
+    try:
+        for key in message.keys() - _REQUEST_KEYS:
+            _check_depth(message[key], 2)
+        seq = _integer(message, "seq", None, 0)
+        if message.get("v") != VERSION or message["v"] is True:
+            raise Refusal("version", f"this server speaks version {VERSION}, and v is {shown(message.get('v'))}", seq)
+        kind = one_of("type", message.get("type"), ("hello", "ask", "tell", "bye"))
+        if kind != "hello" and message.get("study") != study:
+            raise Refusal("wrong-study", f"this server runs study {study}, not {shown(message.get('study'))}", seq)
+        name, wait, results = (message.get(key) for key in ("name", "wait", "results"))
+        if not isinstance(name, str | None):
+            raise InputError(f"name must be text, not {shown(name)}")
+        least = _integer(message, "min", 1, 1)
+        most = max(_integer(message, "max", 1, 1), least)
+        wait = True if wait is None else flag("wait", wait)
+        return Request(
+            kind, seq, (name or "worker")[:MOST_NAME_CHARACTERS], most, least, wait, outcomes_in(results, outputs)
+        )
+    except Refusal:
+        raise
+    except (InputError, RecursionError) as error:
+        raise Refusal("bad-message", str(error), seq) from None
+
+
+def outcomes_in(results: Any, outputs: Sequence[str]) -> list[Outcome]:
+    """The actor's outcomes for a list of result entries."""
+    if results is None or results == {}:  # some languages cannot tell an empty array from an empty map
+        return []
+    if not isinstance(results, list) or len(results) > MOST_RESULTS:
+        raise InputError(f"results must be an array of at most {MOST_RESULTS} maps")
+    outcomes = []
+    for entry in results:
+        trial = _integer(entry if type(entry) is dict else mapping("each result", entry), "id", None, 0)
+        values, error = entry.get("outputs"), entry.get("error")
+        if type(values) is dict and error is None and len(values) == len(outputs):
+            row = [values.get(name) for name in outputs]
+            if all(type(value) is float for value in row):  # the usual case, spared the checks below
+                outcomes.append(Outcome(trial, row, {}))  # type: ignore[arg-type]
+                continue
+        with located(f"the result of trial {trial}"):
+            _check_depth(entry, 3)
+            if error is not None and values is None and isinstance(error, str):
+                outcomes.append(
+                    Outcome(trial, [], {}, clean_cause(error), flag("crashed", entry.get("crashed") or False))
+                )
+            elif error is None and isinstance(values, dict):
+                if booleans := [name for name in outputs if isinstance(values.get(name), bool)]:
+                    raise InputError(f"the output {booleans[0]!r} must be a number, not a boolean")
+                outcomes.append(Outcome(trial, *read_outputs(outputs, values)))
+            else:
+                raise InputError("give either outputs, a map of names to numbers, or error, a text")
+    return outcomes
+
+
+def _integer(message: Any, key: str, default: int | None, low: int) -> int:
+    value = message.get(key)
+    if type(value) is int and low <= value <= 2**53:
+        return value
+    return whole(key, default if value is None else value, low)
+
+
+def _check_depth(value: Any, depth: int) -> None:
+    if isinstance(value, dict | list):
+        if depth > MOST_DEPTH:
+            raise InputError(f"maps and arrays may be nested at most {MOST_DEPTH} deep")
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_depth(item, depth + 1)

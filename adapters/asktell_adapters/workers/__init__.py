@@ -1,0 +1,1 @@
+"""Running evaluators, each in a process of its own."""

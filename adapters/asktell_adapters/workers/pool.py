@@ -1,0 +1,86 @@
+"""The workers that `asktell run` starts for itself. Run as a module, this is one of them."""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from typing import Self
+
+import msgpack
+
+from asktell.errors import InputError, StudyError
+from asktell_adapters.wire.link import Link
+from asktell_adapters.workers.evaluation import Spec
+from asktell_adapters.workers.isolated import ending, start_module
+from asktell_adapters.workers.worker import work
+
+_WRONG_INPUT = 2
+_EXIT_SECONDS = 3
+
+
+class Pool:
+    """Workers exit when their socket to this process closes, so none outlives it, however it ends."""
+
+    def __init__(self, size: int, address: str, spec: Spec) -> None:
+        self._address, self._spec = address, spec
+        self._workers = [self._start(number) for number in range(size)]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for process, _link in self._workers:
+            process.terminate()
+        for process, link in self._workers:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(_EXIT_SECONDS)
+            process.kill()
+            process.wait()
+            link.close()
+
+    def tend(self) -> None:
+        """Replace workers that were killed. One that gave up raises its error."""
+        for number, (process, link) in enumerate(self._workers):
+            if status := process.poll():
+                with link, contextlib.suppress(OSError):
+                    if status > 0:
+                        message = link.recv(2**16, socket.MSG_DONTWAIT).decode(errors="replace")
+                        raise (InputError if status == _WRONG_INPUT else StudyError)(
+                            message or f"a worker {ending(status)}"
+                        )
+                self._workers[number] = self._start(number)
+
+    def _start(self, number: int) -> tuple["subprocess.Popen[bytes]", socket.socket]:
+        process, link = start_module(__name__, self._address, f"local {number + 1}")
+        link.sendall(msgpack.packb(self._spec))
+        return process, link
+
+
+def _main(handle: str, address: str, name: str) -> None:
+    parent = socket.socket(fileno=int(handle))
+    spec = next(msgpack.Unpacker(parent.makefile("rb", buffering=0)))
+
+    def follow_parent() -> None:
+        with contextlib.suppress(OSError):
+            parent.recv(1)
+        os._exit(0)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+    try:
+        try:
+            signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the evaluator is ended first
+            work(Link(address, name), spec)
+        finally:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    except KeyboardInterrupt:
+        os.kill(os.getpid(), signal.SIGKILL)  # the pool replaces a worker that a signal ended
+    except (InputError, StudyError) as error:
+        parent.sendall(str(error).encode())
+        sys.exit(_WRONG_INPUT if isinstance(error, InputError) else 1)
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])

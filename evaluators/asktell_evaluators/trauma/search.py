@@ -1,0 +1,13 @@
+"""How `trauma design` searches by default. `benchmarks/trauma.py` compares the candidates."""
+
+from asktell_evaluators.trauma.region import Region
+
+DEFAULT_ALGORITHM = "nsga2:population=400"
+_SECONDS = 50.0
+
+
+def default_budget(region: Region) -> int:
+    """About a minute's evaluations on two cores. It is worked out, not timed, so that the same command resumes."""
+    hospitals, incidents = len(region.hospitals), len(region.patients)
+    seconds_each = 1e-4 + 4e-6 * hospitals + incidents * (8e-9 + 3e-10 * hospitals)
+    return max(int(round(_SECONDS / seconds_each, -3)), 2000)

@@ -1,0 +1,213 @@
+"""The study actor: it leases an optimizer's trials to workers. Events come in, with the time; commands go out."""
+
+import math
+from typing import Any
+
+from asktell.contract.optimizer import Optimizer
+from asktell.errors import InputError
+from asktell.outputs import why_not_finite
+from asktell.study.leases import Leases, Worker
+from asktell.study.messages import (
+    Asks,
+    Command,
+    Delivers,
+    Event,
+    Leaves,
+    Outcome,
+    Send,
+    Stop,
+    StopsWaiting,
+    StoreResults,
+    StoreState,
+    StoreTrials,
+)
+
+MOST_OPEN_TRIALS = 1000  # for each worker
+BATCH_SECONDS = 0.05  # cheap trials are batched up to about this much work
+# A lost link says less against a design than a crash does: a trial fails at five losses or three crashes.
+LOSS_STRIKES, CRASH_STRIKES, MOST_STRIKES = 1, 2, 5
+FIRST_TRIALS = 10  # if all of these fail, the evaluator is broken
+STATE_RECORDS = 200
+
+
+class StudyActor:
+    """Workers should end an evaluation at `timeout` themselves. For those that do not, its trial fails `grace` later.
+
+    `grace` must exceed the time it takes to notice a lost worker, whose trials are retried instead.
+    """
+
+    def __init__(self, optimizer: Optimizer, timeout: float | None = None, grace: float = 0.0) -> None:
+        self.optimizer, self._timeout, self._grace = optimizer, timeout, grace
+        self._ledger, self._outputs = optimizer._ledger, optimizer.problem.outputs
+        self._asynchronous = optimizer._settings.asynchronous
+        self._leases = Leases()
+        self._workers: dict[str, Worker] = {}
+        self._waiting: dict[str, Asks] = {}
+        self._timed: dict[str, Worker] = {}
+        for trial in optimizer.pending:
+            self._leases.add(trial)
+        self._generation_size = len(self._leases.queue)
+        self._next_state_record = 0
+        self._any_success = len(optimizer.result()) > 0
+        self._first_causes: dict[int, str | None] = {}
+        self._stopped = False
+
+    def handle(self, event: Event, now: float) -> list[Command]:
+        """An event that raises `InputError` has changed nothing."""
+        if isinstance(event, Delivers):
+            return self._receive(event, now)
+        if isinstance(event, Asks):
+            if len(self._worker(event.worker).held) >= MOST_OPEN_TRIALS:
+                raise InputError(f"a peer may hold at most {MOST_OPEN_TRIALS} open trials")
+            self._waiting[event.worker] = event
+        elif isinstance(event, StopsWaiting):
+            self._waiting.pop(event.worker, None)
+        elif isinstance(event, Leaves):
+            return self._dismiss(event)
+        elif not self._stopped:
+            return self._expire(now) + (self._stop() or self._dispatch(now) + self._stop())
+        return []
+
+    def workers(self, now: float) -> list[dict[str, Any]]:
+        """What each worker is doing, and why it is idle if it is."""
+        return [
+            {
+                "name": worker.name,
+                "trials": sorted(worker.held),
+                "seconds": now - worker.since if worker.held else None,
+                "finished": worker.finished,
+                "idle": None if worker.held else self._why_idle(worker),
+            }
+            for worker in self._workers.values()
+        ]
+
+    def _why_idle(self, worker: Worker) -> str:
+        if worker.name not in self._waiting:
+            return "it has not asked for work"
+        if self._leases.queue or not self._ledger.open:
+            return "the algorithm is choosing designs"
+        if self._asynchronous or self._ledger.used >= self.optimizer.budget:
+            return "every trial has been handed out"
+        return f"the generation waits for {self._ledger.open} open trials (asynchronous = true avoids this)"
+
+    def _worker(self, name: str) -> Worker:
+        if name not in self._workers:
+            self._workers[name] = Worker(name)
+        return self._workers[name]
+
+    def _receive(self, event: Delivers, now: float) -> list[Command]:
+        next_id = self._ledger.next_id
+        for outcome in event.outcomes:
+            if not 0 <= outcome.trial < next_id:
+                raise InputError(f"unknown trial id {outcome.trial}: no such trial was asked")
+        worker = self._worker(event.worker)
+        held, results = len(worker.held), []
+        for outcome in event.outcomes:
+            if not outcome.crashed:
+                results.append(outcome)
+            elif outcome.trial in worker.held:
+                results += self._strike(outcome.trial, CRASH_STRIKES, f"the evaluator kept crashing: {outcome.cause}")
+        closed = self._close(results)
+        worker.finished += len(closed)
+        seconds = (now - worker.since) / (held - len(worker.held)) if len(worker.held) < held else None
+        if seconds is not None:
+            worker.since = now
+            if all(outcome.cause is None for outcome in results):  # failures are often quicker than the real thing
+                worker.batch = max(int(min(BATCH_SECONDS / max(seconds, 1e-9), 2 * worker.batch, MOST_OPEN_TRIALS)), 1)
+        return [StoreResults(worker.name, seconds, closed)] if closed else []
+
+    def _close(self, outcomes: list[Outcome]) -> list[Outcome]:
+        """Tell the optimizer the outcomes that are the first for their trials, and return those."""
+        closed = []
+        for outcome in outcomes:
+            if not self._leases.apply(outcome.trial, "result"):
+                continue
+            if outcome.cause is None and not math.isfinite(sum(outcome.values)):
+                outcome = outcome._replace(cause=why_not_finite(self._outputs, outcome.values))
+            self._ledger.close(outcome.trial, outcome.values, outcome.cause, outcome.notes)
+            self._any_success |= outcome.cause is None
+            if outcome.trial in self._first_causes:
+                self._first_causes[outcome.trial] = outcome.cause
+            closed.append(outcome)
+        return closed
+
+    def _strike(self, trial: int, strikes: int, cause: str) -> list[Outcome]:
+        """Queue a trial again, or give the failure that ends it."""
+        lease = self._leases.open[trial]
+        lease.strikes, lease.suspect = lease.strikes + strikes, True
+        self._leases.apply(trial, "release")
+        return [Outcome(trial, [], {}, cause)] if lease.strikes >= MOST_STRIKES else []
+
+    def _take_back(self, worker: Worker, strikes: int, cause: str) -> list[Command]:
+        # Of several trials, none can be blamed.
+        strikes = strikes if len(worker.held) == 1 else 0
+        failures = [each for trial in sorted(worker.held, reverse=True) for each in self._strike(trial, strikes, cause)]
+        return [StoreResults(worker.name, None, self._close(failures))] if failures else []
+
+    def _dismiss(self, event: Leaves) -> list[Command]:
+        self._waiting.pop(event.worker, None)
+        worker = self._workers.pop(event.worker, None)
+        cause = "workers kept dying while they evaluated this design"
+        return self._take_back(worker, LOSS_STRIKES * event.lost, cause) if worker else []
+
+    def _expire(self, now: float) -> list[Command]:
+        commands: list[Command] = []
+        for worker in list(self._timed.values()):
+            if not worker.held or self._timeout is None:
+                del self._timed[worker.name]
+            elif worker.deadline is None:  # set a step late, as the time at leasing was read before any model fit
+                worker.deadline = now + self._timeout * len(worker.held) + self._grace
+            elif now > worker.deadline:
+                commands += self._take_back(worker, MOST_STRIKES, f"timeout: no result after {self._timeout:g} s")
+        return commands
+
+    def _dispatch(self, now: float) -> list[Command]:
+        if not self._waiting:
+            return []
+        commands = self._refill()
+        while self._waiting and self._leases.queue:
+            asks = self._waiting.pop(next(iter(self._waiting)))
+            worker = self._workers[asks.worker]
+            trials = self._leases.lease(worker, self._batch_size(asks))
+            worker.since, worker.deadline = now, None
+            if self._timeout is not None:
+                self._timed[worker.name] = worker
+            for trial in trials[: FIRST_TRIALS - len(self._first_causes)]:
+                self._first_causes.setdefault(trial.id, None)
+            commands.append(Send(worker.name, trials))
+        return commands
+
+    def _batch_size(self, asks: Asks) -> int:
+        worker = self._workers[asks.worker]
+        left = self.optimizer.budget - self._ledger.used + len(self._leases.queue)
+        fair_share = -(-(left if self._asynchronous else self._generation_size) // len(self._workers))
+        return min(max(min(worker.batch, fair_share), asks.least), asks.most, MOST_OPEN_TRIALS - len(worker.held))
+
+    def _refill(self) -> list[Command]:
+        """Ask for a whole generation; or, in an asynchronous study, no more than is wanted now."""
+        queued, first = len(self._leases.queue), self._ledger.next_id
+        if self._asynchronous:
+            batch = self.optimizer.ask(max(sum(map(self._batch_size, self._waiting.values())) - queued, 0))
+        elif queued:
+            return []
+        else:
+            batch = self.optimizer.ask()
+        if not len(batch):
+            return []
+        self._generation_size = len(batch)
+        for trial in batch:
+            self._leases.add(trial)
+        commands: list[Command] = [StoreTrials(self._ledger.records(first))]
+        if self._ledger.used >= self._next_state_record:
+            self._next_state_record = self._ledger.used + self.optimizer.budget // STATE_RECORDS
+            commands.append(StoreState(dict(self.optimizer.state)))
+        return commands
+
+    def _stop(self) -> list[Command]:
+        causes, done = list(self._first_causes.values()), self.optimizer.done
+        broken = not self._any_success and causes and all(causes) and (done or len(causes) >= FIRST_TRIALS)
+        if not (done or broken):
+            return []
+        self._stopped = True
+        error = f"the first {len(causes)} trials all failed. The first one's error:\n{causes[0]}" if broken else None
+        return [StoreState(dict(self.optimizer.state)), Stop(error)]

@@ -1,0 +1,77 @@
+"""A trial's life cycle, and who holds which trial."""
+
+from collections import OrderedDict
+from dataclasses import dataclass, field
+
+from asktell.contract.trials import Trial
+
+QUEUED, LEASED, CLOSED = "queued", "leased", "closed"
+
+# Any pair that is not here changes nothing, such as a second result.
+LIFE_CYCLE = {
+    (QUEUED, "lease"): LEASED,
+    (QUEUED, "result"): CLOSED,  # late, from a worker that was given up on
+    (LEASED, "result"): CLOSED,  # from the holder or from anyone else: the first counts
+    (LEASED, "release"): QUEUED,
+}
+
+
+@dataclass(slots=True)
+class Worker:
+    name: str
+    held: set[int] = field(default_factory=set)
+    since: float = 0.0  # when it last got trials or gave results
+    deadline: float | None = None
+    batch: int = 1  # how many trials it gets at a time
+    finished: int = 0
+
+
+@dataclass(slots=True)
+class Lease:
+    trial: Trial
+    stage: str = QUEUED
+    holder: Worker | None = None
+    strikes: int = 0
+    suspect: bool = False  # it was lost once, so it travels alone and a second loss points to it
+
+
+class Leases:
+    """The open trials. A closed one is dropped."""
+
+    def __init__(self) -> None:
+        self.open: dict[int, Lease] = {}
+        self.queue: OrderedDict[int, Lease] = OrderedDict()
+
+    def add(self, trial: Trial) -> None:
+        self.open[trial.id] = self.queue[trial.id] = Lease(trial)
+
+    def apply(self, trial: int, happening: str, worker: Worker | None = None) -> bool:
+        """Move a trial on by `LIFE_CYCLE`, and say whether it moved."""
+        lease = self.open.get(trial)
+        if lease is None or (stage := LIFE_CYCLE.get((lease.stage, happening))) is None:
+            return False
+        if lease.holder:
+            lease.holder.held.remove(trial)
+        else:
+            del self.queue[trial]
+        lease.stage, lease.holder = stage, worker
+        if worker:
+            worker.held.add(trial)
+        elif stage == QUEUED:
+            self.queue[trial] = lease
+            self.queue.move_to_end(trial, last=False)  # a generation may be waiting for it
+        else:
+            del self.open[trial]
+        return True
+
+    def lease(self, worker: Worker, count: int) -> list[Trial]:
+        trials: list[Trial] = []
+        while self.queue and len(trials) < count:
+            lease = next(iter(self.queue.values()))
+            if lease.suspect and trials:
+                break
+            self.apply(lease.trial.id, "lease", worker)
+            trials.append(lease.trial)
+            if lease.suspect:
+                break
+        return trials

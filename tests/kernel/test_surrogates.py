@@ -1,0 +1,98 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
+from sklearn.linear_model import LinearRegression
+from sklearn.tree import DecisionTreeRegressor
+
+import asktell as at
+from asktell.surrogates.correction import feasibility_offset
+from asktell.surrogates.forest import Forest
+from asktell.surrogates.rbf import Basis, Network, disagreement
+from asktell.surrogates.selection import kendall, strongest_features
+from asktell_evaluators import benchmark
+from support.studies import finish, same_history
+
+
+def data(levels, rows, seed):
+    rng = np.random.default_rng(seed)
+    x = rng.random((rows, 9)) if levels is None else rng.integers(0, levels, (rows, 9)) / (levels - 1)
+    return x, 1e6 + 10 * np.sin(3 * x[:, 0] * x[:, 1]) + x @ np.arange(9) + rng.normal(0, 0.3, rows)
+
+
+def rmse(a, b):
+    return np.sqrt(np.mean((a - b) ** 2))
+
+
+@pytest.mark.parametrize("levels", [2, 5, None])
+def test_one_tree_is_scikit_learns_tree(levels):
+    x, y = data(levels, 400, 0)
+    ours = Forest(x, y, np.random.default_rng(0), features_per_split=9, trees=1, tolerance=1e-3, bootstrap=False)
+    theirs = DecisionTreeRegressor(min_impurity_decrease=1e-3 * y.var()).fit(x, y - 1e6)
+    np.testing.assert_allclose(ours.predict(x) - 1e6, theirs.predict(x), atol=1e-6)
+
+
+@pytest.mark.parametrize("levels", [2, 5, None])
+def test_the_forest_is_as_accurate_as_scikit_learns_and_knows_it(levels):
+    (x, y), (new_x, new_y) = data(levels, 500, 0), data(levels, 2000, 1)
+    ours = Forest(x, y, np.random.default_rng(0), features_per_split=6)
+    theirs = RandomForestRegressor(max_features=6, min_impurity_decrease=1e-4 * y.var(), random_state=0).fit(x, y)
+    assert rmse(ours.predict(new_x), new_y) == pytest.approx(rmse(theirs.predict(new_x), new_y), rel=0.05)
+    assert rmse(ours.held_out, y) == pytest.approx(rmse(ours.predict(new_x), new_y), rel=0.2)
+
+
+def test_one_subset_for_each_tree_shrinks_predictions():
+    x, y = data(2, 500, 0)
+    spreads = [
+        Forest(x, y, np.random.default_rng(0), features_per_split=3, per_tree=flag).predict(x).std()
+        for flag in (True, False)
+    ]
+    assert spreads[0] < 0.6 * spreads[1]
+
+
+def test_the_offset_is_where_feasibility_is_95_percent_likely():
+    rng = np.random.default_rng(0)
+    guess = rng.uniform(-10, 10, 20_000)
+    feasible = rng.random(20_000) < 1 / (1 + np.exp(guess - 2))
+    assert feasibility_offset(guess, feasible, 0.95) == pytest.approx(2 - np.log(19), abs=0.15)
+    assert feasibility_offset(guess, guess < 3, 0.95) == pytest.approx(3, abs=0.2)
+    assert feasibility_offset(guess, guess < 99, 0.95) == feasibility_offset(guess, guess > 0, 0.95) == 0
+
+
+def test_kendall_matches_equation_2():
+    x, y = data(4, 40, 0)
+    y = y.round()
+    pairs = [np.sign(x[i] - x[j]) * np.sign(y[i] - y[j]) for i, j in combinations(range(40), 2)]
+    np.testing.assert_allclose(kendall(x, y), np.mean(pairs, axis=0), atol=1e-12)
+    x = data(None, 3000, 0)[0]
+    assert sorted(strongest_features(x, x[:, 2] - x[:, 7], 0.85)) == [2, 7]
+
+
+def test_the_literal_network_fits_a_linear_function_of_bits():
+    x, real = data(2, 200, 1)[0], np.zeros(9, dtype=bool)
+    np.testing.assert_allclose(disagreement(x[:5], x[5:9], real), (x[:5, None] != x[5:9]).mean(axis=2))
+    network = Network(Basis(x, real, False, np.random.default_rng(0)), x @ np.arange(9.0))
+    np.testing.assert_allclose(network.predict(1 - x), (1 - x) @ np.arange(9.0), atol=1e-6)
+
+
+def test_rf_cmoco_improves_on_its_sample_and_shows_its_state():
+    test = benchmark("knapsack:items=30")
+    opt = finish(at.optimizer(test.problem, "rf-cmoco", budget=250, seed=1, initial=150, trees=20), test)
+    chance = finish(at.optimizer(test.problem, "rf-cmoco", budget=250, seed=1, initial=250), test)
+    assert at.igd(opt.result().f, test.front) < 0.6 * at.igd(chance.result().f, test.front)
+    assert 0 < opt.state["surrogate_error"] < 2
+
+
+def test_any_regressor_can_stand_in():
+    test = benchmark("knapsack:items=12")
+    exact = finish(
+        at.optimizer(test.problem, "rf-cmoco", budget=80, seed=1, initial=30, surrogate=LinearRegression()), test
+    )
+    assert at.igd(exact.result().f, test.front) == 0
+
+    trees = ExtraTreesRegressor(3)
+    opt = at.optimizer(test.problem, "rf-cmoco", budget=30, seed=1, surrogate=trees)
+    with pytest.raises(at.InputError, match="surrogate"):
+        at.restore(opt.snapshot())
+    same_history(finish(at.restore(opt.snapshot(), surrogate=trees), test).history(), finish(opt, test).history())
