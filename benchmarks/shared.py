@@ -25,10 +25,17 @@ DATA = Path(os.environ.get("ASKTELL_DATA", ROOT.parent / "shared" / "data"))
 
 @cache
 def problem_named(name: str) -> Benchmark:
-    """A problem of the catalogue, or a trauma region of the public data."""
+    """A problem of the catalogue, a trauma region of the public data, or one of pymoo's."""
     if name.startswith("trauma-"):
         system = load(str(DATA / name / "region.toml"))
         return Benchmark(system.problem, system.evaluate)
+    if name.startswith("pymoo-"):  # pymoo downloads some of its fronts, so none is asked for
+        from pymoo.problems import get_problem
+
+        from asktell_adapters.bridges.pymoo import from_pymoo
+
+        theirs = get_problem(name.removeprefix("pymoo-"))
+        return Benchmark(from_pymoo(theirs)[0], lambda x: np.hstack(theirs.evaluate(x, return_values_of=["F", "G"])))
     return benchmark(name)
 
 
@@ -59,3 +66,11 @@ def print_table(title: str, header: Sequence[object], rows: Iterable[Sequence[ob
             "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |",
             flush=True,
         )
+
+
+def peak_megabytes() -> float:
+    """Of this process alone; `getrusage` would count its parent's peak too."""
+    return (
+        next(int(line.split()[1]) for line in Path("/proc/self/status").read_text().splitlines() if "VmHWM" in line)
+        / 1024
+    )

@@ -17,7 +17,7 @@ from asktell_evaluators.problems.benchmark import non_dominated
 from asktell_evaluators.trauma.sample import write_sample
 from asktell_evaluators.trauma.search import default_budget
 from asktell_evaluators.trauma.system import load
-from shared import cached, print_table, problem_named, run_ours, select
+from shared import cached, peak_megabytes, print_table, problem_named, run_ours, select
 from support import trauma_reference
 
 CANDIDATES = [f"nsga2:population={size}" for size in (100, 400, 1000)] + ["ccmo", "m2m-iepsilon", "moead"]
@@ -38,8 +38,7 @@ def load_and_score(region: Path) -> tuple[float, float, float]:
     loaded = time.perf_counter()
     for levels in designs(50):
         system.score(levels)
-    peak = int(next(line for line in Path("/proc/self/status").read_text().splitlines() if "VmHWM" in line).split()[1])
-    return loaded - started, (time.perf_counter() - loaded) / 50, peak / 1024
+    return loaded - started, (time.perf_counter() - loaded) / 50, peak_megabytes()
 
 
 def measured(region: Path) -> tuple[float, float, float]:

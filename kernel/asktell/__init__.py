@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from asktell.contract.trials import Batch, Trial
     from asktell.errors import InputError, StudyError
     from asktell.indicators import coverage, hypervolume, igd, igd_plus
+    from asktell.problem.division import Division
     from asktell.problem.limits import AtLeast, AtMost, Between
     from asktell.problem.problem import Problem
     from asktell.problem.variables import Binary, Choice, Integer, Real
@@ -25,6 +26,7 @@ __all__ = [
     "Between",
     "Binary",
     "Choice",
+    "Division",
     "InputError",
     "Integer",
     "Optimizer",
@@ -51,6 +53,7 @@ if not TYPE_CHECKING:
             "contract.trials": ["Batch", "Trial"],
             "errors": ["InputError", "StudyError"],
             "indicators": ["coverage", "hypervolume", "igd", "igd_plus"],
+            "problem.division": ["Division"],
             "problem.limits": ["AtLeast", "AtMost", "Between"],
             "problem.problem": ["Problem"],
             "problem.variables": ["Binary", "Choice", "Integer", "Real"],

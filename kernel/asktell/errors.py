@@ -43,7 +43,8 @@ def _check_range(name: str, value: float, low: float, high: float) -> None:
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not (value < 1e308 and -value < 1e308):
+    numeric = isinstance(value, Real) and not isinstance(value, bool)
+    if not numeric or not -1e308 < value < 1e308:
         raise InputError(f"{name} must be a finite number, not {shown(value)}")
     _check_range(name, float(value), low, high)
     return float(value)

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import asktell as at
-from support.contract import NAMES, continued, in_order, make, outputs_of, settle
+from asktell.problem.space import Space
+from support.contract import NAMES, continued, designs, in_order, make, outputs_of, restore, settle
 from support.studies import MIXED, finish, mixed, same_history
 
 pytestmark = pytest.mark.parametrize("name", NAMES)
@@ -64,8 +65,8 @@ def test_a_snapshot_continues_identically_in_another_process(name, other_process
     opt = chaotically(make(name, asynchronous=asynchronous), random.Random(seed), until)
     opt.ask(2)
     snapshot = opt.snapshot()
-    assert at.restore(snapshot).pending.ids.tolist() == opt.pending.ids.tolist()
-    history, best = other_process.submit(continued, snapshot).result()
+    assert restore(name, snapshot).pending.ids.tolist() == opt.pending.ids.tolist()
+    history, best = other_process.submit(continued, name, snapshot).result()
     same_history(history, in_order(opt).history())
     assert best.tolist() == opt.result().ids.tolist()
 
@@ -75,7 +76,7 @@ def test_restoring_at_every_step_changes_nothing(name):
     while not opt.done:
         for trial in opt.ask(5):
             settle(opt, trial)
-        opt = at.restore(opt.snapshot())
+        opt = restore(name, opt.snapshot())
     same_history(opt.history(), reference(name).history())
 
 
@@ -91,7 +92,7 @@ def test_an_asynchronous_run_never_waits(name, seed):
         chance.shuffle(held)
         for _ in range(chance.randint(0, len(held))):
             settle(opt, held.pop())
-    assert len({row.tobytes() for row in opt._ledger.records().x}) == 90
+    assert len({row.tobytes() for row in designs(opt)}) == 90
 
 
 @pytest.mark.parametrize("budget", [1, 13, 37])
@@ -105,12 +106,7 @@ def test_the_budget_is_exact(name, budget):
 @pytest.mark.parametrize("asynchronous", [False, True])
 def test_a_finite_space_is_used_up_without_a_repeat(name, asynchronous):
     opt = finish(make(name, TINY, budget=500, asynchronous=asynchronous), tiny)
-    history = opt.history()
-    assert (
-        len(set(zip(history["a"], history["b"], history["c[0]"], history["c[1]"], strict=True)))
-        == len(history["a"])
-        == 60
-    )
+    assert len(np.unique(designs(opt), axis=0)) == len(designs(opt)) == Space(opt.problem).size
     assert "space" in opt.state["stopped"]
 
 
@@ -163,7 +159,7 @@ def test_a_constraints_units_do_not_matter(name):
     scale = 2.0**-30  # exact in floating point
     problem = at.Problem(MIXED.variables, MIXED.objectives, {**MIXED.constraints, "cost": at.AtMost(6e5 * scale)})
     rescaled = finish(make(name, problem), lambda **p: mixed(**p) | {"cost": mixed(**p)["cost"] * scale})
-    np.testing.assert_array_equal(rescaled.history()["dose"], finish(make(name), mixed).history()["dose"])
+    np.testing.assert_array_equal(designs(rescaled), designs(finish(make(name), mixed)))
 
 
 def test_the_search_moves_toward_a_small_feasible_region(name):
@@ -176,15 +172,14 @@ def test_the_search_moves_toward_a_small_feasible_region(name):
 
 
 def test_a_warm_start_is_free_and_shortens_the_sample(name):
-    opt, known = make(name, budget=30), finish(make("nsga2", seed=9), mixed)
-    for x in known._ledger.records().x:
-        params = known._codec.params(x)
-        opt.add(params, mixed(**params))
-    first = opt.ask(1)[0]
+    opt, known = make(name, budget=30), finish(make(name, seed=9, budget=41), mixed)
+    *earlier, new = designs(known)
+    for x in earlier:
+        opt.add(known._codec.params(x), mixed(**known._decode(x)))
+    assert opt.ask(1)[0].id == 40
     assert opt.state["phase"] != "sample"
-    opt.enqueue(params | {"dose": 1.25})
-    assert opt.ask(1)[0].params["dose"] == 1.25
-    assert first.id == 60
+    opt.enqueue(known._codec.params(new))
+    np.testing.assert_array_equal(opt.ask(1).x, [new])
     assert in_order(opt).result().evaluations == 30
 
 

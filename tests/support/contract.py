@@ -5,6 +5,8 @@ import zlib
 import numpy as np
 
 import asktell as at
+from asktell.problem.codec import Codec
+from asktell.problem.space import Space
 from asktell.search.registry import ONE, REGISTRY, options_of
 from support.studies import MIXED, mixed
 
@@ -22,7 +24,34 @@ def fitted(name, problem):
 def make(name, problem=MIXED, **settings):
     known = () if name == "auto" else options_of(REGISTRY[name].load())
     options = {option: value for option, value in SMALL.items() if option in known}
-    return at.optimizer(fitted(name, problem), name, **{"budget": 60, "seed": 3, **options, **settings})
+    problem = fitted(name, problem)
+    if "division" in known:
+        options["division"] = division = EachVariable(problem)
+        problem = division.problem(problem.objectives, problem.constraints)
+    return at.optimizer(problem, name, **{"budget": 60, "seed": 3, **options, **settings})
+
+
+class EachVariable(at.Division):
+    """Any problem, divided into its variables: a part's budget is how far up its range it lies."""
+
+    def __init__(self, problem):
+        self.codec, self.space = Codec(problem), Space(problem)
+        width = self.space.width
+        super().__init__([0] * width, [1] * width, 0.95 * width, steps=2 if self.space.size < 100 else 50)
+
+    def solve(self, part, budget, rng):
+        return np.array([self.space.low[part] + budget * self.space.span[part]])
+
+    def assemble(self, solutions):
+        return self.codec.params(self.space.designs(np.concatenate(solutions)[None])[0])
+
+
+def restore(name, snapshot):
+    return at.restore(snapshot, **({"division": EachVariable(MIXED)} if name == "transform-divide" else {}))
+
+
+def designs(opt):
+    return opt._ledger.records().x
 
 
 def outputs_of(opt, trial):
@@ -46,6 +75,6 @@ def in_order(opt):
     return opt
 
 
-def continued(snapshot):
-    opt = in_order(at.restore(snapshot))
+def continued(name, snapshot):
+    opt = in_order(restore(name, snapshot))
     return opt.history(), opt.result().ids

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-import numpy as np
-
+from asktell.arrays import Floats, Ints
 from asktell.contract.optimizer import Optimizer
 from asktell.contract.result import Result
 from asktell.errors import InputError, StudyError, located
@@ -16,6 +15,7 @@ from asktell_adapters.cli.printing import announce_compiling, say, say_table
 from asktell_adapters.cli.study_toml import Plan
 from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.drivers.progress import showing_progress
+from asktell_adapters.report.study import shown_rows, write_report
 from asktell_adapters.storage.export import export, stored_result
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_adapters.storage.warm_start import warm_start
@@ -38,11 +38,13 @@ def conduct(
     address: str = "tcp://127.0.0.1:*",
     keys: ServerKeys | None = None,
     link_timeout: float = LINK_TIMEOUT,
-) -> None:
+) -> Optimizer:
     """Run the study to its end, with local `workers` or else for workers started elsewhere."""
     announce_compiling()
     with located(plan.source):
         optimizer = Optimizer(plan.problem, plan.settings)
+    for params in plan.first_designs:
+        optimizer.enqueue(params)
     for path in warm_starts:
         say("Warm start from {}: {:,} results, and {:,} designs to try.".format(path, *warm_start(optimizer, path)))
     if not (out / "study.db").exists():
@@ -78,6 +80,7 @@ def conduct(
         write_files(out)
         study.raise_if_broken()
     say(f"Done: {optimizer.state['stopped']}.")
+    return optimizer
 
 
 def _introduce(optimizer: Optimizer) -> None:
@@ -113,8 +116,6 @@ def _stop_signals() -> Iterator[Callable[[], bool]]:
 
 
 def write_files(out: Path) -> Result:
-    from asktell_adapters.report.study import write_report
-
     with StudyReader(out) as study:
         result = stored_result(study)
         export(study, result, out)
@@ -122,7 +123,7 @@ def write_files(out: Path) -> Result:
     return result
 
 
-def say_front(result: Result, names: Sequence[str], heading: str = "trial") -> None:
+def say_front(result: Result, names: Sequence[str]) -> None:
     """Some designs from along the front, with the compromise marked. `names` are the first of the outputs."""
     if not len(result):
         raise InputError("no trial has a result")
@@ -130,17 +131,19 @@ def say_front(result: Result, names: Sequence[str], heading: str = "trial") -> N
         say(f"\nThe front has {len(result):,} feasible designs, from {result.evaluations:,} evaluations:")
     else:
         say(f"\nNo design met every constraint in {result.evaluations:,} evaluations. The closest:")
-    picked = int(np.flatnonzero(result.ids == result.pick().id)[0])
-    rows = sorted({picked, *np.linspace(0, len(result) - 1, SHOWN_DESIGNS).round().astype(int).tolist()})
-    say_table(
-        [heading, *names, ""],
-        [
-            [str(result.ids[row]), *result.outputs[row, : len(names)].tolist(), "<- compromise" * (row == picked)]
-            for row in rows
-        ],
+    say_designs(
+        ["trial", *names], result.ids, result.outputs[:, : len(names)], result._codec.objectives(result.outputs)
     )
-    if len(rows) < len(result):
-        say(f"  ... and {len(result) - len(rows):,} more")
+
+
+def say_designs(header: Sequence[str], ids: Ints, figures: Floats, f: Floats) -> None:
+    rows, picked = shown_rows(f, SHOWN_DESIGNS)
+    say_table(
+        [*header, ""],
+        [[str(ids[row]), *figures[row].tolist(), "<- compromise" * int(row == rows[picked])] for row in rows],
+    )
+    if len(rows) < len(ids):
+        say(f"  ... and {len(ids) - len(rows):,} more")
 
 
 def say_files(out: Path) -> None:

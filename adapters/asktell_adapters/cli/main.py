@@ -8,7 +8,7 @@ from collections.abc import Callable
 import typer
 
 from asktell.errors import InputError, StudyError
-from asktell_adapters.cli import inspect, remote, studies, trauma
+from asktell_adapters.cli import compare, inspect, procurement, remote, studies, trauma
 from asktell_adapters.cli.printing import warn
 
 
@@ -24,10 +24,11 @@ for command in (studies.init, studies.run, studies.serve):
     app.command()(command)
 for command in (remote.worker, remote.conform):
     app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(command)
-for command in (remote.keys, inspect.status, inspect.report, inspect.export, inspect.algorithms):
+for command in (remote.keys, inspect.status, inspect.report, inspect.export, inspect.algorithms, compare.compare):
     app.command()(command)
 for name, summary, commands in (
     ("trauma", "Design a region's trauma system.", (trauma.design, trauma.score, trauma.sample)),
+    ("procurement", "Plan a hospital's purchases.", (procurement.plan, procurement.score, procurement.sample)),
 ):
     app.add_typer(subgroup := group(summary), name=name)
     for command in commands:

@@ -26,6 +26,7 @@ class Plan:
     evaluator: Spec | None = None
     timeout: float | None = None
     subject: dict[str, Any] = field(default_factory=dict)
+    first_designs: list[dict[str, Any]] = field(default_factory=list)
 
 
 def settings_from(written: dict[str, Any], algorithm: str | None, budget: int | None, seed: int | None) -> Settings:

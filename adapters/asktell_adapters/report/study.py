@@ -8,7 +8,7 @@ import numpy as np
 from asktell.arrays import Floats, Ints
 from asktell.contract.archive import Archive
 from asktell.contract.records import Records
-from asktell.contract.result import Result
+from asktell.contract.result import Result, compromise
 from asktell.indicators import hypervolume
 from asktell.problem.codec import Codec
 from asktell.problem.limits import sides
@@ -32,13 +32,22 @@ STATE_LABELS = {
 
 def write_report(study: StudyReader, result: Result, path: Path) -> None:
     codec, subject, states, counts = study.codec, study.fact("subject"), study.states(), study.counts()
+    if (page := study.fact("page")) and states[-1]["phase"] == "done":  # it needed the evaluator's data
+        write_page(path, **page)
+        return
     labels = {name: name for name in codec.outputs} | subject.get("labels", {})
     sampled, fronts = _survey(study)
-    rows, compromise = shown_rows(result, min(MOST_DESIGNS, max(MOST_VALUES // codec.width, 20)))
+    rows, picked = shown_rows(codec.objectives(result.outputs), min(MOST_DESIGNS, max(MOST_VALUES // codec.width, 20)))
     others = sampled[:: len(sampled) // MOST_OTHERS + 1]
     columns = list(codec.columns(result.x[rows]).values())[:MOST_VARIABLES]
     data = {
-        **front_data(result, rows, compromise, codec.problem.objectives, [labels[name] for name in codec.outputs]),
+        "labels": [labels[name] for name in codec.outputs],
+        "senses": list(codec.problem.objectives.values()),
+        "ids": result.ids[rows].tolist(),
+        "outputs": result.outputs[rows].tolist(),
+        "compromise": picked,
+        "feasible": result.feasible,
+        "total": len(result),
         "others": [_short(others[:, k]) for k in range(len(codec.signs))],
         "othersFeasible": (codec.excesses(others) <= 0).all(axis=1).tolist(),
         "variables": column_names(codec.problem)[:MOST_VARIABLES],
@@ -63,24 +72,13 @@ def write_report(study: StudyReader, result: Result, path: Path) -> None:
     )
 
 
-def shown_rows(result: Result, most: int) -> tuple[Ints, int]:
-    """Rows spread along the front, and the place of the compromise among them."""
-    if not len(result):
+def shown_rows(f: Floats, most: int) -> tuple[Ints, int]:
+    """Rows spread along a sorted front of minimised objectives, and the place of the compromise among them."""
+    if not len(f):
         return np.empty(0, dtype=np.int64), 0
-    picked = int(np.flatnonzero(result.ids == result.pick().id)[0])
-    rows = np.unique(np.append(np.linspace(0, len(result) - 1, most).round().astype(np.int64), picked))
+    picked = compromise(f)
+    rows = np.unique(np.append(np.linspace(0, len(f) - 1, most).round().astype(np.int64), picked))
     return rows, int(np.searchsorted(rows, picked))
-
-
-def front_data(result: Result, rows: Ints, compromise: int, objectives: Any, labels: list[str]) -> dict[str, Any]:
-    return {
-        "labels": labels,
-        "senses": list(objectives.values()),
-        "ids": result.ids[rows].tolist(),
-        "outputs": result.outputs[rows].tolist(),
-        "compromise": compromise,
-        "feasible": result.feasible,
-    }
 
 
 def _short(values: Floats) -> list[float]:

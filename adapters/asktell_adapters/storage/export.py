@@ -43,9 +43,10 @@ def export(study: StudyReader, result: Result, folder: Path, format: str = "csv"
     tables: dict[str, Iterable[Block]] = {"trials": _trials(study), "front": [front]}
     folder.mkdir(parents=True, exist_ok=True)
     if format == "csv":
-        for name, blocks in tables.items():
-            write_csv(folder / f"{name}.csv", blocks)
-        return [folder / "front.csv", folder / "trials.csv"]
+        paths = [folder / "trials.csv", folder / study.fact("subject").get("front_file", "front.csv")]
+        for path, blocks in zip(paths, tables.values(), strict=True):
+            write_csv(path, blocks)
+        return paths
     path = folder / f"study.{format}"
     if format == "xlsx":
         write_workbook(path, tables)

@@ -10,7 +10,9 @@ import numpy as np
 
 from asktell.arrays import Floats
 from asktell.problem.codec import Codec
+from asktell.problem.limits import AtLeast
 from asktell.problem.problem import Problem
+from asktell.problem.variables import Real
 
 
 @dataclass
@@ -20,6 +22,7 @@ class Benchmark:
     problem: Problem
     evaluate: Callable[[Floats], Floats]
     _make_front: Callable[[], Floats] | None = None
+    raw_units: bool = True  # the objectives are comparable as they are, so indicators need no scaling
 
     @cached_property
     def front(self) -> Floats | None:
@@ -32,6 +35,15 @@ class Benchmark:
 
     def __call__(self, /, **params: Any) -> dict[str, float]:
         return dict(zip(self._codec.outputs, self.evaluate(self._codec.design(params)[None])[0].tolist(), strict=True))
+
+
+def box_problem(variables: int, objectives: int, constraints: int = 0, reach: float | None = None) -> Problem:
+    """`x` in the unit cube, or within `reach` of 0; `f1`, ... to minimise; and `c1`, ... to keep at 0 or above."""
+    return Problem(
+        {"x": Real(0, 1, size=variables) if reach is None else Real(-reach, reach, size=variables)},
+        {f"f{k + 1}": "min" for k in range(objectives)},
+        {f"c{k + 1}": AtLeast(0) for k in range(constraints)},
+    )
 
 
 def non_dominated(f: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Test problems by name. Parameters follow a colon, as in "knapsack:items=50,objectives=3"."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from inspect import getfullargspec
 from typing import Any
@@ -10,7 +10,16 @@ from asktell.errors import InputError, check_keys, listed, located, shown, text
 from asktell_evaluators.problems.benchmark import Benchmark
 
 # Name: module, function, and for a family the numbers of its members.
-_FAMILIES: dict[str, tuple[str, str, tuple[int, ...]]] = {
+_FAMILIES: dict[str, tuple[str, str, Sequence[int]]] = {
+    "icd-cmop": ("imbalanced", "icd_cmop", range(1, 8)),
+    "mop": ("imbalanced", "mop", range(1, 8)),
+    "das-cmop": ("imbalanced", "das_cmop", range(1, 10)),
+    "zdt": ("classic", "zdt", range(1, 4)),
+    "dtlz": ("classic", "dtlz", range(1, 4)),
+    "cec2014-f": ("classic", "cec2014", range(1, 31)),
+    "schwefel": ("classic", "schwefel", ()),
+    "rastrigin": ("classic", "rastrigin", ()),
+    "nk": ("classic", "nk", ()),
     "knapsack": ("knapsack", "knapsack", ()),
 }
 _PROBLEMS = {

@@ -32,7 +32,9 @@ def from_numbers(profits: Floats, weights: Floats, capacities: Floats, front: Fl
     def make_front() -> Floats:
         return exact_front(profits, weights[0], capacities[0]) if front is None else front
 
-    return Benchmark(problem, lambda x: x @ numbers, make_front if solvable or front is not None else None)
+    return Benchmark(
+        problem, lambda x: x @ numbers, make_front if solvable or front is not None else None, raw_units=False
+    )
 
 
 def exact_front(profits: Floats, weights: Floats, capacity: float) -> Floats:

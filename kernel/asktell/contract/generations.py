@@ -30,7 +30,7 @@ class Generations(Stateful):
     def __init__(self, codec: Codec, settings: Settings, rng: Rng) -> None:
         self._codec, self._settings, self._rng = codec, settings, rng
         self._space = Space(codec.problem)
-        self.ledger = Ledger(codec.width, len(codec.outputs))
+        self.ledger = Ledger(codec.width, len(codec.outputs), settings.budget)
         self.archive = Archive(codec)
         self.budget = settings.budget
         self.wanted = 0
@@ -114,12 +114,14 @@ class Generations(Stateful):
             self._await(np.array(self.outsiders))
             self.outsiders = []
         rows, slot, memo = self.ids - self.ledger.first_id, self.slot, self.memo
-        closed = rows >= 0  # a repeat of a forgotten trial has no answer
-        still_open = closed & (self.ledger.status.take(rows, mode="clip") == 0)
-        closed ^= still_open
-        self.ids, self.slot, self.memo = self.ids[still_open], slot[still_open], memo[still_open]
-        if not closed.all():
+        if self.ledger.open or self.ledger.first_id:
+            closed = rows >= 0  # a repeat of a forgotten trial has no answer
+            still_open = closed & (self.ledger.status.take(rows, mode="clip") == 0)
+            closed ^= still_open
+            self.ids, self.slot, self.memo = self.ids[still_open], slot[still_open], memo[still_open]
             rows, slot, memo = rows[closed], slot[closed], memo[closed]
+        else:
+            self.ids, self.slot, self.memo = self.ids[:0], slot[:0], memo[:0]
         if len(rows):
             self.algorithm.observe(self._population(rows, slot, memo))
 
@@ -132,8 +134,7 @@ class Generations(Stateful):
                 archive.scales = settled_scales(archive.scales, excesses)
             g = scaled(excesses, archive.scales)
             violation = total_violation(g)
-        failed = np.isnan(y[:, 0])
-        if failed.any():
+        if np.count_nonzero(failed := np.isnan(y[:, 0])):
             f[failed], g[failed], violation[failed] = np.inf, np.inf, np.inf
         return Population(self._space.genes(self.ledger.x.take(rows, axis=0)), f, g, violation, slot, memo)
 

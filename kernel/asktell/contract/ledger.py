@@ -10,11 +10,12 @@ from asktell.contract.records import Records, Status
 from asktell.stateful import Stateful
 
 _COLUMNS = ("x", "y", "status", "prints")
+_FIRST_NUMBERS = 2**23
 _FILTER_BYTES = 2**22  # mistakes 1 new design in 50,000 after a million trials, and 1 in 3 after ten million
 
 
 class Ledger(Stateful):
-    def __init__(self, width: int, outputs: int) -> None:
+    def __init__(self, width: int, outputs: int, budget: int) -> None:
         self.x = np.empty((0, width))
         self.y = np.empty((0, outputs))
         self.status = np.empty(0, dtype=np.int8)
@@ -26,7 +27,7 @@ class Ledger(Stateful):
         self.count = 0
         self.open = 0
         self.used = 0  # trials asked, whatever became of them
-        self._reindex(64)
+        self._reindex(min(budget, _FIRST_NUMBERS // width, 2**17) + 1)  # untouched pages cost nothing
 
     @property
     def next_id(self) -> int:
@@ -70,7 +71,7 @@ class Ledger(Stateful):
     def close_all(self, first: int, y: Floats) -> bool:
         """Record finite results for consecutive trials in one step, if all of them are open."""
         rows = slice(first - self.first_id, first - self.first_id + len(y))
-        if rows.start < 0 or self.status[rows].any():
+        if rows.start < 0 or np.count_nonzero(self.status[rows]):
             return False
         self.y[rows], self.status[rows] = y, 1
         self.open -= len(y)
@@ -111,13 +112,14 @@ class Ledger(Stateful):
         if not len(self.forgotten):
             self.forgotten = np.zeros(_FILTER_BYTES, dtype=np.uint8)
         memory.forget(self.forgotten, self.prints[:dropped])
-        capacity = len(self.x)
         for name in _COLUMNS:
-            setattr(self, name, getattr(self, name)[dropped:])
+            column = getattr(self, name)
+            column[: self.count - dropped] = column[dropped : self.count]
         self.causes = {key: cause for key, cause in self.causes.items() if key >= trial}
         self.notes = {key: notes for key, notes in self.notes.items() if key >= trial}
         self.first_id, self.count = trial, self.count - dropped
-        self._reindex(capacity)
+        self.y[self.count :], self.status[self.count :], self._table[:] = np.nan, Status.OPEN, memory.EMPTY
+        memory.index_rows(self._table, self.prints, self.x, self.count)
 
     def _reindex(self, capacity: int) -> None:
         for name in _COLUMNS:

@@ -7,13 +7,13 @@ rows were dropped; it may mistake a new design for an old one, but never the rev
 import numpy as np
 
 from asktell.arrays import Array, Bools, Floats, Ints
-from asktell.compiled import compiled
+from asktell.compiled import compiled, compiled_in_place
 
 EMPTY = -1
 FILTER_PROBES = 6
 
 
-@compiled
+@compiled_in_place
 def _fingerprint(bits: Array, row: int) -> np.uint64:
     mixed = np.uint64(0x243F6A8885A308D3)
     for column in range(bits.shape[1]):
@@ -24,7 +24,7 @@ def _fingerprint(bits: Array, row: int) -> np.uint64:
     return mixed ^ (mixed >> np.uint64(32))
 
 
-@compiled
+@compiled_in_place
 def _place(table: Ints, prints: Array, x: Floats, fingerprint: np.uint64, designs: Floats, row: int) -> int:
     """Where in the table a design is, or else where it belongs."""
     mask = len(table) - 1
@@ -40,7 +40,7 @@ def _place(table: Ints, prints: Array, x: Floats, fingerprint: np.uint64, design
     return int(place)
 
 
-@compiled
+@compiled_in_place
 def _probe_filter(forgotten: Array, fingerprint: np.uint64, add: bool) -> bool:
     if len(forgotten) == 0:
         return False
@@ -54,13 +54,13 @@ def _probe_filter(forgotten: Array, fingerprint: np.uint64, add: bool) -> bool:
     return True
 
 
-@compiled
+@compiled_in_place
 def forget(forgotten: Array, prints: Array) -> None:
     for fingerprint in prints:
         _probe_filter(forgotten, fingerprint, True)
 
 
-@compiled
+@compiled_in_place
 def index_rows(table: Ints, prints: Array, x: Floats, count: int) -> None:
     """Enter the first `count` rows, whose fingerprints are known, into an empty table."""
     for row in range(count):

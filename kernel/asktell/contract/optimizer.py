@@ -92,8 +92,8 @@ class Optimizer:
         ids = which.ids if isinstance(which, Batch) else np.array(told.trial_ids(which, ledger.next_id), dtype=int)
         y = told.as_matrix(outputs, len(ids), names)
         if y is not None and len(ids) and ids[-1] < ledger.next_id:
-            consecutive = (ids[1:] - ids[:-1] == 1).all()
-            if consecutive and np.isfinite(y).all() and ledger.close_all(int(ids[0]), y):
+            consecutive = not np.count_nonzero(ids[1:] - ids[:-1] - 1)
+            if consecutive and np.count_nonzero(np.isfinite(y)) == y.size and ledger.close_all(int(ids[0]), y):
                 return
         checked = told.trial_ids(ids.tolist(), ledger.next_id)
         for trial, result in zip(checked, told.read_several(outputs if y is None else y, checked, names), strict=True):

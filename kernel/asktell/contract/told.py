@@ -29,7 +29,8 @@ def trial_ids(which: Which, next_id: int) -> list[int]:
 
 
 def is_several(which: Which) -> bool:
-    return type(which) is not Trial and isinstance(which, Iterable) and not isinstance(which, str)
+    kind: type = type(which)
+    return kind is Batch or (kind is not Trial and isinstance(which, Iterable) and kind is not str)
 
 
 def as_matrix(outputs: Any, count: int, names: Sequence[str]) -> Floats | None:

@@ -1,10 +1,11 @@
 """Evaluated designs, as algorithms see them."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from asktell.arrays import Array, Bools, Floats, Ints
+from asktell.compiled import compiled
 
 NO_SLOT = -1
 
@@ -36,7 +37,7 @@ class Population:
         return Population(*[np.concatenate(pair) for pair in zip(self.columns(), other.columns(), strict=True)])
 
     def columns(self) -> list[Array]:
-        return [getattr(self, name) for name in _COLUMNS]
+        return [self.genes, self.f, self.g, self.violation, self.slot, self.memo]
 
     @property
     def succeeded(self) -> Bools:
@@ -45,9 +46,6 @@ class Population:
     @property
     def feasible(self) -> Bools:
         return self.violation <= 0
-
-
-_COLUMNS = [field.name for field in fields(Population)]
 
 
 def nobody(width: int, objectives: int, constraints: int, memo_width: int) -> Population:
@@ -62,19 +60,24 @@ def predicted(genes: Floats, f: Floats, g: Floats) -> Population:
 
 
 def total_violation(g: Floats) -> Floats:
-    total: Floats = np.maximum(g, 0).sum(axis=1)
+    total: Floats = np.einsum("ij->i", np.maximum(g, 0))  # sum(axis=1) is slow over so few columns
     return total
 
 
+@compiled
 def finite_range(values: Floats) -> tuple[Floats, Floats]:
     """Each column's least finite value, and the distance to its greatest; 1 where that is 0."""
-    finite = np.isfinite(values)
-    low = np.min(values, axis=0, where=finite, initial=np.inf)
-    high = np.max(values, axis=0, where=finite, initial=-np.inf)
-    return np.where(np.isfinite(low), low, 0.0), np.where(high > low, high - low, 1.0)
+    low, span = np.zeros(values.shape[1]), np.ones(values.shape[1])
+    for column in range(values.shape[1]):
+        least, most = np.inf, -np.inf
+        for value in values[:, column]:
+            if np.isfinite(value):
+                least, most = min(least, value), max(most, value)
+        low[column], span[column] = least if least <= most else 0.0, most - least if least < most else 1.0
+    return low, span
 
 
 def min_max_scaled(values: Floats) -> Floats:
     """Each column mapped onto [0, 1]. Infinite values stay infinite."""
-    low, span = finite_range(values)
+    low, span = finite_range(np.ascontiguousarray(values))
     return (values - low) / span

@@ -1,20 +1,40 @@
 """Pareto ranking and NSGA-II's survival. Objectives are minimised, and equal points share a rank."""
 
-from typing import cast
-
 import numpy as np
 
-from asktell.arrays import Floats, Ints, Rng
-from asktell.compiled import compiled
+from asktell.arrays import Bools, Floats, Ints, Rng
+from asktell.compiled import compiled, compiled_in_place
+from asktell.parts.population import Population
 
 
 @compiled
 def stable_order(values: Floats) -> Ints:
-    """Every compiled sort goes through here, as each variant of argsort takes a second to compile."""
-    return np.argsort(values, kind="mergesort")
+    """A stable argsort. numba's own takes seconds to compile, and is slower on a population's few hundred values."""
+    count = len(values)
+    order, spare = np.arange(count), np.empty(count, np.int64)
+    for i in range(count):  # runs of 8, by insertion
+        j = i
+        while j % 8 and values[order[j - 1]] > values[i]:
+            order[j], j = order[j - 1], j - 1
+        order[j] = i
+    run = 8
+    while run < count:
+        for start in range(0, count, 2 * run):
+            a, middle, end = start, min(start + run, count), min(start + 2 * run, count)
+            b = middle
+            while a < middle and b < end:  # with no branch to mispredict
+                from_b = values[np.uint64(order[b])] < values[np.uint64(order[a])]
+                spare[a + b - middle] = order[b if from_b else a]
+                a, b = a + (not from_b), b + from_b
+            for rest in range(a, middle):
+                spare[rest + b - middle] = order[rest]
+            for rest in range(b, end):
+                spare[rest] = order[rest]
+        order, spare, run = spare, order, 2 * run
+    return order
 
 
-@compiled
+@compiled_in_place
 def dominates(f: Floats, a: int, b: int) -> bool:
     better = False
     for k in range(f.shape[1]):
@@ -80,7 +100,7 @@ def pareto_ranks(f: Floats) -> Ints:
     return constrained_ranks(np.ascontiguousarray(f), np.zeros(len(f)))
 
 
-@compiled
+@compiled_in_place
 def _crowding_of(point: int, scaled: Floats, below: Ints, above: Ints) -> float:
     distance = 0.0
     for k in range(len(scaled)):
@@ -90,11 +110,19 @@ def _crowding_of(point: int, scaled: Floats, below: Ints, above: Ints) -> float:
     return distance
 
 
+@compiled_in_place
+def _replay(winner: Ints, values: Floats, leaf: int, value: float) -> None:
+    values[leaf], node = value, (len(values) + leaf) // 2
+    while node:
+        winner[node] = winner[2 * node + (values[winner[2 * node + 1]] < values[winner[2 * node]])]
+        node //= 2
+
+
 @compiled
 def thin(f: Floats, rows: Ints, keep: int) -> Floats:
     """Crowding distances of `rows` after dropping the most crowded, one at a time, until `keep` are left.
 
-    A dropped row's distance is -1. Of equally crowded rows the first goes. Costs O(n) for each row dropped.
+    A dropped row's distance is -1. Of equally crowded rows the first goes. Costs O(n log n).
     """
     count, objectives = len(rows), f.shape[1]
     scaled = np.zeros((objectives, count))
@@ -108,16 +136,23 @@ def thin(f: Floats, rows: Ints, keep: int) -> Floats:
             scaled[k, i] = scaled[k, i] / span if 0 < span < np.inf else 0.0
             below[k, order[i]] = order[i - 1] if i > 0 else -1
             above[k, order[i]] = order[i + 1] if i < count - 1 else -1
-    crowding, left = np.empty(count), np.empty(count)
+    crowding = np.empty(count)
     for i in range(count):
         crowding[i] = _crowding_of(i, scaled, below, above)
-        left[i] = min(crowding[i], 1e300)  # infinite here means dropped
+    if keep >= count:
+        return crowding
+    leaves = 2
+    while leaves < count:
+        leaves *= 2
+    left, winner = np.empty(leaves), np.empty(2 * leaves, np.int64)  # a knockout tree; infinite means dropped
+    for i in range(leaves):
+        left[i], winner[leaves + i] = min(crowding[i], 1e300) if i < count else np.inf, i
+    for node in range(leaves - 1, 0, -1):
+        winner[node] = winner[2 * node + (left[winner[2 * node + 1]] < left[winner[2 * node]])]
     for _ in range(count - keep):
-        worst, least = 0, np.inf
-        for i in range(count):
-            if left[i] < least:
-                worst, least = i, left[i]
-        crowding[worst], left[worst] = -1.0, np.inf
+        worst = winner[1]
+        crowding[worst] = -1.0
+        _replay(winner, left, worst, np.inf)
         for k in range(objectives):
             if below[k, worst] >= 0:
                 above[k, below[k, worst]] = above[k, worst]
@@ -127,7 +162,7 @@ def thin(f: Floats, rows: Ints, keep: int) -> Floats:
             for neighbour in (below[k, worst], above[k, worst]):
                 if neighbour >= 0:
                     crowding[neighbour] = _crowding_of(neighbour, scaled, below, above)
-                    left[neighbour] = min(crowding[neighbour], 1e300)
+                    _replay(winner, left, neighbour, min(crowding[neighbour], 1e300))
     return crowding
 
 
@@ -155,7 +190,27 @@ def survivors(f: Floats, violation: Floats, keep: int) -> tuple[Ints, Floats]:
     return chosen, fitness
 
 
+@compiled
+def _duels(fitness: Floats, draws: Floats) -> Ints:
+    winners = np.empty(draws.shape[1], np.int64)
+    for i in range(len(winners)):
+        a, b = int(draws[0, i] * len(fitness)), int(draws[1, i] * len(fitness))
+        winners[i] = a if fitness[a] <= fitness[b] else b
+    return winners
+
+
 def tournament(fitness: Floats, count: int, rng: Rng) -> Ints:
     """Winners of `count` random pairings; lower fitness wins."""
-    first, second = (rng.random((2, count)) * len(fitness)).astype(np.int64)
-    return cast(Ints, np.where(fitness[first] <= fitness[second], first, second))
+    return _duels(fitness, rng.random((2, count)))
+
+
+def beats(a: Population, b: Population) -> Bools:
+    """Row by row: less violation, or as much and dominating."""
+    dominating = np.all(a.f <= b.f, axis=1) & np.any(a.f < b.f, axis=1)
+    return np.where(a.violation == b.violation, dominating, a.violation < b.violation)
+
+
+def best_front(pool: Population) -> Population:
+    """The first front by constrained domination, with one design for each point of it."""
+    front = pool[constrained_ranks(pool.f, pool.violation) == 0]
+    return front[np.sort(np.unique(front.f, axis=0, return_index=True)[1])]

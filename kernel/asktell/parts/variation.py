@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from asktell.arrays import Floats, Ints, Rng
-from asktell.compiled import compiled
+from asktell.compiled import compiled_in_place
 from asktell.problem.space import NOMINAL, REAL, Space
 
 DISTRIBUTION_INDEX = 20.0  # of SBX and polynomial mutation
 FEW_LEVELS = 8
 
 
-@compiled
+@compiled_in_place
 def _mutated(value: float, low: float, high: float, kind: int, rng: Rng) -> float:
     """Polynomial mutation. A discrete gene always changes, and a nominal one takes any other value."""
     span = high - low
@@ -35,7 +35,7 @@ def _mutated(value: float, low: float, high: float, kind: int, rng: Rng) -> floa
     return value - 1 if value == high or (draw <= 0.5 and value > low) else value + 1
 
 
-@compiled
+@compiled_in_place
 def _mutate(genes: Floats, low: Floats, high: Floats, kind: Ints, rate: float, rng: Rng) -> None:
     """Geometric jumps from one mutated gene to the next spare a draw for every gene."""
     width, at = genes.shape[1], -1
@@ -47,10 +47,10 @@ def _mutate(genes: Floats, low: Floats, high: Floats, kind: Ints, rate: float, r
         genes[row, column] = _mutated(genes[row, column], low[column], high[column], kind[column], rng)
 
 
-@compiled
+@compiled_in_place
 def _mutate_copies(genes: Floats, parents: Floats, low: Floats, high: Floats, kind: Ints, rng: Rng) -> None:
     width = genes.shape[1]
-    for row in range(len(genes)):
+    for row in range(len(parents)):
         column = 0
         while column < width and genes[row, column] == parents[row, column]:
             column += 1
@@ -59,7 +59,7 @@ def _mutate_copies(genes: Floats, parents: Floats, low: Floats, high: Floats, ki
             genes[row, column] = _mutated(genes[row, column], low[column], high[column], kind[column], rng)
 
 
-@compiled
+@compiled_in_place
 def _cross(genes: Floats, low: Floats, high: Floats, kind: Ints, rng: Rng) -> None:
     """Rows 0 and 1, 2 and 3, ... become each other's children: SBX on half the genes, or a swap where nominal."""
     for a in range(0, len(genes) - 1, 2):
@@ -82,26 +82,35 @@ def _cross(genes: Floats, low: Floats, high: Floats, kind: Ints, rng: Rng) -> No
             genes[a + 1, column] = min(max(q, low[column]), high[column])
 
 
+@compiled_in_place
+def _vary(
+    genes: Floats, parents: Floats, low: Floats, high: Floats, kind: Ints, cross: bool, rate: float, rng: Rng
+) -> None:
+    """All the steps in one call, since handing numba a generator costs as much as a hundred children."""
+    if cross:
+        _cross(genes, low, high, kind, rng)
+    _mutate(genes, low, high, kind, rate, rng)
+    _mutate_copies(genes, parents, low, high, kind, rng)
+
+
 def mutate(genes: Floats, space: Space, rng: Rng, rate: float | None = None) -> Floats:
     """Allowed genes near those given, each mutated with probability `rate`: by default, one in each row."""
     mutants = space.snap(genes)
-    _mutate(mutants, space.low, space.high, space.kind, _rate(space, rate), rng)
+    _vary(mutants, mutants[:0], space.low, space.high, space.kind, False, _rate(space, rate), rng)
     return mutants
 
 
 def mutate_surely(genes: Floats, space: Space, rng: Rng, rate: float | None = None) -> Floats:
     """As `mutate`, with one more mutation in any row that came through unchanged."""
-    mutants = mutate(genes, space, rng, rate)
-    _mutate_copies(mutants, genes, space.low, space.high, space.kind, rng)
+    mutants = space.snap(genes)
+    _vary(mutants, np.ascontiguousarray(genes), space.low, space.high, space.kind, False, _rate(space, rate), rng)
     return mutants
 
 
 def offspring(parents: Floats, space: Space, rng: Rng) -> Floats:
     """A child for each parent, by crossover of consecutive rows and mutation."""
     children = parents.copy()
-    _cross(children, space.low, space.high, space.kind, rng)
-    _mutate(children, space.low, space.high, space.kind, _rate(space, None), rng)
-    _mutate_copies(children, parents, space.low, space.high, space.kind, rng)
+    _vary(children, parents, space.low, space.high, space.kind, True, _rate(space, None), rng)
     return children
 
 

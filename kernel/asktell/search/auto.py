@@ -4,9 +4,15 @@ from typing import Any
 
 from asktell.contract.settings import Settings
 from asktell.problem.problem import Problem
+from asktell.problem.space import Space
 
 
 def pick(problem: Problem, settings: Settings) -> tuple[str, dict[str, Any], str]:
     """An algorithm's name, its options, and the reason."""
-    population = min(max(settings.budget // 75, 20), 100)
-    return "nsga2", {"population": population}, "NSGA-II suits any space; the population is sized to the budget"
+    space, population = Space(problem), min(max(settings.budget // 150, 20), 100)
+    if space.discrete.mean() > 0.5:
+        return "nsga2", {"population": population}, "most variables are discrete, which suits crossover and mutation"
+    if len(problem.objectives) == 1:
+        return "lshade", {}, "one objective of real variables suits adaptive differential evolution"
+    why = "it crosses infeasible regions" if problem.constraints else "it spreads designs evenly along the front"
+    return "ccmo", {"population": population}, f"several objectives of real variables; {why}"

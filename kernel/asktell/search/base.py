@@ -148,6 +148,6 @@ class Evolution(Algorithm):
         """The member that each child competes with: its slot, or a random one if it has none."""
         seats = children.slot.copy()
         unseated = (seats < 0) | (seats >= len(self.members))
-        if unseated.any():
+        if np.count_nonzero(unseated):
             seats[unseated] = np.resize(self._rng.permutation(len(self.members)), unseated.sum())
         return seats

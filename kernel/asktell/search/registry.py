@@ -20,9 +20,10 @@ class Entry:
     path: str  # module and class, below asktell.search
     objectives: str
     summary: str
+    needs: str = ""  # an option that has no default
 
-    def supports(self, problem: Problem) -> bool:
-        return self.objectives in (ANY, ONE if len(problem.objectives) == 1 else SEVERAL)
+    def supports(self, objectives: int) -> bool:
+        return self.objectives in (ANY, ONE if objectives == 1 else SEVERAL)
 
     def load(self) -> "type[Algorithm]":
         module, name = self.path.split(":")
@@ -32,9 +33,28 @@ class Entry:
 
 REGISTRY = {
     "nsga2": Entry("nsga2:Nsga2", ANY, "NSGA-II with constrained domination"),
+    "ccmo": Entry("ccmo:Ccmo", SEVERAL, "Two populations, of which one ignores the constraints"),
+    "lshade": Entry("lshade:Lshade", ONE, "Adaptive differential evolution with a shrinking population"),
+    "de": Entry("de:De", ONE, "Plain differential evolution"),
     "rf-cmoco": Entry("cmoco:RfCmoco", ANY, "Wang and Jin's search assisted by random forests"),
     "rf-cmoco-fs": Entry("cmoco:RfCmocoFs", ANY, "RF-CMOCO with feature selection by Kendall's correlation"),
     "rbf-cmoco": Entry("cmoco:RbfCmoco", ANY, "RF-CMOCO's framework with radial basis networks"),
+    "mo-gvns": Entry("mo_gvns:MoGvns", ANY, "Variable neighbourhood search on a front"),
+    "moead-m2m": Entry("m2m:MoeadM2m", SEVERAL, "A subpopulation for each region of the objective space"),
+    "m2m-iepsilon": Entry("m2m:M2mIEpsilon", SEVERAL, "Fan et al.'s M2M regions with a tolerance for violations"),
+    "dmoead-m2m": Entry("dmoead_m2m:DmoeadM2m", ONE, "Zhang et al.'s M2M regions with a shrinking niche radius"),
+    "moead": Entry("moead:Moead", SEVERAL, "MOEA/D with constrained domination"),
+    "moead-penalty": Entry("moead:MoeadPenalty", SEVERAL, "MOEA/D with a threshold penalty"),
+    "moead-iepsilon": Entry("moead:MoeadIEpsilon", SEVERAL, "MOEA/D with a tolerance for violations"),
+    "pps-moead": Entry("moead:PpsMoead", SEVERAL, "MOEA/D that ignores the constraints at first"),
+    "cmoea": Entry("cmoea:Cmoea", ANY, "NSGA-II with an adaptive penalty"),
+    "demowsa": Entry("demowsa:Demowsa", ANY, "Self-adaptive differential evolution"),
+    "decmosa": Entry("demowsa:Decmosa", ANY, "DEMOwSA with local search"),
+    "mopso": Entry("swarms:Mopso", ANY, "A comprehensive-learning particle swarm"),
+    "d2mopso": Entry("swarms:D2mopso", SEVERAL, "A particle swarm with decomposition and dominance"),
+    "transform-divide": Entry(
+        "transform_divide:TransformDivide", ANY, "Zheng et al.'s search over budgets for a problem's parts", "division"
+    ),
 }
 
 
@@ -42,7 +62,8 @@ def algorithms() -> dict[str, str]:
     """Each algorithm's name, and what it is and supports."""
     entries = {"auto": Entry("", ANY, "Picks by the problem's shape and the budget, and says why"), **REGISTRY}
     return {
-        name: f"{entry.summary}. Supports {entry.objectives}, constraints and every kind of variable."
+        name: f"{entry.summary}. Supports {entry.objectives}, constraints and "
+        + (f"problems made by a {entry.needs}." if entry.needs else "every kind of variable.")
         for name, entry in entries.items()
     }
 
@@ -82,11 +103,13 @@ def choose(problem: Problem, settings: "Settings") -> Choice:
 
         name, options, why = pick(problem, settings)
         return Choice(name, options | settings.options, why)
-    fitting = listed(["auto", *(other for other, entry in REGISTRY.items() if entry.supports(problem))])
+    count = len(problem.objectives)
+    fitting = listed(
+        ["auto", *(other for other, entry in REGISTRY.items() if entry.supports(count) and not entry.needs)]
+    )
     if not isinstance(name, str) or name not in REGISTRY:
         raise InputError(f"unknown algorithm {shown(name)}; for this problem choose from {fitting}")
-    if not REGISTRY[name].supports(problem):
-        count = len(problem.objectives)
+    if not REGISTRY[name].supports(count):
         raise InputError(
             f"{name} needs {REGISTRY[name].objectives}, and this problem has {count}; choose from {fitting}"
         )

@@ -1,0 +1,94 @@
+"""asktell as a gest-api generator, for Xopt, libEnsemble and optimas."""
+
+import math
+from typing import Any
+
+from gest_api import vocs as fields
+from gest_api.generator import Generator
+
+from asktell.contract.optimizer import optimizer
+from asktell.errors import InputError, located, whole
+from asktell.outputs import read_outputs
+from asktell.problem.limits import AtLeast, AtMost, Between, Limit
+from asktell.problem.problem import Problem
+from asktell.problem.variables import Choice, Real, Variable
+
+__all__ = ["AsktellGenerator"]
+
+
+class AsktellGenerator(Generator):  # type: ignore[misc]
+    """`settings` are those of `asktell.optimizer`. The run is asynchronous, as the standard has no "not yet"."""
+
+    returns_id = True
+
+    def __init__(self, vocs: Any, algorithm: str = "auto", *, budget: int, **settings: Any) -> None:
+        super().__init__(vocs)
+        self.vocs = vocs
+        self.optimizer = optimizer(_problem(vocs), algorithm, budget=budget, asynchronous=True, **settings)
+        self._spare: list[dict[str, Any]] = []  # asked for a request that could not be met in full
+
+    def _validate_vocs(self, vocs: Any) -> None:
+        _problem(vocs)
+
+    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        wanted = None if num_points is None else whole("num_points", num_points, 0)
+        constants = {name: constant.value for name, constant in self.vocs.constants.items()}
+        batch = self.optimizer.ask(None if wanted is None else max(wanted - len(self._spare), 0))
+        self._spare += [{**trial.params, **constants, "_id": trial.id} for trial in batch]
+        if wanted is not None and len(self._spare) < wanted:
+            raise InputError(f"{wanted} points were asked for, and the budget or the space has {len(self._spare)} left")
+        points, self._spare = self._spare[:wanted], self._spare[len(self._spare) if wanted is None else wanted :]
+        return points
+
+    def ingest(self, results: list[dict[str, Any]]) -> None:
+        """A result with no `_id`, or -1, is a warm start. A missing or NaN output is a failure."""
+        opt, names = self.optimizer, self.optimizer.problem.outputs
+        told, added = [], []
+        for result in results:  # every one is checked before any is taken in
+            outputs = read_outputs(names, {name: result.get(name) for name in names})[0]
+            if result.get("_id") in (None, -1):
+                added.append(({name: result[name] for name in opt.problem.variables if name in result}, outputs))
+                opt._codec.design(added[-1][0])
+            else:
+                told.append((whole("_id", result["_id"]), outputs))
+        opt.tell([trial for trial, _ in told], [outputs for _, outputs in told])
+        for params, outputs in added:
+            opt.add(params, outputs)
+
+
+def _problem(vocs: Any) -> Problem:
+    senses, objectives = {fields.MinimizeObjective: "min", fields.MaximizeObjective: "max"}, {}
+    for name, objective in vocs.objectives.items():
+        if type(objective) not in senses:
+            raise InputError(f"the objective {name!r} must be MINIMIZE or MAXIMIZE")
+        objectives[name] = senses[type(objective)]
+    variables = {}
+    for name, variable in vocs.variables.items():
+        with located(f"the variable {name!r}"):
+            variables[name] = _variable(variable)
+    return Problem(variables, objectives, {name: _limit(limit) for name, limit in vocs.constraints.items()})
+
+
+def _variable(variable: Any) -> Variable:
+    if isinstance(variable.dtype, tuple):
+        raise InputError("array variables are not supported; declare each entry")
+    if type(variable) is fields.ContinuousVariable:
+        return Real(*variable.domain)
+    if not isinstance(variable, fields.DiscreteVariable):
+        raise InputError("it must be continuous or discrete")
+    # A set's order differs between processes.
+    numeric = all(isinstance(value, int | float) for value in variable.values)
+    return Choice(sorted(variable.values, key=None if numeric else repr), ordered=numeric)
+
+
+def _limit(constraint: Any) -> Limit:
+    """The standard's less-than and greater-than are strict, and asktell's limits are inclusive."""
+    if isinstance(constraint, fields.LessThanConstraint):
+        return AtMost(constraint.value - _hair(constraint.value))
+    if isinstance(constraint, fields.GreaterThanConstraint):
+        return AtLeast(constraint.value + _hair(constraint.value))
+    return Between(*constraint.range)
+
+
+def _hair(value: float) -> float:
+    return max(math.ulp(value), 1e-300)  # a subnormal one would vanish when violations are scaled

@@ -1,0 +1,52 @@
+"""Local search on the orders themselves, for hospitals so small that single packs and cases matter."""
+
+from collections.abc import Iterator
+from itertools import chain, permutations, product
+
+import numpy as np
+
+from asktell.arrays import Ints
+from asktell_evaluators.procurement.hospital import Hospital
+from asktell_evaluators.procurement.simulation import Outcome, simulate
+
+MOST_SUPPLIES, MOST_CASES, MOST_SIMULATIONS = 40, 2000, 6000
+_STEPS = (1, 2, 3, 5)  # in packs
+
+
+def polished(hospital: Hospital, plans: list[Outcome]) -> list[Outcome]:
+    """Plans at least as good, by changing one or two quantities at a time. A large hospital's are left alone."""
+    supplies = np.unique(hospital.protocols.supply).tolist()
+    if len(supplies) > MOST_SUPPLIES or hospital.expected.sum() > MOST_CASES:
+        return plans
+    best, waiting, seen = list(plans), list(plans), {plan.order.tobytes() for plan in plans}
+    while waiting and len(seen) < MOST_SIMULATIONS:
+        start = waiting.pop(0)
+        for order in _neighbours(start.order, hospital.pack, supplies):
+            if len(seen) >= MOST_SIMULATIONS or not any(start is plan for plan in best):
+                break
+            if order.min() >= 0 and order.tobytes() not in seen:
+                seen.add(order.tobytes())
+                found = simulate(hospital, order)
+                if not any(_no_worse(plan, found) for plan in best):
+                    best = [plan for plan in best if not _no_worse(found, plan)] + [found]
+                    waiting.append(found)
+    return best
+
+
+def _neighbours(order: Ints, pack: Ints, supplies: list[int]) -> Iterator[Ints]:
+    singles = ([(k, sign * step)] for step, sign, k in product(_STEPS, (-1, 1), supplies))
+    swaps = (
+        [(a, more), (b, -fewer)] for (more, fewer) in product(_STEPS, repeat=2) for a, b in permutations(supplies, 2)
+    )
+    for changes in chain(singles, swaps):
+        changed = order.copy()
+        for k, packs in changes:
+            changed[k] += packs * pack[k]
+        yield changed
+
+
+def _no_worse(a: Outcome, b: Outcome) -> bool:
+    if not (a.feasible and b.feasible):
+        return (a.untreated, max(a.load, 1)) <= (b.untreated, max(b.load, 1))
+    gains = a.epidemic - b.epidemic, a.treatment - b.treatment
+    return min(gains) > -1e-9 and (max(gains) > 1e-9 or a.cost <= b.cost)

@@ -1,0 +1,28 @@
+"""Differential evolution, DE/rand/1/bin (Storn and Price, 1997). Violations are compared first."""
+
+import numpy as np
+
+from asktell.errors import number, positive
+from asktell.parts.differential import binomial, others, pulled_inside, step, winners
+from asktell.parts.population import Population
+from asktell.search.base import Evolution, Proposal, Task
+
+
+class De(Evolution):
+    """By default each child draws its own `scale` F from [0, 1], as in DMOEA/D-M2M."""
+
+    def __init__(self, task: Task, *, population: int = 100, scale: float | None = None, rate: float = 0.9) -> None:
+        super().__init__(task, population)
+        self._scale = None if scale is None else positive("scale", scale, 2)
+        self._rate = number("rate", rate, 0, 1)
+
+    def breed(self) -> Proposal:
+        genes, rng, slots = self.members.genes, self._rng, np.arange(self.size)
+        a, b, c = (genes.take(rows, axis=0) for rows in others(slots, self.size, 3, rng))
+        mutants = step(a, b, c, self._scale or rng.random((self.size, 1)), self._space, rng)
+        return Proposal(pulled_inside(binomial(genes, mutants, self._rate, rng), genes, self._space), slots)
+
+    def select(self, children: Population) -> None:
+        seats = self.seats(children)
+        won = winners(self.members, children, seats)
+        self.members[seats[won]] = children[won]

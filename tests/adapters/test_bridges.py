@@ -1,0 +1,110 @@
+import numpy as np
+import optuna
+import pytest
+from gest_api.vocs import VOCS
+from optuna import distributions
+from pymoo.core import variable
+from pymoo.core.problem import ElementwiseProblem
+from pymoo.problems import get_problem
+
+import asktell as at
+from asktell_adapters import run
+from asktell_adapters.bridges.gest import AsktellGenerator
+from asktell_adapters.bridges.optuna import AsktellSampler
+from asktell_adapters.bridges.pymoo import from_pymoo
+
+SPACE = {
+    "x": distributions.FloatDistribution(0.01, 10, log=True),
+    "n": distributions.IntDistribution(0, 20, step=5),
+    "big": distributions.IntDistribution(1, 1000, log=True),
+    "step": distributions.FloatDistribution(0, 0.3, step=0.1),
+    "kind": distributions.CategoricalDistribution(["a", None, 3]),
+}
+
+
+def objective(trial):
+    x, n = trial.suggest_float("x", 0.01, 10, log=True), trial.suggest_int("n", 0, 20, step=5)
+    rest = trial.suggest_int("big", 1, 1000, log=True) / 1000 + trial.suggest_float("step", 0, 0.3, step=0.1)
+    trial.suggest_float("unlisted", 0, 1)
+    trial.set_constraint("floor", 2 - x)
+    if trial.suggest_categorical("kind", ["a", None, 3]) == "a":
+        raise ZeroDivisionError
+    return -(x + abs(n - 15) + rest)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_an_optuna_study_with_constraints_failures_and_earlier_trials(threads):
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study = optuna.create_study(direction="maximize", sampler=optuna.samplers.RandomSampler(0))
+    study.optimize(objective, 10, catch=ZeroDivisionError)
+    earlier = len(study.get_trials(states=[optuna.trial.TrialState.COMPLETE]))
+    study.sampler = sampler = AsktellSampler(SPACE, "nsga2", budget=300, seed=1, population=15, constraints=["floor"])
+    study.enqueue_trial({"x": 5.0, "kind": 3})
+    study.optimize(objective, 305, n_jobs=threads, catch=ZeroDivisionError)
+    assert -2.5 < study.best_value <= -2 and study.best_params["n"] == 15
+    statuses = list(sampler._optimizer.history()["status"])
+    assert statuses.count("added") >= earlier + 1 and "failed" in statuses
+
+
+def test_a_constraint_that_the_sampler_does_not_know_is_loud():
+    study = optuna.create_study(sampler=AsktellSampler(SPACE, "nsga2", budget=30, seed=1))
+    with pytest.raises(at.InputError, match="'floor'"):
+        study.optimize(objective, 30, catch=ZeroDivisionError)
+
+
+def test_a_constrained_pymoo_problem_is_solved_as_pymoo_scores_it():
+    theirs = get_problem("bnh")
+    problem, evaluate = from_pymoo(theirs)
+    result = run(at.optimizer(problem, "nsga2", budget=600, seed=1, population=20), evaluate, progress=False)
+    f, g = theirs.evaluate(result.x)
+    np.testing.assert_array_equal(f, result.f)
+    assert (g <= 0).all() and at.igd(f, theirs.pareto_front()) < 0.5
+
+
+def test_a_mixed_pymoo_problem_with_an_equality():
+    class Mixed(ElementwiseProblem):
+        def _evaluate(self, x, out):
+            out["F"], out["H"] = x["r"] + (x["b"] is False) + len(x["c"]), x["n"] - 3
+
+    variables = {
+        "r": variable.Real(bounds=(0, 1)),
+        "n": variable.Integer(bounds=(0, 9)),
+        "b": variable.Binary(),
+        "c": variable.Choice(options=["a", "bb"]),
+    }
+    problem, evaluate = from_pymoo(Mixed(vars=variables, n_obj=1, n_eq_constr=1))
+    best = (
+        run(at.optimizer(problem, "nsga2", budget=400, seed=1, population=20), evaluate, progress=False).pick().params
+    )
+    assert best == {"r": pytest.approx(0, abs=0.05), "n": 3, "b": 1, "c": "a"}
+
+
+def test_a_gest_generator():
+    vocs = VOCS(
+        variables={"x": [0.0, 1.0], "n": {3, 1, 2}, "c": {"b", "a"}},
+        objectives={"f": "MAXIMIZE"},
+        constraints={"count": ["LESS_THAN", 3]},
+        constants={"k": 7},
+    )
+    generator = AsktellGenerator(vocs, "nsga2", budget=200, seed=1, population=10)
+    generator.ingest([{"x": 0.5, "n": 1, "c": "a", "k": 7, "f": 1.5, "count": 1, "_id": -1}])
+    for _ in range(28):
+        points = generator.suggest(7)
+        assert len(points) == 7 and all(point["k"] == 7 for point in points)
+        generator.ingest(
+            [
+                point | ({"f": point["x"] + point["n"], "count": point["n"]} if point["c"] == "a" else {})
+                for point in points
+            ]
+        )
+    for mistake in (lambda: generator.suggest(5), lambda: generator.ingest([{"_id": 999, "f": 1, "count": 1}])):
+        with pytest.raises(ValueError, match=r"4 left|999"):
+            mistake()
+    assert len(generator.suggest()) == 4
+    assert generator.optimizer.result().pick().params == {
+        "x": pytest.approx(1, abs=0.15),
+        "n": 2,
+        "c": "a",
+    }  # 3 is not less than 3
+    with pytest.raises(ValueError, match="MINIMIZE or MAXIMIZE"):
+        AsktellGenerator(VOCS(variables={"x": [0.0, 1.0]}, objectives={"f": "EXPLORE"}), budget=5)

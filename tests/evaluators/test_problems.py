@@ -1,0 +1,77 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from pymoo.problems import get_problem
+
+import asktell as at
+from asktell.problem.space import Space
+from asktell_evaluators import benchmark, benchmarks
+from asktell_evaluators.problems.benchmark import non_dominated
+
+
+def random_designs(test, count=50):
+    return Space(test.problem).uniform(count, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("name", ["zdt1", "zdt2", "zdt3", "dtlz1", "dtlz2", "dtlz3", "rastrigin", "schwefel"])
+def test_classic_problems_agree_with_pymoo(name):
+    x = random_designs(test := benchmark(name))
+    np.testing.assert_allclose(test.evaluate(x), get_problem(name, n_var=x.shape[1]).evaluate(x), atol=1e-9)
+
+
+@pytest.mark.parametrize("number", range(1, 10))
+@pytest.mark.parametrize("difficulty", [(0.5, 0.5, 0.5), (0.25, 1.0, 0.75)])
+def test_das_cmop_agrees_with_pymoo(number, difficulty):
+    test = benchmark(f"das-cmop{number}", **dict(zip(("eta", "zeta", "gamma"), difficulty, strict=True)))
+    f, g = get_problem(f"dascmop{number}", difficulty).evaluate(x := random_designs(test))
+    np.testing.assert_allclose(test.evaluate(x), np.hstack([f, -g]), atol=1e-8)
+
+
+@pytest.mark.parametrize(("number", "volume"), enumerate([1.020, 0.599, 0.537, 0.853, 1.020], start=1))
+def test_icd_cmop_fronts_have_the_known_hypervolumes(number, volume):
+    front = benchmark(f"icd-cmop{number}").front
+    assert at.hypervolume(front, 1.2 * front.max(axis=0)) == pytest.approx(volume, abs=0.001)
+
+
+def test_mop_by_hand():
+    x = np.array([[0.5, np.sin(np.pi / 4) + 0.25]])
+    a, b = 0.25**0.6 - 0.9 / 16, 0.25 / (1 + np.exp(1.25))
+    expected = {
+        1: [0.5, 1 - 0.5**0.5, 2 * a],
+        2: [0.5, 0.75, 10 * b],
+        3: [0.5**0.5, 0.5**0.5, 10 * b * 0.5**0.5],
+        4: [0.5, 1 - 0.5**0.5, 10 * b],
+        5: [0.5, 1 - 0.5**0.5, 0],
+    }
+    for number, (*shape, g) in expected.items():
+        np.testing.assert_allclose(benchmark(f"mop{number}:variables=2").evaluate(x)[0], (1 + g) * np.array(shape))
+    np.testing.assert_allclose(
+        benchmark("mop6:variables=3").evaluate(np.array([[0.5, 0.2, 0.35]]))[0], (1 + 2 * a) * np.array([0.1, 0.4, 0.5])
+    )
+
+
+@pytest.mark.parametrize("name", [name for name in benchmarks() if name[:3] != "cec" or name[-2:] in ("f1", "30")])
+def test_no_feasible_design_beats_the_front(name):
+    test = benchmark(name, **({"bits": 12} if name == "nk" else {}))
+    opt = at.optimizer(test.problem, "nsga2", budget=300, seed=1, population=20)
+    while len(batch := opt.ask()):
+        opt.tell(batch, test.evaluate(batch.x))
+    signs, result = np.where(np.array(list(test.problem.objectives.values())) == "min", 1, -1), opt.result()
+    assert not result.feasible or at.coverage(result.f * signs + 0.02, test.front * signs) == 0
+    assert list(test(**result.params[0]).values()) == pytest.approx(result.outputs[0])
+
+
+@pytest.mark.parametrize("objectives", [2, 3])
+def test_the_exact_knapsack_front_is_that_of_every_packing(objectives):
+    test = benchmark("knapsack", items=13, objectives=objectives)
+    y = test.evaluate(np.array(list(product([0.0, 1.0], repeat=13))))
+    best = -non_dominated(-y[y[:, -1] <= test.problem.constraints["weight1"].limit, :-1])
+    assert sorted(best.tolist()) == sorted(test.front.tolist())
+
+
+def test_unknown_names_are_refused():
+    with pytest.raises(at.InputError, match=r"the problems are icd-cmop1\.\.7"):
+        benchmark("zdt9")
+    with pytest.raises(at.InputError, match="zdt1: unknown key 'n'"):
+        benchmark("zdt1:n=4")

@@ -1,0 +1,65 @@
+"""Small hospitals: one to work by hand, and random awkward ones."""
+
+import numpy as np
+
+from asktell_evaluators.procurement import planner
+from asktell_evaluators.procurement.hospital_files import read_hospital
+
+DISEASES = "disease,expected,low,high,weight,hours,suspect_rate,companions,companion_suspect_rate\n"
+BY_HAND = {
+    "hospital.toml": "budget = 60\ndays = 2\n",
+    "supplies.csv": "supply,price,stock,pack,volume\nglove,1,0,2,1\ngood,10,1,1,1\nplain,2,0,1,1\nmask,3,0,1,1\n",
+    "diseases.csv": DISEASES + "flu,4,2,4,1,8,0.25,1,0.05\ncut,2,1,2,3,24,0,0,0\n",
+    "treatments.csv": """disease,item,supply,quantity,effect,group,weight
+flu,,glove,1,,,
+flu,drug,plain,1,0.5,,
+flu,drug,good,1,1,,
+cut,drug,good,1,0.9,,
+cut,drug,plain,2,0.4,,
+epidemic,face,mask,1,0.8,a,0.5
+epidemic,drug,plain,1,0.5,b,1
+""",
+}
+
+
+def by_hand(folder, **edits):
+    for name, text in BY_HAND.items():
+        old, new = edits.get(name.split(".")[0], ("", ""))
+        assert old in text
+        (folder / name).write_text(text.replace(old, new))
+    return read_hospital(folder)
+
+
+def awkward(folder, seed, storage=True):
+    """Few supplies, shared by everyone and the epidemic too, with packs, fractions, groups and tight limits."""
+    rng = np.random.default_rng(seed)
+    rows = [
+        f"s{k},{rng.uniform(1, 20):.2f},{rng.choice([0, 0, 3, 40])},{rng.choice([1, 1, 4, 0.5])},{rng.uniform(0, 2):.1f}"
+        for k in range(14)
+    ]
+    (folder / "supplies.csv").write_text("supply,price,stock,pack,volume\n" + "\n".join(rows))
+    rows = [
+        f"d{d},{n},{int(n * rng.random())},{n + 2},{rng.uniform(0.5, 2):.1f},{rng.choice([8, 24])},.05,1,.01"
+        for d, n in enumerate(rng.integers(0, 30, 6))
+    ]
+    (folder / "diseases.csv").write_text(DISEASES + "\n".join(rows))
+    rows = []
+    for name in [*(f"d{d}" for d in range(6)), "epidemic"]:
+        rows.append(f"{name},,s{rng.integers(14)},{rng.choice([1, 0.25])},,")
+        for item in range(rng.integers(1, 4)):
+            group = rng.choice(["a", "b"])
+            rows += [
+                f"{name},i{item},s{k},{rng.choice([1, 2, 0.1])},{rng.integers(1, 11) / 10},{group}"
+                for k in rng.permutation(14)[:3]
+            ]
+    (folder / "treatments.csv").write_text(
+        "disease,item,supply,quantity,effect,group\n" + "\n".join(rng.permutation(rows))
+    )
+    (folder / "hospital.toml").write_text("budget = 1e9")
+    hospital = read_hospital(folder)
+    cheapest, best = planner.cheapest_shelf(hospital, hospital.low).outcome, planner.plan(hospital)[-1]
+    share = rng.uniform(0.1, 0.8)
+    limits = f"budget = {cheapest.cost + share * (best.cost - cheapest.cost) + 0.01:.2f}\n"
+    limits += f"storage = {cheapest.volume + 0.3 * abs(best.volume - cheapest.volume) + 0.1:.1f}\n" * storage
+    (folder / "hospital.toml").write_text(limits)
+    return read_hospital(folder)
