@@ -15,6 +15,7 @@ from asktell_adapters.compare.jobs import Job, run_jobs
 from asktell_adapters.compare.single_run import run_once
 from asktell_evaluators.problems.benchmark import Benchmark
 from asktell_evaluators.problems.catalogue import benchmark
+from asktell_evaluators.problems.knapsack import from_numbers
 from asktell_evaluators.trauma.system import load
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -29,6 +30,8 @@ def problem_named(name: str) -> Benchmark:
     if name.startswith("trauma-"):
         system = load(str(DATA / name / "region.toml"))
         return Benchmark(system.problem, system.evaluate)
+    if name.startswith("published-"):
+        return published_knapsack(DATA / "knapsack" / name.removeprefix("published-"))
     if name.startswith("pymoo-"):  # pymoo downloads some of its fronts, so none is asked for
         from pymoo.problems import get_problem
 
@@ -37,6 +40,19 @@ def problem_named(name: str) -> Benchmark:
         theirs = get_problem(name.removeprefix("pymoo-"))
         return Benchmark(from_pymoo(theirs)[0], lambda x: np.hstack(theirs.evaluate(x, return_values_of=["F", "G"])))
     return benchmark(name)
+
+
+def published_knapsack(path: Path) -> Benchmark:
+    """An instance of Lopes's (`.in`) or of vOptLib's (`.dat`), with its exact front."""
+    lines = [line for line in path.read_text().splitlines() if not line.startswith("#")]
+    items, objectives, *numbers = map(int, " ".join(lines).split())
+    rest = np.array(numbers, dtype=float)
+    if path.suffix == ".dat":
+        rows = rest[1:-1].reshape(-1, items)
+        return from_numbers(rows[:-1], rows[-1:], rest[-1:], np.loadtxt(path.with_suffix(".min"), ndmin=2))
+    end = 1 + items * (objectives + 1)
+    rows = rest[1:end].reshape(items, -1).T
+    return from_numbers(rows[1:], rows[:1], rest[:1], rest[end + 1 :].reshape(-1, objectives))
 
 
 def run_ours(problem: str, algorithm: str, budget: int, seed: int, checkpoints: Sequence[int] = ()) -> Job:

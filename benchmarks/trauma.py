@@ -20,7 +20,7 @@ from asktell_evaluators.trauma.system import load
 from shared import cached, peak_megabytes, print_table, problem_named, run_ours, select
 from support import trauma_reference
 
-CANDIDATES = [f"nsga2:population={size}" for size in (100, 400, 1000)] + ["ccmo", "m2m-iepsilon", "moead"]
+CANDIDATES = [f"nsga2:population={size}" for size in (100, 400, 1000)] + ["ccmo", "moead"]
 
 
 def designs(count: int) -> np.ndarray:
@@ -74,7 +74,7 @@ def search(_: Path) -> None:
     rows = []
     for name in ("trauma-colorado", "trauma-scotland"):
         budget = default_budget(problem_named(name).evaluate.__self__.region)
-        jobs = [{"problem": name, "algorithm": a, "budget": budget, "seed": s} for a in CANDIDATES for s in (1, 2, 3)]
+        jobs = [{"problem": name, "algorithm": a, "budget": budget, "seed": s} for a in CANDIDATES for s in (1, 2)]
         runs = cached("trauma", run_ours, jobs)
         best = non_dominated(np.array([point for run in runs for point in run["front"]]))
         corner = best.max(axis=0) + 0.1 * np.ptp(best, axis=0)
@@ -83,7 +83,7 @@ def search(_: Path) -> None:
         ]
         rows.append([name, budget, *(np.array(shares) / at.hypervolume(best, corner)).tolist()])
     print_table(
-        "Mean hypervolume of three seeds, as a share of all runs' together", ["Region", "Budget", *CANDIDATES], rows
+        "Mean hypervolume of two seeds, as a share of all runs' together", ["Region", "Budget", *CANDIDATES], rows
     )
 
 

@@ -41,6 +41,7 @@ def read(tmp_path, data, **options):
         CLEAN.replace("0.25", "25%"),
         CLEAN.replace("1234.5", '"1234,5"').replace("0.25", '"0,25"'),
         CLEAN.replace("id,site name,price", "ID, Site  Name ,PRICE (€)"),
+        CLEAN + "Total,,1234.75\n",
         "Prices, July\n\n" + CLEAN,
         CLEAN.replace("007", '"=""007"""'),
         CLEAN.replace("ü", "u\u0308"),
@@ -56,13 +57,15 @@ def test_variants_read_like_the_clean_file(tmp_path, data):
     [
         ("gbk", ["防护服", "口罩"]),
         ("gbk", ["布", "N95"]),
+        ("cp949", ["서울대학교병원", "부산중앙의료원"]),
         ("cp1251", ["Городская больница", "Москва"]),
         ("cp1252", ["St Mary’s", "Åre – Øst"]),
     ],
 )
 def test_code_pages_are_detected(tmp_path, encoding, names):
     data = CLEAN.replace("Zürich", names[0]).replace("Besançon", names[1]).encode(encoding)
-    assert read(tmp_path, data)[1] == names
+    with pytest.warns(UserWarning, match="was read as"):
+        assert read(tmp_path, data)[1] == names
 
 
 def test_a_workbook_with_a_cover_sheet_and_a_title(tmp_path):

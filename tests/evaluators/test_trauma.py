@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -162,3 +164,21 @@ def test_a_design_is_read_from_rows_or_from_a_front(tmp_path):
     assert read_design(tmp_path / "front.csv", region, 7).tolist() == [0, 2, 1]
     with pytest.raises(at.InputError, match="choose one with --trial"):
         read_design(tmp_path / "front.csv", region)
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("region", "file", "incidents", "warnings"),
+    [
+        ("colorado", 'fars_accidents_2001_2010.csv"', 5341, 1),
+        ("colorado", 'tract_population_2010.csv"\ncolumns = { weight = "POPULATION" }', 1249, 0),
+        ("scotland", 'stats19_severity_sample_2005_2006.csv"\nkeep = { Accident_Severity = [1, 2] }', 800, 0),
+        ("scotland", 'stats19_fatal_1999_2024.csv"', 5342, 0),
+    ],
+)
+def test_public_files_load_as_they_are(tmp_path, region, file, incidents, warnings):
+    folder = DATA / f"trauma-{region}"
+    text = re.sub(r'(fars|stats19)_\w+\.csv"', file, (folder / "region.toml").read_text())
+    (tmp_path / "region.toml").write_text(text.replace('file = "', f'file = "{folder}/'))
+    loaded = read_region(tmp_path / "region.toml")
+    assert (len(loaded.patients), sum("left out" in warning for warning in loaded.warnings)) == (incidents, warnings)

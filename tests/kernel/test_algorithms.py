@@ -78,7 +78,8 @@ def test_at_a_large_budget_auto_is_the_algorithm_that_it_names(problem, name):
 
 def test_an_unsupported_pairing_names_what_would_work():
     with pytest.raises(
-        at.InputError, match="lshade needs one objective, and this problem has 2; choose from auto, nsga2, ccmo"
+        at.InputError,
+        match="lshade needs one objective, and this problem has 2; choose from auto, nsga2, surrogate, ccmo",
     ):
         at.optimizer(benchmark("zdt1").problem, "lshade", budget=10)
     with pytest.raises(at.InputError, match="needs the option division"):

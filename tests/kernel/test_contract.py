@@ -165,7 +165,7 @@ def test_a_constraints_units_do_not_matter(name):
 def test_the_search_moves_toward_a_small_feasible_region(name):
     problem = at.Problem({"x": at.Real(0, 1, size=5)}, {"f": "min", "g": "min"}, {"total": at.AtLeast(4)})
     opt = finish(
-        make(name, problem, budget=150 if "cmoco" in name or name == "auto" else 1500),
+        make(name, problem, budget=150 if "cmoco" in name or name in ("auto", "surrogate") else 1500),
         lambda x: {"f": x[0], "g": x[1], "total": x.sum()},
     )
     assert (opt.history()["total"][-50:] >= 3.5).mean() > 0.2  # by chance, 6 designs in 100 would

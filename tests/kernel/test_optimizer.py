@@ -98,6 +98,13 @@ def test_known_designs_are_not_asked_again():
         opt.enqueue({"x": 2, "y": 0})
 
 
+def test_an_enqueued_design_joins_a_generation_instead_of_holding_it_up():
+    opt = plane_optimizer()
+    opt.enqueue({"x": 0.5, "y": 0})
+    batch = opt.ask()
+    assert (len(batch), batch[0].params) == (11, {"x": 0.5, "y": 0})
+
+
 def test_without_history_memory_is_flat_and_the_rules_hold(monkeypatch):
     monkeypatch.setattr(generations, "_REMEMBERED_NUMBERS", 1)
     problem = at.Problem({"bits": at.Binary(size=12)}, {"ones": "min", "value": "max"})

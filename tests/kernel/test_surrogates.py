@@ -2,6 +2,8 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.optimize import approx_fprime
+from scipy.stats import multivariate_normal
 from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeRegressor
@@ -9,6 +11,8 @@ from sklearn.tree import DecisionTreeRegressor
 import asktell as at
 from asktell.surrogates.correction import feasibility_offset
 from asktell.surrogates.forest import Forest
+from asktell.surrogates.gaussian import Process
+from asktell.surrogates.improvement import Prospects
 from asktell.surrogates.rbf import Basis, Network, disagreement
 from asktell.surrogates.selection import kendall, strongest_features
 from asktell_evaluators import benchmark
@@ -96,3 +100,67 @@ def test_any_regressor_can_stand_in():
     with pytest.raises(at.InputError, match="surrogate"):
         at.restore(opt.snapshot())
     same_history(finish(at.restore(opt.snapshot(), surrogate=trees), test).history(), finish(opt, test).history())
+
+
+def test_the_process_matches_its_formulas_and_its_gradient():
+    (x, y), owner = data(None, 30, 0), np.array([0, 0, 1, 2, 3, 4, 5, 6, 6])
+    y, logs, new = (y - y.mean()) / y.std(), np.random.default_rng(0).normal(0, 0.5, 10), data(None, 5, 1)[0]
+
+    def covariance(a, b, logs):
+        r = np.sqrt(5 * ((a[:, None] - b) ** 2) @ (4 / 7 * np.exp(logs[3:])[owner]))
+        return (
+            np.exp(logs[0]) * (1 + r + r * r / 3) * np.exp(-r)
+            + np.exp(logs[1]) * 4 / 7 * (a - x.mean(0)) @ (b - x.mean(0)).T
+            + 1
+        )
+
+    def loss(logs):
+        return -multivariate_normal(cov=covariance(x, x, logs) + np.exp(logs[2]) * np.eye(30)).logpdf(y)
+
+    process, gain = (
+        Process(x, owner, logs),
+        covariance(new, x, logs) @ np.linalg.inv(covariance(x, x, logs) + np.exp(logs[2]) * np.eye(30)),
+    )
+    expected = gain @ y, np.sqrt(np.diag(covariance(new, new, logs) - gain @ covariance(x, new, logs)))
+    np.testing.assert_allclose(process.predict(new, process.weights(y)), expected, atol=1e-6)
+    np.testing.assert_allclose(process.gradient(y), approx_fprime(logs, loss, 1e-6), atol=1e-3)
+
+
+def test_a_pick_leaves_nothing_for_its_neighbour():
+    f, front = np.array([[[0.4, 0.4], [0.41, 0.41], [0.1, 0.8], [0.0, 0.0]]]), np.array([[0.0, 1], [1, 0]])
+    prospects = Prospects(f, np.array([[0, 0, 0, 1.0]]), np.ones(4), front, 0.0)
+    np.testing.assert_allclose(prospects._leads[0], (front - f[0][:, None]).max(axis=2).min(axis=1))
+    assert prospects.best_of(np.arange(4)) == 0
+    prospects.assume(0)
+    assert prospects.best_of(np.arange(1, 4)) == 2
+
+
+@pytest.mark.parametrize("name", ["knapsack:items=25,seed=2", "zdt1:variables=6", "rastrigin:variables=2"])
+def test_auto_with_half_the_evaluations_beats_nsga2(name):
+    test = benchmark(name)
+    ours = finish(at.optimizer(test.problem, budget=80, seed=1), test)
+    theirs = [
+        finish(at.optimizer(test.problem, "nsga2", budget=160, seed=seed, population=20), test) for seed in range(5)
+    ]
+    assert at.igd(ours.result().f, test.front) < np.median([at.igd(opt.result().f, test.front) for opt in theirs])
+
+
+def test_auto_finds_a_tiny_feasible_region_and_learns_where_evaluations_fail():
+    problem = at.Problem({"x": at.Real(0, 1, size=6)}, {"f": "min"}, {"apart": at.AtMost(0.03)})
+    opt, phases = at.optimizer(problem, budget=120, seed=1), []
+    while batch := opt.ask():
+        phases.append(opt.state["phase"])
+        apart = ((batch.x - 0.7) ** 2).sum(axis=1)  # about one design in 7,000 is feasible
+        opt.tell(batch, np.column_stack([np.where(batch.x[:, 0] < 0.65, np.nan, batch.x[:, 0] + batch.x[:, 1]), apart]))
+    assert list(dict.fromkeys(phases)) == ["sample", "feasibility", "improve"]
+    assert opt.result().f[0, 0] < 1.25 and (opt.history()["status"][60:] == "failed").mean() < 0.5
+
+
+def test_many_workers_get_different_useful_designs():
+    test = benchmark("zdt1:variables=4")
+    opt = at.optimizer(test.problem, budget=100, seed=1, asynchronous=True)
+    for count in (20, 8, 8):
+        batch = opt.ask(count)
+        opt.tell(batch, test.evaluate(batch.x))
+    before, f = opt.result().f, test.evaluate(np.concatenate([opt.ask(1).x for _ in range(32)]))
+    assert at.coverage(before, f) < 0.25 and at.igd(f, test.front) < 0.05

@@ -10,7 +10,7 @@ from asktell.problem.space import Space
 from asktell.search.registry import ONE, REGISTRY, options_of
 from support.studies import MIXED, mixed
 
-SMALL = {"population": 12, "regions": 3, "neighbours": 4, "trees": 4, "patience": 2, "initial": 14}
+SMALL = {"population": 12, "regions": 3, "neighbours": 4, "trees": 4, "patience": 2, "generations": 2, "initial": 14}
 NAMES = list(at.algorithms())
 
 
@@ -22,7 +22,7 @@ def fitted(name, problem):
 
 
 def make(name, problem=MIXED, **settings):
-    known = () if name == "auto" else options_of(REGISTRY[name].load())
+    known = options_of(REGISTRY["surrogate" if name == "auto" else name].load())
     options = {option: value for option, value in SMALL.items() if option in known}
     problem = fitted(name, problem)
     if "division" in known:

@@ -11,10 +11,10 @@ from asktell.arrays import Floats, Ints
 from asktell.contract.optimizer import Optimizer
 from asktell.contract.result import Result
 from asktell.errors import InputError, StudyError, located
-from asktell_adapters.cli.printing import announce_compiling, say, say_table
+from asktell_adapters.cli.printing import say, say_table
 from asktell_adapters.cli.study_toml import Plan
 from asktell_adapters.drivers.live import LiveStudy
-from asktell_adapters.drivers.progress import showing_progress
+from asktell_adapters.drivers.progress import announce_compiling, showing_progress
 from asktell_adapters.report.study import shown_rows, write_report
 from asktell_adapters.storage.export import export, stored_result
 from asktell_adapters.storage.study_file import StudyReader
@@ -126,7 +126,7 @@ def write_files(out: Path) -> Result:
 def say_front(result: Result, names: Sequence[str]) -> None:
     """Some designs from along the front, with the compromise marked. `names` are the first of the outputs."""
     if not len(result):
-        raise InputError("no trial has a result")
+        raise StudyError("every trial failed, and `asktell status` lists the causes. Mend those, and use a new folder.")
     if result.feasible:
         say(f"\nThe front has {len(result):,} feasible designs, from {result.evaluations:,} evaluations:")
     else:

@@ -33,21 +33,3 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
         cells = [gap + cell if right else cell + gap for cell, gap, right in zip(line, gaps, numeric, strict=True)]
         say(("  " + "   ".join(cells)).rstrip())
-
-
-def announce_compiling() -> None:
-    """Say so, once, if numba has to compile anything."""
-    from numba.core import event
-
-    class Announcer(event.Listener):  # type: ignore[misc]
-        said = False
-
-        def on_start(self, _: object) -> None:
-            if not self.said:
-                self.said = True
-                warn("Compiling the parts in use. This takes up to a minute, and happens only once.")
-
-        def on_end(self, _: object) -> None:
-            return
-
-    event.register("numba:compile", Announcer())

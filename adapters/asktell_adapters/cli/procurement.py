@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from asktell.errors import StudyError, located
 from asktell_adapters.cli import options
-from asktell_adapters.cli.printing import announce_compiling, say, say_table, warn
+from asktell_adapters.cli.printing import say, say_table, warn
 
 if TYPE_CHECKING:
     from asktell.contract.settings import Settings
@@ -19,6 +19,7 @@ DEFAULT_EVALUATIONS = 1000
 
 
 def _load(path: Path) -> "Hospital":
+    from asktell_adapters.drivers.progress import announce_compiling
     from asktell_evaluators.procurement.hospital_files import read_hospital
 
     announce_compiling()

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from asktell.errors import InputError, located
 from asktell_adapters.cli import options
-from asktell_adapters.cli.printing import announce_compiling, say, say_table, warn
+from asktell_adapters.cli.printing import say, say_table, warn
 
 if TYPE_CHECKING:
     from asktell.arrays import Ints
@@ -18,6 +18,7 @@ SURROGATE_BUDGET = 1500  # the paper's
 
 
 def _load(path: Path) -> "TraumaSystem":
+    from asktell_adapters.drivers.progress import announce_compiling
     from asktell_evaluators.trauma.region_file import read_region
     from asktell_evaluators.trauma.system import TraumaSystem
 
@@ -55,12 +56,14 @@ def design(
     plan = Plan(
         region, system.problem, settings_from(defaults, algorithm, budget, seed), evaluator, None, subject_of(system)
     )
+    if (today := system.region.today) is not None:  # the nearest to today's system that is allowed
+        plan.first_designs.append(system.named(today.clip(system.region.highest, system.region.lowest)))
     say(f"{system.region.name}: {len(system.region.hospitals):,} hospitals, {len(system.region.patients):,} incidents.")
     conduct(plan, out, workers or options.default_workers(), warm_start or ())
 
     result = write_files(out)
     say_front(result, list(system.problem.objectives) if result.feasible else system.problem.outputs)
-    if (today := system.region.today) is not None:
+    if today is not None:
         now, broken = system.score(today).allocation, len(system.broken_limits(today))
         better = int((result.f[:, :2] < (now.minutes, now.exceptions)).all(axis=1).sum()) * result.feasible
         say(f"Today: {now.minutes:,.0f} minutes and {now.exceptions:,.1f} exceptions a year; {broken} limits broken.")

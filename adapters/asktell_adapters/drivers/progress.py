@@ -1,13 +1,34 @@
 """The progress bar, on standard error."""
 
+import sys
 import time
+from functools import cache
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
 from asktell_adapters.drivers.live import LiveStudy
+
+
+@cache
+def announce_compiling() -> None:
+    """From now on, say so once if numba has to compile anything."""
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.said:
+                self.said = True
+                print("Compiling the parts in use. This takes up to a minute, and happens only once.", file=sys.stderr)
+
+        def on_end(self, _: object) -> None:
+            return
+
+    event.register("numba:compile", Announcer())
 
 
 @contextmanager

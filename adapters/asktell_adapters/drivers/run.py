@@ -16,7 +16,7 @@ from asktell.study.actor import MOST_OPEN_TRIALS
 from asktell.study.messages import Asks, Delivers
 from asktell_adapters.drivers.executors import Task, drive, standard_executor
 from asktell_adapters.drivers.live import LiveStudy
-from asktell_adapters.drivers.progress import showing_progress
+from asktell_adapters.drivers.progress import announce_compiling, showing_progress
 from asktell_adapters.wire.protocol import outcomes_in
 from asktell_adapters.workers.evaluation import Entry, Evaluate, evaluate_one, function_spec
 from asktell_adapters.workers.isolated import Isolated
@@ -45,6 +45,8 @@ def run(
     slots = 0 if workers is None else whole("workers", workers, 0, MOST_WORKERS)
     timeout = None if timeout is None else positive("timeout", timeout)
     outputs = optimizer.problem.outputs
+    if progress:
+        announce_compiling()
     with ExitStack() as stack:
         task: Task | None = None
         if executor is not None:

@@ -38,7 +38,7 @@ def subject_of(system: TraumaSystem) -> dict[str, Any]:
     if region.today is not None:
         subject["baseline"] = (region.today - region.highest).tolist()
         subject["today"] = {
-            "levels": np.array(region.levels)[region.today].tolist(),
+            "levels": list(system.named(region.today).values()),
             "outputs": list(outputs.values()),
             "broken": system.broken_limits(region.today)[:100],
         }

@@ -68,7 +68,7 @@ def _study_rows(study: StudyReader) -> Iterator[Row]:
 
 
 def _json_rows(path: Path) -> Iterator[Row]:
-    text = decode(read_bytes(path, MOST_TABLE_BYTES))
+    text = decode(read_bytes(path, MOST_TABLE_BYTES), path)
     try:
         data = json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -36,7 +36,7 @@ def grids(path: Path, sheet: str | None, encoding: str | None) -> Iterator[Grid]
     if data.startswith(_WORKBOOK_MARKS):
         yield from _sheets(data, sheet)
     else:
-        yield _delimited(decode(data, encoding))
+        yield _delimited(decode(data, path, encoding))
 
 
 def _delimited(text: str) -> Grid:

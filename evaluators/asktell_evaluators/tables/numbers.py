@@ -16,7 +16,7 @@ def tidy(cell: str) -> str:
     """Without what can never change the value: currency signs, spaces and apostrophes between groups."""
     text = unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-").lstrip("'")
     text = re.sub(rf"^([+-]?)\s*{_CURRENCY}\s*|\s*(?:{_CURRENCY}|°)$|\s+(?=%$)", r"\1", text)
-    text = re.sub(r"^\((.+)\)$", r"-\1", text)  # accountants' minus
+    text = re.sub(r"^\((.+)\)$|^(\d.*)-$", r"-\1\2", text)  # accountants' minus signs
     return re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", text)
 
 
@@ -54,4 +54,4 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def is_simple(cell: str) -> bool:
     """Only digits, marks and a sign, so there is nothing to tidy."""
-    return not cell.strip("0123456789.,-")
+    return not cell.lstrip("-").strip("0123456789.,")

@@ -16,6 +16,7 @@ from asktell_evaluators.tables import numbers
 from asktell_evaluators.tables.grid import Grid, Row, grids
 
 MOST_TITLE_ROWS = 50
+_TOTALS = ("total", "totals", "grandtotal", "summe", "gesamt", "合计", "总计")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 Columns = Mapping[str, Sequence[str]]  # our name for a column, and the headers that it may have, the surest first
@@ -39,7 +40,7 @@ def cell_text(cell: Any, from_text_file: bool = True) -> str:
         text = text[1:]
     elif text.startswith('="') and re.fullmatch(r'="[\d.]+"', text):  # how exports keep leading zeros
         text = text[2:-1]
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 class Names:
@@ -237,7 +238,7 @@ def _has_content(cells: Collection[Any]) -> bool:
 
 def _read_body(place: str, grid: Grid, header: list[str], positions: dict[str, int]) -> Table:
     width, rows, picked = len(header), [], []
-    pick = itemgetter(*positions.values(), 0)  # the extra one makes it a tuple for any number of columns
+    pick = itemgetter(*positions.values(), 0)  # with the first cell, where a last row may say "Total"
     headers = {column: header[position] for column, position in positions.items()}
     for number, cells in grid.rows:
         first = cells[0] if cells else ""
@@ -249,6 +250,8 @@ def _read_body(place: str, grid: Grid, header: list[str], positions: dict[str, i
             continue
         rows.append(number)
         picked.append(pick(cells))
+    if len(rows) > 1 and folded(cell_text(picked[-1][-1])).rstrip(":") in _TOTALS:
+        del rows[-1], picked[-1]
     columns = {column: [cells[index] for cells in picked] for index, column in enumerate(positions)}
     return Table(place, grid, headers, rows, columns)
 

@@ -5,6 +5,7 @@ import re
 import stat
 import tomllib
 import unicodedata
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +48,7 @@ def read_bytes(path: Path, most: int) -> bytes:
         raise InputError(f"the file cannot be read: {getattr(error, 'strerror', error)}") from None
 
 
-def decode(data: bytes, encoding: str | None = None) -> str:
+def decode(data: bytes, place: Path, encoding: str | None = None) -> str:
     """Text with "\\n" line ends. The encoding is the one marked, else the one given, else UTF-8, else detected."""
     name = _marked_encoding(data) or encoding
     try:
@@ -57,7 +58,9 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     except UnicodeError as error:
         if name:
             raise InputError(f"the file is not valid {name}: {error}") from None
-        text = _decode_code_page(data)
+        text, guessed = _decode_code_page(data)
+        hint = "If names look wrong, save it as UTF-8 or set `encoding`."
+        warnings.warn(f"{place} is not UTF-8, and was read as {guessed}. {hint}", stacklevel=2)
     if "\0" in text:
         raise InputError("this is neither text nor a workbook")
     if "\r" in text:
@@ -67,7 +70,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     with located(path):
-        text = decode(read_bytes(path, MOST_SETTINGS_BYTES))
+        text = decode(read_bytes(path, MOST_SETTINGS_BYTES), path).replace("\xa0", " ")
         # Taken by TOML's rules, "data\new.csv" would hold a line break, and "C:\Users" would be an error.
         text = re.sub(r'"([^"\'\n]*\\[^"\'\n]*\.(?i:csv|tsv|txt|xlsx?|ods|py|exe)(?::\w+)?)"', _as_path, text)
         try:
@@ -95,7 +98,7 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_code_page(data: bytes) -> str:
+def _decode_code_page(data: bytes) -> tuple[str, str]:
     """Detectors do badly on tables that are nearly all digits, so only the words with other bytes are judged."""
     words = re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\x7a\x80-\xff]*", data[: 2**22]) or re.findall(
         rb"[\x80-\xff]+", data
@@ -104,14 +107,16 @@ def _decode_code_page(data: bytes) -> str:
     if _reads_as_western(sample):
         name = "cp1252"
     elif _reads_as_chinese(sample):
-        name = "gb18030"
+        # Korean's syllables use the same bytes, but none above 0xC8, where a third of Chinese text lies.
+        firsts = re.findall(rb"([\x80-\xff]).?", sample, flags=re.DOTALL)
+        name = "cp949" if len(firsts) >= 12 and max(firsts) <= b"\xc8" else "gb18030"
     else:
         from charset_normalizer import from_bytes
 
         best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
         name = best.encoding if best else "ascii"
     try:
-        return data.decode(name)
+        return data.decode(name), name
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line}: the encoding is unclear; save the file as UTF-8, or set `encoding`") from None

@@ -61,6 +61,9 @@ class TraumaSystem:
     def __call__(self, /, **levels: Any) -> dict[str, float]:
         return self.score(np.array([self._level_numbers[levels[name]] for name in self.region.hospitals])).outputs
 
+    def named(self, levels: Ints) -> dict[str, str]:
+        return {name: self.region.levels[level] for name, level in zip(self.region.hospitals, levels, strict=True)}
+
     def levels(self, x: Floats) -> Ints:
         """Levels for a row of the problem's `x`, or for several."""
         return x.astype(np.int64) + self.region.highest

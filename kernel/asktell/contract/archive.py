@@ -17,7 +17,7 @@ def settled_scales(scales: Floats, excesses: Floats) -> Floats:
 
     A scale never changes once set, so violations from different generations can be compared.
     """
-    known = excesses[~np.isnan(excesses).any(axis=1)]
+    known = excesses[~np.isnan(excesses).any(axis=1)].clip(-1e100, 1e100)  # an infinite scale would hide violations
     settled = scales.copy()
     for side in np.flatnonzero(scales == 0) if len(known) else ():
         violated = known[known[:, side] > 0, side]

@@ -70,6 +70,8 @@ class Generations(Stateful):
         ledger, repeats = self.ledger, self._settings.repeats
         before = ledger.used
         goal = self.budget if wanted is None else min(self.budget, before + wanted)
+        if self.enqueued and before < goal and self.cursor == len(self.designs) and not (ledger.open or self.exhausted):
+            self._next_generation()  # or else it would wait for the enqueued trials, with workers idle
         while self.enqueued and ledger.used < goal:
             trial = np.empty(1, dtype=np.int64)
             next_id = ledger.next_id

@@ -6,10 +6,9 @@ import numpy as np
 
 from asktell.arrays import Floats, Ints, Rng
 from asktell.compiled import compiled_in_place
-from asktell.problem.space import NOMINAL, REAL, Space
+from asktell.problem.space import FEW_LEVELS, NOMINAL, REAL, Space
 
 DISTRIBUTION_INDEX = 20.0  # of SBX and polynomial mutation
-FEW_LEVELS = 8
 
 
 @compiled_in_place

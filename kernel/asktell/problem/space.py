@@ -8,11 +8,12 @@ from typing import cast
 
 import numpy as np
 
-from asktell.arrays import Floats, Rng
+from asktell.arrays import Floats, Ints, Rng
 from asktell.problem.problem import Problem
 from asktell.problem.variables import Choice, Integer, Real, Variable, bounds
 
 REAL, ORDERED, NOMINAL = 0, 1, 2
+FEW_LEVELS = 8
 
 
 def _kind(variable: Variable) -> int:
@@ -36,8 +37,6 @@ class Space:
         self.all_discrete = bool(self.discrete.all())
         self.span = np.where(self.high > self.low, self.high - self.low, 1.0)
         self.levels = np.where(self.discrete, self.high - self.low + 1, np.inf)
-        self._one_hot = (self.kind == NOMINAL) & (self.levels > 2)
-        self.feature_genes = np.repeat(np.arange(self.width), np.where(self._one_hot, self.levels, 1).astype(int))
         countable = np.log2(self.levels).sum() < 62
         self.size: float = math.prod(int(levels) for levels in self.levels) if countable else math.inf
 
@@ -81,13 +80,27 @@ class Space:
             remainder, genes[:, column] = np.divmod(remainder, int(levels))
         return cast(Floats, genes + self.low)
 
-    def features(self, genes: Floats) -> Floats:
-        """Inputs for a regression: genes scaled to [0, 1], and nominal ones of three or more values one-hot."""
-        if not self._one_hot.any():
+    def feature_genes(self, steps: bool = False) -> Ints:
+        """The gene behind each column of `features`."""
+        return np.repeat(np.arange(self.width), self._feature_counts(steps))
+
+    def features(self, genes: Floats, steps: bool = False) -> Floats:
+        """Inputs for a regression: genes scaled to [0, 1], and nominal ones of three or more values one-hot.
+
+        With `steps`, a short ordered gene gets a column for each step up, so that its levels need not lie on a line.
+        """
+        counts = self._feature_counts(steps)
+        if counts.max() == 1:
             return self.unit(genes)
-        sources = self.feature_genes
-        level = np.arange(len(sources)) - np.searchsorted(sources, sources)
-        return np.where(self._one_hot[sources], genes[:, sources] == level, self.unit(genes)[:, sources])
+        sources = np.repeat(np.arange(self.width), counts)
+        level, above_low = np.arange(len(sources)) - np.searchsorted(sources, sources), (genes - self.low)[:, sources]
+        flags = np.where(self.kind[sources] == NOMINAL, above_low == level, above_low > level)
+        return np.where(counts[sources] > 1, flags, above_low / self.span[sources])
+
+    def _feature_counts(self, steps: bool) -> Ints:
+        stepped = steps & (self.kind == ORDERED) & (self.levels <= FEW_LEVELS)
+        counts = np.where(self.kind == NOMINAL, self.levels, np.where(stepped, self.levels - 1, 1))
+        return np.where(self.levels > 2, counts, 1).astype(np.int64)
 
     def _from_unit(self, unit: Floats) -> Floats:
         steps = unit * (self.high - self.low + self.discrete)

@@ -177,6 +177,6 @@ class RbfCmoco(Cmoco):
 
     def _fit(self, x: Floats, outputs: Floats) -> list[Model]:
         basis = Basis(
-            np.ascontiguousarray(x), ~self._space.discrete[self._space.feature_genes], self._gaussian, self._rng
+            np.ascontiguousarray(x), ~self._space.discrete[self._space.feature_genes()], self._gaussian, self._rng
         )
         return [Network(basis, y) for y in outputs]

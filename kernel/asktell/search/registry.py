@@ -17,7 +17,7 @@ ONE, SEVERAL, ANY = "one objective", "two or more objectives", "any number of ob
 
 @dataclass(frozen=True)
 class Entry:
-    path: str  # module and class, below asktell.search
+    path: str  # module:class
     objectives: str
     summary: str
     needs: str = ""  # an option that has no default
@@ -27,33 +27,34 @@ class Entry:
 
     def load(self) -> "type[Algorithm]":
         module, name = self.path.split(":")
-        kind: type[Algorithm] = getattr(import_module(f"asktell.search.{module}"), name)
+        kind: type[Algorithm] = getattr(import_module(module, __package__), name)
         return kind
 
 
 REGISTRY = {
-    "nsga2": Entry("nsga2:Nsga2", ANY, "NSGA-II with constrained domination"),
-    "ccmo": Entry("ccmo:Ccmo", SEVERAL, "Two populations, of which one ignores the constraints"),
-    "lshade": Entry("lshade:Lshade", ONE, "Adaptive differential evolution with a shrinking population"),
-    "de": Entry("de:De", ONE, "Plain differential evolution"),
-    "rf-cmoco": Entry("cmoco:RfCmoco", ANY, "Wang and Jin's search assisted by random forests"),
-    "rf-cmoco-fs": Entry("cmoco:RfCmocoFs", ANY, "RF-CMOCO with feature selection by Kendall's correlation"),
-    "rbf-cmoco": Entry("cmoco:RbfCmoco", ANY, "RF-CMOCO's framework with radial basis networks"),
-    "mo-gvns": Entry("mo_gvns:MoGvns", ANY, "Variable neighbourhood search on a front"),
-    "moead-m2m": Entry("m2m:MoeadM2m", SEVERAL, "A subpopulation for each region of the objective space"),
-    "m2m-iepsilon": Entry("m2m:M2mIEpsilon", SEVERAL, "Fan et al.'s M2M regions with a tolerance for violations"),
-    "dmoead-m2m": Entry("dmoead_m2m:DmoeadM2m", ONE, "Zhang et al.'s M2M regions with a shrinking niche radius"),
-    "moead": Entry("moead:Moead", SEVERAL, "MOEA/D with constrained domination"),
-    "moead-penalty": Entry("moead:MoeadPenalty", SEVERAL, "MOEA/D with a threshold penalty"),
-    "moead-iepsilon": Entry("moead:MoeadIEpsilon", SEVERAL, "MOEA/D with a tolerance for violations"),
-    "pps-moead": Entry("moead:PpsMoead", SEVERAL, "MOEA/D that ignores the constraints at first"),
-    "cmoea": Entry("cmoea:Cmoea", ANY, "NSGA-II with an adaptive penalty"),
-    "demowsa": Entry("demowsa:Demowsa", ANY, "Self-adaptive differential evolution"),
-    "decmosa": Entry("demowsa:Decmosa", ANY, "DEMOwSA with local search"),
-    "mopso": Entry("swarms:Mopso", ANY, "A comprehensive-learning particle swarm"),
-    "d2mopso": Entry("swarms:D2mopso", SEVERAL, "A particle swarm with decomposition and dominance"),
+    "nsga2": Entry(".nsga2:Nsga2", ANY, "NSGA-II with constrained domination"),
+    "surrogate": Entry(".surrogate:Surrogate", ANY, "Search on models of the outputs, for small budgets"),
+    "ccmo": Entry(".ccmo:Ccmo", SEVERAL, "Two populations, of which one ignores the constraints"),
+    "lshade": Entry(".lshade:Lshade", ONE, "Adaptive differential evolution with a shrinking population"),
+    "de": Entry(".de:De", ONE, "Plain differential evolution"),
+    "rf-cmoco": Entry(".cmoco:RfCmoco", ANY, "Wang and Jin's search assisted by random forests"),
+    "rf-cmoco-fs": Entry(".cmoco:RfCmocoFs", ANY, "RF-CMOCO with feature selection by Kendall's correlation"),
+    "rbf-cmoco": Entry(".cmoco:RbfCmoco", ANY, "RF-CMOCO's framework with radial basis networks"),
+    "mo-gvns": Entry(".mo_gvns:MoGvns", ANY, "Variable neighbourhood search on a front"),
+    "moead-m2m": Entry(".m2m:MoeadM2m", SEVERAL, "A subpopulation for each region of the objective space"),
+    "m2m-iepsilon": Entry(".m2m:M2mIEpsilon", SEVERAL, "Fan et al.'s M2M regions with a tolerance for violations"),
+    "dmoead-m2m": Entry(".dmoead_m2m:DmoeadM2m", ONE, "Zhang et al.'s M2M regions with a shrinking niche radius"),
+    "moead": Entry(".moead:Moead", SEVERAL, "MOEA/D with constrained domination"),
+    "moead-penalty": Entry(".moead:MoeadPenalty", SEVERAL, "MOEA/D with a threshold penalty"),
+    "moead-iepsilon": Entry(".moead:MoeadIEpsilon", SEVERAL, "MOEA/D with a tolerance for violations"),
+    "pps-moead": Entry(".moead:PpsMoead", SEVERAL, "MOEA/D that ignores the constraints at first"),
+    "cmoea": Entry(".cmoea:Cmoea", ANY, "NSGA-II with an adaptive penalty"),
+    "demowsa": Entry(".demowsa:Demowsa", ANY, "Self-adaptive differential evolution"),
+    "decmosa": Entry(".demowsa:Decmosa", ANY, "DEMOwSA with local search"),
+    "mopso": Entry(".swarms:Mopso", ANY, "A comprehensive-learning particle swarm"),
+    "d2mopso": Entry(".swarms:D2mopso", SEVERAL, "A particle swarm with decomposition and dominance"),
     "transform-divide": Entry(
-        "transform_divide:TransformDivide", ANY, "Zheng et al.'s search over budgets for a problem's parts", "division"
+        ".transform_divide:TransformDivide", ANY, "Zheng et al.'s search over budgets for a problem's parts", "division"
     ),
 }
 

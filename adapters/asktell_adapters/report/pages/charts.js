@@ -7,7 +7,8 @@ const BLUE = "#1f6fb5", ORANGE = "#d95f02", GREY = "#b4bdc7", DARK = "#1d2733";
 const literal = (text) => String(text).replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
 
 function figure(value) {
-  const digits = Math.abs(value) >= 1e4 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 };
+  const size = Math.abs(value);
+  const digits = size < 10 ? { maximumSignificantDigits: 4 } : { maximumFractionDigits: size < 1e4 ? 2 : 0 };
   return value.toLocaleString("en", digits);
 }
 

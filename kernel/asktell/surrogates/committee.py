@@ -1,0 +1,75 @@
+"""One output's model, chosen by how well it orders held-out designs.
+
+The candidates are a Gaussian process on the values as they are; one on values whose tails are pulled in, which suits
+outputs that span orders of magnitude; and the latter averaged with a forest, which suits steps and interactions.
+"""
+
+import numpy as np
+from scipy.stats import rankdata
+
+from asktell.arrays import Floats, Ints, Rng
+from asktell.stateful import Stateful
+from asktell.surrogates.forest import Forest
+from asktell.surrogates.gaussian import first_tuning, tune
+
+FIRST_STEPS, LATER_STEPS = 20, 3
+TREES = 24
+GOOD_ENOUGH = 0.95  # a rank correlation at which no forest is tried
+
+
+class Committee:
+    """`tuning` and `warped` come from the last fit of the same output, and go to the next. `anchor` is where
+    precision matters: a constraint's limit, or an objective's best value.
+    """
+
+    def __init__(
+        self, x: Floats, owner: Ints, y: Floats, anchor: float, tuning: Floats, warped: bool, rng: Rng
+    ) -> None:
+        self._anchor, distances = anchor, np.abs(y - anchor)
+        self._unit = float(np.median(distances[distances > 0])) / 2 if distances.any() else 1.0
+        plain = np.clip((y - anchor) / self._unit, -1e100, 1e100)
+        targets = [(values - values.mean()) / (values.std() or 1.0) for values in (plain, np.arcsinh(plain))]
+        self._process = tune(x, owner, targets[warped], tuning, LATER_STEPS if tuning[2].any() else FIRST_STEPS)
+
+        ranks, held_out = rankdata(y), [self._process.held_out(target) for target in targets]
+        skills = [_correlation(ranks, rankdata(guesses)) for guesses in held_out]
+        self.warped = bool(skills[1] > skills[0])
+        target, self.skill = targets[self.warped], skills[self.warped]
+        values = np.arcsinh(plain) if self.warped else plain
+        self._mean, self._spread, self._weights = values.mean(), values.std(), self._process.weights(target)
+        guesses = held_out[self.warped]
+
+        self._forest: Forest | None = None
+        if self.skill < GOOD_ENOUGH:
+            forest = Forest(x, target, rng, features_per_split=max(x.shape[1] // 3, 2), trees=TREES)
+            if (skill := _correlation(ranks, rankdata(guesses + forest.held_out))) > self.skill:
+                self._forest, self.skill, guesses = forest, skill, (guesses + forest.held_out) / 2
+        self.error = float(np.sqrt(np.mean((guesses - target) ** 2)))
+
+    def quantiles(self, x: Floats, scores: Floats) -> Floats:
+        """For each standard score, a row of predictions that many deviations above the mean."""
+        mean, deviation = self._process.predict(x, self._weights)
+        if self._forest:
+            mean = (mean + self._forest.predict(x)) / 2
+        values = self._mean + self._spread * (mean + scores[:, None] * deviation)
+        predictions: Floats = self._anchor + self._unit * (
+            np.sinh(np.clip(values, -200, 200)) if self.warped else values
+        )
+        return predictions
+
+
+def _correlation(a: Floats, b: Floats) -> float:
+    return float(np.mean((a - a.mean()) * (b - b.mean())) / ((a.std() * b.std()) or 1.0))
+
+
+class Committees(Stateful):
+    """What is learnt about each output between fits."""
+
+    def __init__(self, outputs: int, variables: int) -> None:
+        self.tunings = np.tile(first_tuning(variables), (outputs, 1, 1))
+        self.warped = [False] * outputs
+
+    def fit(self, output: int, x: Floats, owner: Ints, y: Floats, anchor: float, rng: Rng) -> Committee:
+        model = Committee(x, owner, y, anchor, self.tunings[output], self.warped[output], rng)
+        self.warped[output] = model.warped
+        return model

@@ -1,0 +1,60 @@
+"""The docs' code runs, their links lead somewhere, and the examples work."""
+
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import asktell as at
+from asktell.search.registry import REGISTRY, options_of
+from support.places import EXAMPLES, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_on_a_page_runs(page, tmp_path):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for language, program in (("python", [sys.executable, "-c"]), ("sh", ["sh", "-ec"])):
+        if code := "\n".join(blocks(page, language)):
+            done = subprocess.run(
+                [*program, code], cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300
+            )
+            assert done.returncode == 0, done.stderr
+    assert all(map(tomllib.loads, blocks(page, "toml")))
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            assert anchor in [
+                re.sub(r"[^\w -]", "", title).lower().replace(" ", "-")
+                for title in re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            ]
+
+
+def test_the_documented_study_file_is_accepted(tmp_path):
+    from asktell_adapters.cli.study_toml import read_study
+
+    (tmp_path / "study.toml").write_text(blocks(ROOT / "docs/studies.md", "toml")[0])
+    assert read_study(tmp_path / "study.toml", None, None, None, local=False).problem.constraints[
+        "volume"
+    ] == at.Between(240, 900)
+
+
+def test_every_algorithm_and_option_is_documented():
+    page = (ROOT / "docs/algorithms.md").read_text()
+    for name, entry in REGISTRY.items():
+        assert all(f"`{word}" in page for word in (name, *options_of(entry.load()))), name
+
+
+def test_the_second_division():
+    printed = subprocess.check_output([sys.executable, EXAMPLES / "divide_water.py"], text=True, timeout=300)
+    assert int(printed.split()[0]) <= 6 * 21 and "'water'" in printed

@@ -1,0 +1,99 @@
+"""What a release promises: its names, its stored formats, and that it installs."""
+
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import asktell as at
+import asktell_adapters
+import asktell_evaluators
+from asktell_adapters.storage.study_file import StudyReader
+from support.places import ROOT
+from support.studies import MIXED, finish, mixed
+
+STORED = ROOT / "tests" / "stored"
+
+
+def public(thing):
+    return " ".join(sorted(name for name in dir(thing) if not name.startswith("_")))
+
+
+def test_the_public_names():
+    assert public(at) == (
+        "AtLeast AtMost Batch Between Binary Choice Division InputError Integer Optimizer Problem Real Result "
+        "StudyError Trial algorithms coverage hypervolume igd igd_plus optimizer restore"
+    )
+    assert (public(asktell_adapters), public(asktell_evaluators)) == ("Client run", "benchmark benchmarks")
+    for package in (at, asktell_adapters, asktell_evaluators):
+        assert " ".join(sorted(package.__all__)) == public(package) and all(
+            getattr(package, name) for name in package.__all__
+        )
+    opt = at.optimizer(MIXED, "nsga2", budget=5)
+    assert public(opt) == "add ask budget done enqueue fail history pending problem result snapshot state tell"
+    assert (public(batch := opt.ask()), public(batch[0])) == ("ids x", "id params x")
+    assert public(opt.result()) == "evaluations f feasible ids outputs params pick x"
+    assert public(asktell_adapters.Client) == "ask close done fail tell"
+
+
+def check_stored_history(history):
+    assert list(history["status"][:17]) == ["added", *["done"] * 4, "failed", *["done"] * 9, "open", "open"]
+    assert (history["cause"][5], history["note"][1], history["site"][0]) == ("ValueError: no mesh", "kept", "east")
+    assert history["cost"][0] == 300_000
+
+
+def test_a_snapshot_of_format_1_opens_whole_and_carries_on():
+    opt = at.restore((STORED / "format-1.snapshot").read_bytes())
+    check_stored_history(opt.history())
+    assert finish(opt, mixed).result().evaluations == 30
+
+
+def test_a_study_file_of_format_1_opens_whole_and_carries_on(tmp_path):
+    shutil.copy(STORED / "format-1.db", tmp_path / "study.db")
+    with StudyReader(tmp_path) as study:
+        check_stored_history(before := study.records().columns(study.codec))
+    opt = at.optimizer(MIXED, "nsga2", budget=30, seed=1, population=10)
+    assert asktell_adapters.run(opt, mixed, study=tmp_path, progress=False).evaluations == 30
+    np.testing.assert_array_equal(opt.history()["dose"][: len(before["dose"])], before["dose"])
+
+
+def test_the_wheel_installs_outside_the_checkout_and_runs_both_samples(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
+        cwd=ROOT,
+        check=True,
+        capture_output=True,
+    )
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
+    install = [
+        "--python",
+        tmp_path / "env/bin/python",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--no-compile",
+        *tmp_path.glob("*.whl"),
+    ]
+    subprocess.run([sys.executable, "-m", "pip", *install], check=True, capture_output=True)
+    # The dependencies are borrowed. A folder named in a .pth file has its own ignored, so the checkout is not.
+    (packages,) = tmp_path.glob("env/lib/*/site-packages")
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    script = """
+        python -c "import asktell; print(asktell.__file__)"
+        asktell init starter
+        asktell trauma sample scotland region
+        asktell trauma design region/region.toml --out designs --budget 300 --workers 1
+        asktell procurement sample small hospital
+        asktell procurement plan hospital --out plans
+    """
+    environment = {"PATH": str(tmp_path / "env/bin"), "HOME": str(tmp_path)}
+    done = subprocess.run(
+        ["/bin/sh", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=400
+    )
+    assert done.returncode == 0, done.stderr
+    assert Path(done.stdout.splitlines()[0]).is_relative_to(packages) and "Compiling" in done.stderr
+    assert (tmp_path / "designs/report.html").exists() and (tmp_path / "plans/purchase-order.xlsx").exists()
