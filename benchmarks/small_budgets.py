@@ -7,9 +7,7 @@ import sys
 import time
 
 import numpy as np
-from peers import run_pymoo, run_tpe
 from scipy.stats import mannwhitneyu, rankdata
-from shared import cached, print_table, problem_named, run_ours, scaled_igd, select
 from sklearn.ensemble import RandomForestRegressor
 
 import asktell as at
@@ -18,6 +16,8 @@ from asktell.surrogates.forest import Forest
 from asktell_adapters.compare.jobs import Job
 from asktell_adapters.compare.single_run import spread_subset
 from asktell_evaluators.problems.benchmark import non_dominated
+from peers import run_pymoo, run_tpe
+from shared import cached, print_table, problem_named, run_ours, scaled_igd, select
 
 SEEDS = range(1, 11)
 RIVALS = ["pymoo 20", "pymoo 50", "pymoo 100", "tpe", "rf-cmoco"]

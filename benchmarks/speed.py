@@ -3,6 +3,7 @@
 python benchmarks/speed.py [kernel | served | million | start]
 """
 
+import os
 import sqlite3
 import subprocess
 import sys
@@ -16,7 +17,6 @@ from pathlib import Path
 import msgpack
 import numpy as np
 import zmq
-from shared import peak_megabytes, print_table
 
 import asktell as at
 from asktell.arrays import Floats
@@ -26,6 +26,7 @@ from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.wire.router import Router
 from asktell_adapters.wire.server import Server
 from asktell_evaluators import benchmark
+from shared import peak_megabytes, print_table
 from support.processes import ASKTELL, Processes, asktell, free_address
 from support.studies import PLANE, plane, write_study
 
@@ -236,6 +237,8 @@ def million(folder: Path) -> None:
 
 
 def start(folder: Path) -> None:
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode, as numpy does
+
     def seconds(work: Callable[[], object]) -> float:
         times = []
         for _ in range(7):

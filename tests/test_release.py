@@ -7,7 +7,6 @@ import sysconfig
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 import asktell as at
 import asktell_adapters

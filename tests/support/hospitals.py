@@ -34,12 +34,13 @@ def awkward(folder, seed, storage=True):
     """Few supplies, shared by everyone and the epidemic too, with packs, fractions, groups and tight limits."""
     rng = np.random.default_rng(seed)
     rows = [
-        f"s{k},{rng.uniform(1, 20):.2f},{rng.choice([0, 0, 3, 40])},{rng.choice([1, 1, 4, 0.5])},{rng.uniform(0, 2):.1f}"
+        f"s{k},{rng.uniform(1, 20):.2f},{rng.choice([0, 0, 3, 40])},"
+        f"{rng.choice([1, 1, 4, 0.5])},{rng.uniform(0, 2):.1f}"
         for k in range(14)
     ]
     (folder / "supplies.csv").write_text("supply,price,stock,pack,volume\n" + "\n".join(rows))
     rows = [
-        f"d{d},{n},{int(n * rng.random())},{n + 2},{rng.uniform(0.5, 2):.1f},{rng.choice([8, 24])},.05,1,.01"
+        f"d{d},{n},{int(n * rng.random())},{n + 2},{rng.uniform(0.5, 2):.1f},{rng.choice([8, 24])},0.05,1,0.01"
         for d, n in enumerate(rng.integers(0, 30, 6))
     ]
     (folder / "diseases.csv").write_text(DISEASES + "\n".join(rows))

@@ -10,7 +10,7 @@ from pathlib import Path
 from asktell.arrays import Floats, Ints
 from asktell.contract.optimizer import Optimizer
 from asktell.contract.result import Result
-from asktell.errors import InputError, StudyError, located
+from asktell.errors import StudyError, located
 from asktell_adapters.cli.printing import say, say_table
 from asktell_adapters.cli.study_toml import Plan
 from asktell_adapters.drivers.live import LiveStudy

@@ -2,9 +2,9 @@
 
 import sys
 import time
-from functools import cache
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
 from numba.core import event
 from rich.console import Console

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from asktell_evaluators.trauma.system import CAVEAT, TraumaSystem
 
 MOST_MAPPED_INCIDENTS = 5000

@@ -94,7 +94,7 @@ def read_hospital(path: Path) -> Hospital:
         weight=np.append(diseases.numbers("weight", None, 0, 1e15), 0.0),
         hours=np.append(hours, 24.0),
         protocols=_protocols(treatments, owners, used, len(diseases) + 1),
-        warnings=[] if "stock" in supplies else [f"{supplies.place}: there is no column 'stock', so nothing is in stock"],
+        warnings=[] if "stock" in supplies else [f"{supplies.place}: there is no column 'stock', so none is counted"],
     )  # fmt: skip
 
 

@@ -95,7 +95,7 @@ class Space:
         sources = np.repeat(np.arange(self.width), counts)
         level, above_low = np.arange(len(sources)) - np.searchsorted(sources, sources), (genes - self.low)[:, sources]
         flags = np.where(self.kind[sources] == NOMINAL, above_low == level, above_low > level)
-        return np.where(counts[sources] > 1, flags, above_low / self.span[sources])
+        return cast(Floats, np.where(counts[sources] > 1, flags, above_low / self.span[sources]))
 
     def _feature_counts(self, steps: bool) -> Ints:
         stepped = steps & (self.kind == ORDERED) & (self.levels <= FEW_LEVELS)

@@ -125,7 +125,7 @@ class Surrogate(Algorithm):
         if (failed := ~self.data.succeeded).any():
             tried = max(x.shape[1] // 2, 1)
             self._failures = Forest(
-                self._features(self.data.genes), failed * 1.0, self._rng, features_per_split=tried, trees=24
+                self._features(self.data.genes), failed.astype(float), self._rng, features_per_split=tried, trees=24
             )
 
     def _predict(self, genes: Floats, scores: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,5 +1,7 @@
 """A Gaussian process with a linear trend, and a Matérn 5/2 kernel that has a length scale for each variable."""
 
+from typing import cast
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -48,10 +50,10 @@ class Process:
         return slope + squares * decay / 3, slope, (self._trend * centred) @ self._x.T
 
     def weights(self, y: Floats) -> Floats:
-        return self._inverse @ y
+        return cast(Floats, self._inverse @ y)
 
     def held_out(self, y: Floats) -> Floats:
-        return y - self.weights(y) / np.diag(self._inverse)
+        return cast(Floats, y - self.weights(y) / np.diag(self._inverse))
 
     def predict(self, x: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Means and standard deviations."""
