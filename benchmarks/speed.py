@@ -156,7 +156,7 @@ work(Capped(sys.argv[1]), python_spec("model.py:evaluate", Path(sys.argv[2])))
 
 def bare_loop(folder: Path, trials: int = 6000) -> float:
     """Trials a second for a ZeroMQ loop that does nothing but commit each result as durably as asktell does."""
-    db = sqlite3.connect(folder / "bare.db")
+    db = sqlite3.connect(Path(tempfile.mkdtemp(dir=folder)) / "bare.db")
     db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; CREATE TABLE results (id, a, b)")
     with Processes(folder) as processes, zmq.Context() as context, context.socket(zmq.ROUTER) as socket:
         socket.linger = 0
@@ -202,17 +202,25 @@ def dask_loop(trials: int = 1000) -> float:
         return trials / (time.perf_counter() - started)
 
 
-def served(folder: Path) -> None:
+def served(folder: Path, rounds: int = 5) -> None:
+    """The disk's speed drifts, so the contenders take turns, and each ratio is the median of the rounds' ratios."""
     our_loop(folder, 300, 1)
-    bare, single, batched = bare_loop(folder), our_loop(folder, 6000, 1), our_loop(folder, 60_000, 1000)
-    one, two = (our_loop(folder, 200, 1000, workers, "sum(k * k for k in range(400_000))") for workers in (1, 2))
+    rates = [
+        [bare_loop(folder), our_loop(folder, 6000, 1), dask_loop(), our_loop(folder, 60_000, 1000)]
+        + [our_loop(folder, 100, 1000, workers, "sum(k * k for k in range(400_000))") for workers in (1, 2)]
+        for _ in range(rounds)
+    ]
+    bare, single, dask, batched, one, two = np.transpose(rates)
     pairs = [
         ("One trial a message", "A bare ZeroMQ and SQLite loop", single, bare, 0.4),
-        ("One trial a message", "Dask", single, dask_loop(), 5),
+        ("One trial a message", "Dask", single, dask, 5),
         ("Batched", "The bare loop", batched, bare, 5),
         ("A CPU-bound evaluator, two workers", "One worker", two, one, 1.8),
     ]
-    rows = [[work, peer, round(a), round(b), f"{a / b:.2f}", target] for work, peer, a, b, target in pairs]
+    rows = [
+        [work, peer, round(np.median(a)), round(np.median(b)), f"{np.median(a / b):.2f}", target]
+        for work, peer, a, b, target in pairs
+    ]
     print_table("Served and durable: trials a second", ["Work", "Against", "Ours", "Theirs", "Ratio", "Target"], rows)
 
 
