@@ -2,6 +2,7 @@
 
 import os
 import sys
+import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from pathlib import Path
@@ -16,6 +17,7 @@ from asktell_adapters.compare.single_run import run_once
 from asktell_evaluators.problems.benchmark import Benchmark
 from asktell_evaluators.problems.catalogue import benchmark
 from asktell_evaluators.problems.knapsack import from_numbers
+from asktell_evaluators.trauma.sample import write_sample
 from asktell_evaluators.trauma.system import load
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -26,9 +28,13 @@ DATA = Path(os.environ.get("ASKTELL_DATA", ROOT.parent / "shared" / "data"))
 
 @cache
 def problem_named(name: str) -> Benchmark:
-    """A problem of the catalogue, a trauma region of the public data, or one of pymoo's."""
+    """A problem of the catalogue, a trauma region (public or synthetic), or one of pymoo's."""
     if name.startswith("trauma-"):
         system = load(str(DATA / name / "region.toml"))
+        return Benchmark(system.problem, system.evaluate)
+    if name.startswith("sample-"):
+        with tempfile.TemporaryDirectory() as folder:
+            system = load(str(write_sample(name.removeprefix("sample-"), Path(folder))))
         return Benchmark(system.problem, system.evaluate)
     if name.startswith("published-"):
         return published_knapsack(DATA / "knapsack" / name.removeprefix("published-"))

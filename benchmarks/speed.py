@@ -174,9 +174,11 @@ def bare_loop(folder: Path, trials: int = 6000) -> float:
         return trials / (time.perf_counter() - started)
 
 
-def our_loop(folder: Path, trials: int, most: int, workers: int = 2, body: str = "pass") -> float:
+def our_loop(
+    folder: Path, trials: int, most: int, workers: int = 2, body: str = "pass", population: int = 100
+) -> float:
     write_study(folder, body)
-    opt = at.optimizer(PLANE, "nsga2", budget=trials, seed=1, population=100)
+    opt = at.optimizer(PLANE, "nsga2", budget=trials, seed=1, population=population)
     with (
         Processes(folder) as processes,
         LiveStudy(opt, Path(tempfile.mkdtemp(dir=folder))) as study,
@@ -207,14 +209,16 @@ def served(folder: Path, rounds: int = 5) -> None:
     our_loop(folder, 300, 1)
     rates = [
         [bare_loop(folder), our_loop(folder, 6000, 1), dask_loop(), our_loop(folder, 60_000, 1000)]
+        + [our_loop(folder, 100_000, 1000, population=1000)]
         + [our_loop(folder, 100, 1000, workers, "sum(k * k for k in range(400_000))") for workers in (1, 2)]
         for _ in range(rounds)
     ]
-    bare, single, dask, batched, one, two = np.transpose(rates)
+    bare, single, dask, batched, large, one, two = np.transpose(rates)
     pairs = [
         ("One trial a message", "A bare ZeroMQ and SQLite loop", single, bare, 0.4),
         ("One trial a message", "Dask", single, dask, 5),
-        ("Batched", "The bare loop", batched, bare, 5),
+        ("Batched, population 100", "The bare loop", batched, bare, 5),
+        ("Batched, population 1,000", "The bare loop", large, bare, 5),
         ("A CPU-bound evaluator, two workers", "One worker", two, one, 1.8),
     ]
     rows = [

@@ -15,12 +15,13 @@ import numpy as np
 import asktell as at
 from asktell_evaluators.problems.benchmark import non_dominated
 from asktell_evaluators.trauma.sample import write_sample
-from asktell_evaluators.trauma.search import default_budget
+from asktell_evaluators.trauma.search import THOROUGH, default_budget
 from asktell_evaluators.trauma.system import load
 from shared import cached, peak_megabytes, print_table, problem_named, run_ours, select
 from support import trauma_reference
 
-CANDIDATES = [f"nsga2:population={size}" for size in (100, 400, 1000)] + ["ccmo", "moead"]
+CANDIDATES = [THOROUGH, "moead-iepsilon", "moead", "nsga2:population=100"]
+SEEDS = (1, 2, 3)
 
 
 def designs(count: int) -> np.ndarray:
@@ -72,9 +73,9 @@ def scale(folder: Path) -> None:
 
 def search(_: Path) -> None:
     rows = []
-    for name in ("trauma-colorado", "trauma-scotland"):
+    for name in ("trauma-colorado", "trauma-scotland", "sample-colorado", "sample-scotland"):
         budget = default_budget(problem_named(name).evaluate.__self__.region)
-        jobs = [{"problem": name, "algorithm": a, "budget": budget, "seed": s} for a in CANDIDATES for s in (1, 2)]
+        jobs = [{"problem": name, "algorithm": a, "budget": budget, "seed": s} for a in CANDIDATES for s in SEEDS]
         runs = cached("trauma", run_ours, jobs)
         best = non_dominated(np.array([point for run in runs for point in run["front"]]))
         corner = best.max(axis=0) + 0.1 * np.ptp(best, axis=0)
@@ -83,7 +84,7 @@ def search(_: Path) -> None:
         ]
         rows.append([name, budget, *(np.array(shares) / at.hypervolume(best, corner)).tolist()])
     print_table(
-        "Mean hypervolume of two seeds, as a share of all runs' together", ["Region", "Budget", *CANDIDATES], rows
+        "Mean hypervolume of three seeds, as a share of all runs' together", ["Region", "Budget", *CANDIDATES], rows
     )
 
 

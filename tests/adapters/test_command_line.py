@@ -165,6 +165,13 @@ def test_a_synthetic_region_is_designed_and_scored(tmp_path):
     assert "time limit" in asktell("trauma", "design", region, "--out", out, status=2).stderr
 
 
+def test_the_default_trauma_search_suits_the_budget_and_stays_on_resuming(tmp_path):
+    asktell("trauma", "sample", "scotland", tmp_path)
+    for out, budget, algorithm in [("short", 100, "nsga2"), ("short", 3600, "nsga2"), ("long", 3600, "pps-moead")]:
+        said = asktell("trauma", "design", tmp_path / "region.toml", "--out", tmp_path / out, "--budget", budget).stdout
+        assert f"Algorithm: {algorithm}" in said
+
+
 @needs_data
 def test_colorado_gets_a_front_that_beats_today(tmp_path):
     asktell(

@@ -122,6 +122,19 @@ def test_without_history_memory_is_flat_and_the_rules_hold(monkeypatch):
         opt.history()
 
 
+def test_without_history_an_endless_front_is_thinned_evenly(monkeypatch):
+    monkeypatch.setattr(generations, "_REMEMBERED_NUMBERS", 1)
+    problem = at.Problem({"x": at.Real(0, 1)}, {"left": "min", "right": "max"})
+    opt, asked = at.optimizer(problem, "nsga2", budget=20_000, seed=1, history=False), []
+    while batch := opt.ask():
+        asked += batch.x[:, 0].tolist()
+        opt.tell(batch, np.hstack([batch.x, batch.x]))
+    front = opt.result().x[:, 0]
+    assert len(front) < 1000
+    assert (front[0], front[-1]) == (min(asked), max(asked))
+    assert np.diff(front).max() < 0.02
+
+
 def test_a_range_of_two_numbers_ends_the_run():
     problem = at.Problem({"x": at.Real(1, np.nextafter(1, 2))}, {"f": "min"})
     assert finish(at.optimizer(problem, "nsga2", budget=50, seed=1), lambda x: x).result().evaluations == 2

@@ -1,5 +1,6 @@
 """`trauma design`, `score` and `sample`."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,6 +31,18 @@ def _load(path: Path) -> "TraumaSystem":
         return TraumaSystem(region)
 
 
+def _defaults(system: "TraumaSystem", out: Path, algorithm: str | None, budget: int | None) -> dict[str, object]:
+    from asktell_adapters.storage.study_file import StudyReader
+    from asktell_evaluators.trauma.search import QUICK, THOROUGH, default_algorithm, default_budget
+
+    budget = budget or (SURROGATE_BUDGET if "cmoco" in (algorithm or "") else default_budget(system.region))
+    chosen = default_algorithm(system.region, budget)
+    with suppress(InputError), StudyReader(out) as study:  # a larger budget must not change a study's algorithm
+        stored = study.fact("settings")["algorithm"]
+        chosen = next((each for each in (QUICK, THOROUGH) if each.partition(":")[0] == stored), chosen)
+    return {"algorithm": chosen, "budget": budget}
+
+
 def design(
     region: RegionToml,
     out: options.Out,
@@ -43,15 +56,10 @@ def design(
     from asktell_adapters.cli.conduct import conduct, say_files, say_front, write_files
     from asktell_adapters.cli.study_toml import Plan, settings_from
     from asktell_adapters.report.trauma import subject_of
-    from asktell_evaluators.trauma.search import DEFAULT_ALGORITHM, default_budget
     from asktell_evaluators.trauma.system import CAVEAT
 
     system = _load(region)
-    modelled = "cmoco" in (algorithm or "")
-    defaults = {
-        "algorithm": DEFAULT_ALGORITHM,
-        "budget": SURROGATE_BUDGET if modelled else default_budget(system.region),
-    }
+    defaults = _defaults(system, out, algorithm, budget)
     evaluator = {"python": "asktell_evaluators.trauma.system:load", "arguments": [str(region.resolve())]}
     plan = Plan(
         region, system.problem, settings_from(defaults, algorithm, budget, seed), evaluator, None, subject_of(system)

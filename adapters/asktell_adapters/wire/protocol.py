@@ -91,13 +91,13 @@ def outcomes_in(results: Any, outputs: Sequence[str]) -> list[Outcome]:
         return []
     if not isinstance(results, list) or len(results) > MOST_RESULTS:
         raise InputError(f"results must be an array of at most {MOST_RESULTS} maps")
-    outcomes = []
+    outcomes, all_floats = [], [float] * len(outputs)
     for entry in results:
         trial = _integer(entry if type(entry) is dict else mapping("each result", entry), "id", None, 0)
         values, error = entry.get("outputs"), entry.get("error")
         if type(values) is dict and error is None and len(values) == len(outputs):
-            row = [values.get(name) for name in outputs]
-            if all(type(value) is float for value in row):  # the usual case, spared the checks below
+            row = list(map(values.get, outputs))
+            if list(map(type, row)) == all_floats:  # the usual case, spared the checks below
                 outcomes.append(Outcome(trial, row, {}))  # type: ignore[arg-type]
                 continue
         with located(f"the result of trial {trial}"):

@@ -2,8 +2,14 @@
 
 from asktell_evaluators.trauma.region import Region
 
-DEFAULT_ALGORITHM = "nsga2:population=400"
+THOROUGH, QUICK = "pps-moead:population=40", "nsga2:population=40"
+_THOROUGH_FROM = 200  # evaluations for each hospital
 _SECONDS = 50.0
+
+
+def default_algorithm(region: Region, budget: int) -> str:
+    """Feasible designs lie on islands. Push and pull crosses between them, but needs a budget to come back with."""
+    return THOROUGH if budget >= _THOROUGH_FROM * len(region.hospitals) else QUICK
 
 
 def default_budget(region: Region) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from asktell.arrays import Floats, Ints
 from asktell.contract.records import Records
-from asktell.parts.population import total_violation
+from asktell.parts.population import min_max_scaled, total_violation
 from asktell.problem.codec import Codec
 from asktell.stateful import Stateful
 
@@ -42,6 +42,15 @@ def best_rows(codec: Codec, y: Floats, scales: Floats) -> Ints:
     return cast(Ints, rows[f[:, 0] == f.min() if f.shape[1] == 1 else moocore.is_nondominated(f, keep_weakly=True)])
 
 
+def spread_rows(f: Floats, most: int) -> Ints:
+    """The best row in each objective, and one from each cell of a grid just coarse enough to leave `most`."""
+    shares, cells = min_max_scaled(f), float(most)
+    mixers = 1_000_003 ** np.arange(f.shape[1])  # overflow is harmless: cells that collide are merged
+    while len(rows := np.unique((shares * cells).astype(np.int64) @ mixers, return_index=True)[1]) > most:
+        cells *= 0.6
+    return np.union1d(rows, f.argmin(axis=0))
+
+
 class Archive(Stateful):
     """The best of the trials before `absorbed`. Later ones are merged in bulk, which is far cheaper than singly."""
 
@@ -63,3 +72,9 @@ class Archive(Stateful):
     def absorb(self, closed: Records) -> None:
         self.ids, self.x, self.y = self.merged(closed)
         self.absorbed += len(closed)
+
+    def thin(self, most: int) -> None:
+        """A continuous front gains designs without end, so flat memory needs a limit."""
+        if len(self.ids) > most:
+            rows = spread_rows(self._codec.objectives(self.y), most)
+            self.ids, self.x, self.y = self.ids[rows], self.x[rows], self.y[rows]

@@ -152,3 +152,4 @@ class Generations(Stateful):
         oldest_kept = min(observed, ledger.next_id - remembered)
         if forgetting and oldest_kept - ledger.first_id >= remembered:
             ledger.forget_before(oldest_kept)
+            archive.thin(remembered)
