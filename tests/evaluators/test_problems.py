@@ -28,7 +28,7 @@ def test_das_cmop_agrees_with_pymoo(number, difficulty):
     np.testing.assert_allclose(test.evaluate(x), np.hstack([f, -g]), atol=1e-8)
 
 
-@pytest.mark.parametrize(("number", "volume"), enumerate([1.020, 0.599, 0.537, 0.853, 1.020], start=1))
+@pytest.mark.parametrize(("number", "volume"), [(1, 1.020), (2, 0.599), (3, 0.537), (4, 0.853), (5, 1.020)])
 def test_icd_cmop_fronts_have_the_known_hypervolumes(number, volume):
     front = benchmark(f"icd-cmop{number}").front
     assert at.hypervolume(front, 1.2 * front.max(axis=0)) == pytest.approx(volume, abs=0.001)

@@ -47,12 +47,9 @@ def test_dmoead_m2m_explores_for_longer_than_de_and_then_converges():
 
 
 def test_other_phases():
-    assert phases(solved("das-cmop1:variables=3", "pps-moead", 20_000, population=20)[1]) == [
-        "sample",
-        "push",
-        "pull",
-        "enforce",
-    ]
+    states = solved("das-cmop1:variables=3", "pps-moead", 20_000, population=20)[1]
+    assert phases(states) == ["sample", "push", "pull", "enforce"]
+    assert phases([state for state in states if "epsilon" in state]) == ["pull", "enforce"]
     assert phases(solved("knapsack", "mo-gvns", 500)[1]) == ["sample", "shake", "descend"]
     assert phases(solved("zdt1", "decmosa", 1000, population=20)[1]) == ["sample", "evolve", "local search"]
     sizes = [state["population"] for state in solved("rastrigin", "lshade", 10_000)[1][1:]]

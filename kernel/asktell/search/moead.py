@@ -104,7 +104,7 @@ class MoeadIEpsilon(Moead):
         return ImprovedEpsilon(strict=True)
 
     def live_values(self) -> dict[str, Any]:
-        return super().live_values() | ({} if self.phase == "push" else {"epsilon": self.epsilon.level})
+        return super().live_values() | ({} if self.epsilon.phase == "push" else {"epsilon": self.epsilon.level})
 
 
 class PpsMoead(MoeadIEpsilon):
