@@ -175,7 +175,7 @@ class _Planner:
                     self._rate = found[True][0]
                     return found[True][1], found[False][1]
                 rate = found[True][0] * stride
-            elif abs(math.log(rate / self._typical_rate)) > math.log(RATE_RANGE):
+            elif (rate / self._typical_rate if fits else self._typical_rate / rate) > RATE_RANGE:
                 self._rate = rate
                 return candidate, candidate
             else:

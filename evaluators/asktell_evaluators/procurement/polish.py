@@ -1,16 +1,18 @@
 """Local search on the orders themselves, for hospitals so small that single packs and cases matter."""
 
+import math
 from collections.abc import Iterator
 from itertools import chain, permutations, product
 
 import numpy as np
 
 from asktell.arrays import Ints
-from asktell_evaluators.procurement.hospital import Hospital
+from asktell_evaluators.procurement.hospital import MICRO, Hospital
 from asktell_evaluators.procurement.simulation import Outcome, simulate
 
 MOST_SUPPLIES, MOST_CASES, MOST_SIMULATIONS = 40, 2000, 6000
 _STEPS = (1, 2, 3, 5)  # in packs
+_MOST_PACKS = 1000
 
 
 def polished(hospital: Hospital, plans: list[Outcome]) -> list[Outcome]:
@@ -21,7 +23,7 @@ def polished(hospital: Hospital, plans: list[Outcome]) -> list[Outcome]:
     best, waiting, seen = list(plans), list(plans), {plan.order.tobytes() for plan in plans}
     while waiting and len(seen) < MOST_SIMULATIONS:
         start = waiting.pop(0)
-        for order in _neighbours(start.order, hospital.pack, supplies):
+        for order in _neighbours(hospital, start, supplies):
             if len(seen) >= MOST_SIMULATIONS or not any(start is plan for plan in best):
                 break
             if order.min() >= 0 and order.tobytes() not in seen:
@@ -33,13 +35,21 @@ def polished(hospital: Hospital, plans: list[Outcome]) -> list[Outcome]:
     return best
 
 
-def _neighbours(order: Ints, pack: Ints, supplies: list[int]) -> Iterator[Ints]:
+def _neighbours(hospital: Hospital, start: Outcome, supplies: list[int]) -> Iterator[Ints]:
+    pack, left = hospital.pack, hospital.budget - start.cost
+    prices = (hospital.price * pack / MICRO).tolist()
+    # One pack of a dear supply is worth many of a cheap one.
+    trades = (
+        [(a, one), (b, math.floor((left - one * prices[a]) / prices[b]))]
+        for one, (a, b) in product((1, -1), permutations(supplies, 2))
+        if max(_STEPS) * prices[b] < abs(left - one * prices[a]) < _MOST_PACKS * prices[b]
+    )
     singles = ([(k, sign * step)] for step, sign, k in product(_STEPS, (-1, 1), supplies))
     swaps = (
         [(a, more), (b, -fewer)] for (more, fewer) in product(_STEPS, repeat=2) for a, b in permutations(supplies, 2)
     )
-    for changes in chain(singles, swaps):
-        changed = order.copy()
+    for changes in chain(singles, trades, swaps):
+        changed = start.order.copy()
         for k, packs in changes:
             changed[k] += packs * pack[k]
         yield changed
