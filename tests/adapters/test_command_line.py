@@ -85,6 +85,7 @@ def test_crashes_hangs_and_errors_fail_their_own_trials_only(tmp_path):
         *[""] * 5,
     ]
     assert not alive(int((tmp_path / "grandchild").read_text()))
+    assert "in string_at" in asktell("status", tmp_path / "out").stdout
 
 
 def test_a_broken_evaluator_stops_the_study_with_its_own_error(tmp_path):

@@ -14,7 +14,7 @@ from asktell_evaluators.procurement.problems import OBJECTIVES, Scorer, constrai
 from asktell_evaluators.procurement.sample import SIZES, write_hospital, write_sample
 from asktell_evaluators.procurement.simulation import case_effect, simulate
 from support import subproblems
-from support.hospitals import BY_HAND, awkward, by_hand
+from support.hospitals import BY_HAND, DISEASES, awkward, by_hand
 from support.places import DATA, needs_data
 from support.procurement_reference import replay
 from support.studies import finish
@@ -216,3 +216,23 @@ def test_a_real_price_list_loads_as_it_is(tmp_path):
     )
     hospital = read_hospital(tmp_path)
     assert len(hospital.supplies) == 3682 and hospital.supplies[0] == code and planner.plan(hospital)
+
+
+def test_the_front_reaches_the_most_epidemic_control_that_the_budget_buys(tmp_path):
+    tables = {
+        "hospital.toml": "budget = 10000",
+        "supplies.csv": "supply,price,stock,pack\nA,1200,0,1\nB,150,2,1\ncheap,4.5,0,10\ndear,22,0,5\n",
+        "diseases.csv": DISEASES + "lung,60,40,80,2,24,0.1,1,0.02\nskin,100,50,120,1,8,0.01,0.5,0.01\n",
+        "treatments.csv": "disease,item,supply,quantity,effect\nepidemic,i,A,1,0.9\nepidemic,i,B,1,0.5\n"
+        "lung,i,dear,3,0.95\nlung,i,cheap,5,0.7\nskin,i,dear,1,0.9\nskin,i,cheap,2,0.8\n",
+    }
+    for name, text in tables.items():
+        (tmp_path / name).write_text(text)
+    # Twelve suspected cases, and six of A are the most that leave enough for the `low` numbers.
+    assert planner.scores(planner.plan(read_hospital(tmp_path)))[:, 0] == pytest.approx([6.8, 7.2, 7.6, 8.0, 8.4])
+
+
+def test_an_effect_that_looks_like_a_percentage_draws_a_warning(tmp_path):
+    assert not by_hand(tmp_path).warnings
+    (warning,) = by_hand(tmp_path, treatments=("good,1,0.9", "good,1,90")).warnings
+    assert "row 5" in warning and "90% meant" in warning

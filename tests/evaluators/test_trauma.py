@@ -120,7 +120,7 @@ def test_the_other_keys_of_the_region_file(tmp_path):
     assert region.patients.tolist() == [[30, 0], [15, 15], [15, 15]]
     assert region.road_minutes.tolist() == [[1, 2, 3], [4, 5, 6], [7, 8, 9]]
     assert region.flights_per_year.tolist() == [7]
-    assert "left out 1 incidents with no usable position (rows 4)" in region.warnings[0]
+    assert "left out 1 of the incidents, with no usable position (row 4)" in region.warnings[0]
     assert TraumaSystem(region)(Ayr="MTC", Oban="LEH", Wick="MTC")["changes"] == 2
 
 

@@ -134,6 +134,8 @@ def say_front(result: Result, names: Sequence[str]) -> None:
     say_designs(
         ["trial", *names], result.ids, result.outputs[:, : len(names)], result._codec.objectives(result.outputs)
     )
+    if not result.feasible:
+        say("Run again with a larger --budget, or see in the report which limits stand in the way.")
 
 
 def say_designs(header: Sequence[str], ids: Ints, figures: Floats, f: Floats) -> None:

@@ -25,6 +25,8 @@ def status(folder: options.StudyFolder) -> None:
         say(f"Study:       {study.path} ({standing})")
         say(f"Algorithm:   {state['algorithm']}, phase {state['phase']}")
         others = f"{counts['failed']:,} failed, {counts['open']:,} open"
+        if added := counts["added"] + counts["added-failed"]:
+            others += f"; and {added:,} from a warm start, of which {counts['added-failed']:,} failed"
         say(f"Evaluations: {result.evaluations:,} of {settings['budget']:,}; {others}")
         say(
             f"Front:       {len(result):,} feasible designs" if result.feasible else "Front:       nothing feasible yet"

@@ -74,11 +74,13 @@ def design(
     if today is not None:
         now, broken = system.score(today).allocation, len(system.broken_limits(today))
         better = int((result.f[:, :2] < (now.minutes, now.exceptions)).all(axis=1).sum()) * result.feasible
-        say(f"Today: {now.minutes:,.0f} minutes and {now.exceptions:,.1f} exceptions a year; {broken} limits broken.")
+        say(f"Today: {now.minutes:,.0f} minutes and {now.exceptions:,.1f} exceptions a year. Limits broken: {broken}.")
         say(f"{better:,} of the designs are better than today on both counts.")
     picked = result.pick()
-    say(f"\nThe compromise, trial {picked.id}:")
+    say(f"\nThe {'compromise' if result.feasible else 'closest'}, trial {picked.id}:")
     _say_hospitals(system, system.levels(picked.x))
+    for limit in system.broken_limits(system.levels(picked.x)):
+        say(f"Broken: {limit}")
     say(f"\n{CAVEAT}")
     say_files(out)
 

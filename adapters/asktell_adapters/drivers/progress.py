@@ -23,7 +23,7 @@ def announce_compiling() -> None:
         def on_start(self, _: object) -> None:
             if not self.said:
                 self.said = True
-                print("Compiling the parts in use. This takes up to a minute, and happens only once.", file=sys.stderr)
+                print("Compiling the parts in use. This takes up to a minute, once for each part.", file=sys.stderr)
 
         def on_end(self, _: object) -> None:
             return
@@ -32,15 +32,17 @@ def announce_compiling() -> None:
 
 
 @contextmanager
-def progress_bar(total: int, shown: bool = True) -> Iterator[Callable[[int, str], None]]:
-    """Gives a function that takes the number done, and a label."""
+def progress_bar(total: int, shown: bool = True) -> Iterator[Callable[..., None]]:
+    """Gives a function that takes the number done, a label, and whether the work has ended short of the total."""
     label = TextColumn("{task.description}", markup=False)
     columns = label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn()
     with Progress(
         *columns, console=Console(stderr=True), disable=not shown, refresh_per_second=4, redirect_stdout=False
     ) as bar:
         task = bar.add_task("starting", total=total)
-        yield lambda done, text: bar.update(task, completed=done, description=text)
+        yield lambda done, text, ended=False: bar.update(
+            task, completed=done, description=text, total=done if ended else total
+        )
 
 
 @contextmanager
@@ -51,7 +53,7 @@ def showing_progress(study: LiveStudy, shown: bool = True) -> Iterator[None]:
         nonlocal next_update
         if time.monotonic() >= next_update or study.stop:
             next_update, state = time.monotonic() + 0.25, study.optimizer.state
-            update(state["evaluations"], f"{state['algorithm']}: {state['phase']}")
+            update(state["evaluations"], f"{state['algorithm']}: {state['phase']}", study.optimizer.done)
 
     with progress_bar(study.optimizer.budget, shown) as update:
         study.on_progress = refresh

@@ -14,12 +14,20 @@ def figure(value: Any) -> str:
     return f"{value:,.1f}" if 100 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
+def _headline(cause: str) -> str:
+    """The first line. If it introduces stderr, then with the place where Python crashed, or else the last line."""
+    first, *rest = cause.splitlines() or [""]
+    if not (first.endswith(":") and rest):
+        return first
+    crash = re.search(r"most recent call first\):\s+(File .*)", cause)
+    return f"{first} {crash[1] if crash else rest[-1]}"
+
+
 def failures_by_cause(causes: Iterable[tuple[str, int]]) -> list[tuple[str, int]]:
     """An example and a count for each kind of cause, commonest first. Causes that differ only in numbers are alike."""
     counts, examples = Counter[str](), dict[str, str]()
     for cause, count in causes:
-        lines = cause.splitlines() or [""]
-        headline = f"{lines[0]} {lines[-1]}" if lines[0].endswith(":") and len(lines) > 1 else lines[0]
+        headline = _headline(cause)
         kind = re.sub(r"[-+]?\d[\d.]*(e[-+]?\d+)?", "#", headline)
         counts[kind] += count
         examples.setdefault(kind, headline[:300])

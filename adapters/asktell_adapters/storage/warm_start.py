@@ -1,16 +1,17 @@
 """Starting from an earlier study, anything exported from one, or a table of the user's own."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Floats
+from asktell.arrays import Bools, Floats
 from asktell.contract.optimizer import Optimizer
 from asktell.contract.records import Records, Status
-from asktell.errors import InputError, located
+from asktell.errors import InputError, listed, located
 from asktell.problem.problem import Problem, column_names
 from asktell.problem.variables import Choice, Real, Variable, bounds
 from asktell_adapters.storage.study_file import StudyReader
@@ -25,9 +26,11 @@ def warm_start(optimizer: Optimizer, path: Path) -> tuple[int, int]:
     problem = optimizer.problem
     table = _read(path, problem)
     variables = [variable for variable in problem.variables.values() for _ in range(variable.size or 1)]
-    x = np.column_stack([_entries(table, *pair) for pair in zip(column_names(problem), variables, strict=True)]) + 0.0
+    columns = dict(zip(column_names(problem), variables, strict=True))
     y = np.column_stack([table.numbers(name, default=np.nan) for name in problem.outputs])
     failed = np.array([status.lower().endswith("failed") for status in table.texts("status")], dtype=bool)
+    kept = _keep_within_bounds(table, columns, failed | ~np.isnan(y).all(axis=1))
+    x, y, failed = np.column_stack([_entries(table, *pair) for pair in columns.items()]) + 0.0, y[kept], failed[kept]
     known = ~np.isnan(y).any(axis=1) & ~failed
     partial = ~np.isnan(y).all(axis=1) & ~known & ~failed
     table.check(
@@ -44,6 +47,21 @@ def warm_start(optimizer: Optimizer, path: Path) -> tuple[int, int]:
     to_try = x[~known & ~failed]
     optimizer._generations.enqueued += list(to_try)
     return len(results), len(to_try)
+
+
+def _keep_within_bounds(table: Table, columns: dict[str, Variable], evaluated: Bools) -> Bools:
+    """Narrowing the bounds is a common reason to start again, so earlier results beyond them are only left out."""
+    outside = np.zeros(len(table), dtype=bool)
+    for name, variable in columns.items():
+        if not isinstance(variable, Choice):
+            outside |= (values := table.numbers(name)) != values.clip(*bounds(variable))
+    outside &= evaluated
+    if outside.any() and not outside.all():
+        rows = listed(np.array(table.rows)[outside], 5)
+        warnings.warn(f"{table.place}: left out {outside.sum():,} beyond the bounds (row {rows})", stacklevel=2)
+        table.keep(~outside)
+        return ~outside
+    return np.ones(len(table), dtype=bool)
 
 
 def _read(path: Path, problem: Problem) -> Table:

@@ -1,6 +1,7 @@
 """Reading and checking a hospital's tables: a folder with `hospital.toml`, or one workbook."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -94,8 +95,17 @@ def read_hospital(path: Path) -> Hospital:
         weight=np.append(diseases.numbers("weight", None, 0, 1e15), 0.0),
         hours=np.append(hours, 24.0),
         protocols=_protocols(treatments, owners, used, len(diseases) + 1),
-        warnings=[] if "stock" in supplies else [f"{supplies.place}: there is no column 'stock', so none is counted"],
+        warnings=list(_doubts(supplies, treatments)),
     )  # fmt: skip
+
+
+def _doubts(supplies: Table, treatments: Table) -> Iterator[str]:
+    if "stock" not in supplies:
+        yield f"{supplies.place}: there is no column 'stock', so none is counted"
+    effects = treatments.numbers("effect", np.nan)
+    if 0 < len(large := np.flatnonzero(effects > 10)) < (effects <= 1).sum():
+        row, effect = treatments.rows[large[0]], effects[large[0]]
+        yield f"{treatments.place}, row {row}: the effect is {effect:g}, and most are at most 1. Is {effect:g}% meant?"
 
 
 def read_order(path: Path, hospital: Hospital, plan: int | None) -> Ints:

@@ -1,6 +1,7 @@
 """A hospital as an optimization problem, and its evaluator."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import Any, cast
 
@@ -60,4 +61,5 @@ class Scorer:
 
 
 def load(path: str) -> Scorer:
-    return Scorer(read_hospital(Path(path)))
+    with warnings.catch_warnings(action="ignore"):  # the command that started this worker has shown them
+        return Scorer(read_hospital(Path(path)))

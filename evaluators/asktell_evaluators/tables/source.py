@@ -38,6 +38,8 @@ def read_section(
         reading = {key: text(key, section[key]) for key in ("sheet", "encoding") if key in section}
         if "decimal" in section:
             reading["decimal"] = one_of("decimal", section["decimal"], (".", ","))
+    hint = f'. If it has another name, put columns = {{ ours = "Theirs" }} under [{name}]'
+    reading["hint"] = hint if settings_path.suffix.lower() == ".toml" else ""
     tables = [read_table(path, required, optional, **reading) for path in paths]
     for table in tables:
         _apply_keep(table, keep)

@@ -167,8 +167,11 @@ def read_table(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    hint: str = "",
 ) -> Table:
-    """Read CSV, TSV or a workbook. The header is the first row that has every required column."""
+    """Read CSV, TSV or a workbook. The header is the first row that has every required column; `hint` follows
+    the complaint that none has.
+    """
     with located(path):
         complaints = []
         for grid in grids(path, sheet, encoding):
@@ -180,7 +183,7 @@ def read_table(
                 continue
             table.decimal = decimal
             return table
-        raise InputError("; ".join(complaints[:3]))
+        raise InputError("; ".join(complaints[:3]) + hint)
 
 
 def table_in(grid: Grid, place: str, required: Columns, optional: Columns) -> Table:

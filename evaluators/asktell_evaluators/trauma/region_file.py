@@ -24,6 +24,7 @@ _OPTIONAL_KEYS = ("name", "cases_per_year", "years", "changes", "depots", "min_c
 
 
 def read_region(path: Path) -> Region:
+    path = path / "region.toml" if path.is_dir() else path
     settings = read_toml(path)
     with located(path):
         check_keys(settings, ["levels", "time_limit", "hospitals", "incidents"], _OPTIONAL_KEYS)
@@ -100,7 +101,7 @@ def _placed(tables: list[Table], what: str, warnings: list[str]) -> tuple[Floats
         if not usable.all():
             rows = listed(np.array(table.rows)[~usable], 5)
             warnings.append(
-                f"{table.place}: left out {(~usable).sum():,} {what} with no usable position (rows {rows}){hint}"
+                f"{table.place}: left out {(~usable).sum():,} of the {what}, with no usable position (row {rows}){hint}"
             )
             table.keep(usable)
     return np.concatenate([places[usable] for places, usable in found]), np.concatenate([usable for _, usable in found])

@@ -1,5 +1,6 @@
 """A region as an optimization problem (Wang and Jin, Eqs. 8 to 11), and its evaluator."""
 
+import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -116,4 +117,5 @@ def _positive(amounts: Floats) -> Floats:
 
 def load(path: str) -> TraumaSystem:
     """The evaluator of a region file."""
-    return TraumaSystem(read_region(Path(path)))
+    with warnings.catch_warnings(action="ignore"):  # the command that started this worker has shown them
+        return TraumaSystem(read_region(Path(path)))
