@@ -88,7 +88,8 @@ def compare() -> None:
         )
         for outer, rival in PAIRS:
             ours = f"divide {outer}"
-            ratios = [float(np.median(measure[ours]) / np.median(measure[rival])) for measure in (volume, gain)]
+            with np.errstate(divide="ignore"):  # a rival may gain nothing on the cheapest plan
+                ratios = [float(np.median(measure[ours]) / np.median(measure[rival])) for measure in (volume, gain)]
             covers = [
                 f"{np.mean([at.coverage(a, b, maximise=True) for a in fronts[one] for b in fronts[other]]):.0%}"
                 for one, other in ((ours, rival), (rival, ours))
