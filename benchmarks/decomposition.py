@@ -111,9 +111,10 @@ def diversity() -> None:
 
 def batches() -> None:
     algorithms = ["moead", "moead:batch=1"]
-    rows = compared("batches", "zdt1,dtlz2,das-cmop1", algorithms, 10_000, 7)
-    body = [[p, *(cell(rows[p, "igd", a]) for a in algorithms)] for p in ("zdt1", "dtlz2", "das-cmop1")]
-    print_table("IGD at 10,000 evaluations, 7 seeds", ["Problem", *algorithms], body)
+    for budget in (10_000, 30_000):
+        rows = compared("batches", "zdt1,dtlz2,das-cmop1", algorithms, budget, 7)
+        body = [[p, *(cell(rows[p, "igd", a]) for a in algorithms)] for p in ("zdt1", "dtlz2", "das-cmop1")]
+        print_table(f"IGD at {budget:,} evaluations, 7 seeds", ["Problem", *algorithms], body)
 
 
 def run_either(problem: str, algorithm: str, budget: int, seed: int) -> Job:

@@ -10,13 +10,14 @@ from asktell.parts.differential import pulled_inside, step
 from asktell.parts.variation import mutate, mutate_surely, offspring
 from asktell.problem.space import NOMINAL, Space
 
-# The share of children made by differential evolution, and the operator for the rest.
+# The share of children made by differential evolution, at the budget's start and end; and the operator for the rest.
 VARIATIONS = {
-    "sbx": (0.0, "sbx"),
-    "de": (1.0, "sbx"),
-    "m2m": (0.0, "m2m"),
-    "sbx+de": (0.5, "sbx"),
-    "m2m+de": (0.5, "m2m"),
+    "sbx": (0.0, 0.0, "sbx"),
+    "de": (1.0, 1.0, "sbx"),
+    "m2m": (0.0, 0.0, "m2m"),
+    "sbx+de": (0.5, 0.5, "sbx"),
+    "m2m+de": (0.5, 0.5, "m2m"),
+    "sbx-then-de": (0.0, 0.8, "sbx"),  # early on, DE can trap a population on a multimodal problem
 }
 
 
@@ -28,13 +29,13 @@ class Mating:
 
     def __init__(self, variation: str, space: Space, rng: Rng) -> None:
         self._space, self._rng = space, rng
-        self._de_share, self._other = VARIATIONS[one_of("variation", variation, VARIATIONS)]
-        if space.all_discrete and "+" in variation:
-            self._de_share, self._other = VARIATIONS["sbx"]
+        self._first_share, self._last_share, self._other = VARIATIONS[one_of("variation", variation, VARIATIONS)]
+        if space.all_discrete and 0 < self._last_share < 1:
+            self._first_share, self._last_share, self._other = VARIATIONS["sbx"]
 
     def children(self, own: Floats, mate: Floats, third: Floats, progress: float) -> Floats:
         space, rng, children = self._space, self._rng, np.empty_like(own)
-        by_de = rng.random(len(own)) < self._de_share
+        by_de = rng.random(len(own)) < self._first_share + progress * (self._last_share - self._first_share)
         if len(rows := np.flatnonzero(by_de)):
             base, toward, away = (parents.take(rows, axis=0) for parents in (own, mate, third))
             children[rows] = mutate(step(base, toward, away, 0.5, space, rng), space, rng)

@@ -1,7 +1,7 @@
 """CCMO (Tian, Zhang, Xiao, Zhang and Jin, 2021): two populations share their children, and one ignores the constraints.
 
-Departures: both start from one sample, objectives are scaled for distances, and the default variation mixes the
-paper's two modes, "sbx" and "de".
+Departures: both start from one sample, objectives are scaled for distances, and the default variation moves
+from one of the paper's two modes, "sbx", to the other, "de".
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ from asktell.search.base import Evolution, Proposal, Task
 
 
 class Ccmo(Evolution):
-    def __init__(self, task: Task, *, population: int = 100, variation: str = "sbx+de") -> None:
+    def __init__(self, task: Task, *, population: int = 100, variation: str = "sbx-then-de") -> None:
         super().__init__(task, whole("population", population, 4, MOST_MEMBERS))
         self._mating = Mating(variation, self._space, self._rng)
         self.helpers = self.nobody()
