@@ -32,17 +32,17 @@ def announce_compiling() -> None:
 
 
 @contextmanager
-def progress_bar(total: int, shown: bool = True) -> Iterator[Callable[..., None]]:
-    """Gives a function that takes the number done, a label, and whether the work has ended short of the total."""
+def progress_bar(
+    total: int, shown: bool = True, ended: Callable[[], bool] = lambda: False
+) -> Iterator[Callable[[int, str], None]]:
+    """Gives a function that takes the number done, and a label. Work that has `ended` fills the bar."""
     label = TextColumn("{task.description}", markup=False)
     columns = label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn()
     with Progress(
         *columns, console=Console(stderr=True), disable=not shown, refresh_per_second=4, redirect_stdout=False
     ) as bar:
         task = bar.add_task("starting", total=total)
-        yield lambda done, text, ended=False: bar.update(
-            task, completed=done, description=text, total=done if ended else total
-        )
+        yield lambda done, text: bar.update(task, completed=done, description=text, total=done if ended() else total)
 
 
 @contextmanager
@@ -53,8 +53,8 @@ def showing_progress(study: LiveStudy, shown: bool = True) -> Iterator[None]:
         nonlocal next_update
         if time.monotonic() >= next_update or study.stop:
             next_update, state = time.monotonic() + 0.25, study.optimizer.state
-            update(state["evaluations"], f"{state['algorithm']}: {state['phase']}", study.optimizer.done)
+            update(state["evaluations"], f"{state['algorithm']}: {state['phase']}")
 
-    with progress_bar(study.optimizer.budget, shown) as update:
+    with progress_bar(study.optimizer.budget, shown, lambda: study.optimizer.done) as update:
         study.on_progress = refresh
         yield
