@@ -111,6 +111,13 @@ def test_what_is_wrong_or_ambiguous_is_named(tmp_path, data, words):
         read(tmp_path, data)
 
 
+def test_the_hint_about_names_follows_only_a_missing_column(tmp_path):
+    with pytest.raises(at.InputError, match=r"the header has id, cost; rename it$"):
+        read(tmp_path, "id,cost\n1,2\n", hint="; rename it")
+    with pytest.raises(at.InputError, match=r"the table is empty$"):
+        read(tmp_path, "\n\n", hint="; rename it")
+
+
 def test_options_settle_what_is_ambiguous(tmp_path):
     data = "id;site name;price\n1;Łódź;1,234\n".encode("cp1250")
     assert read(tmp_path, data, decimal=",", encoding="cp1250")[1:] == (["Łódź"], [1.234])

@@ -173,17 +173,18 @@ def read_table(
     the complaint that none has.
     """
     with located(path):
-        complaints = []
+        complaints, misnamed = [], False
         for grid in grids(path, sheet, encoding):
             place = f"{path}, sheet {grid.sheet!r}" if grid.sheet else str(path)
             try:
                 table = table_in(grid, place, required, optional or {})
             except _NoHeader as error:
                 complaints.append(f"sheet {grid.sheet!r}: {error}" if grid.sheet else str(error))
+                misnamed |= not isinstance(error, _Empty)
                 continue
             table.decimal = decimal
             return table
-        raise InputError("; ".join(complaints[:3]) + hint)
+        raise InputError("; ".join(complaints[:3]) + (hint if misnamed else ""))
 
 
 def table_in(grid: Grid, place: str, required: Columns, optional: Columns) -> Table:
@@ -193,6 +194,10 @@ def table_in(grid: Grid, place: str, required: Columns, optional: Columns) -> Ta
 
 class _NoHeader(InputError):
     """Another sheet may hold the table."""
+
+
+class _Empty(_NoHeader):
+    """No other name for a column would help."""
 
 
 def _find_header(grid: Grid, required: Columns) -> list[str]:
@@ -206,7 +211,7 @@ def _find_header(grid: Grid, required: Columns) -> list[str]:
         if closest is None or (found, sum(map(bool, header))) > (closest[0], sum(map(bool, closest[1]))):
             closest = found, header
     if closest is None:
-        raise _NoHeader("the table is empty")
+        raise _Empty("the table is empty")
     missing = [required[column][0] for column in required if column not in _locate(closest[1], required)]
     raise _NoHeader(
         f"there is no column {listed(map(repr, missing), 5)}; the header has {listed(filter(None, closest[1]))}"
