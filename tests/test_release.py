@@ -7,6 +7,7 @@ import sysconfig
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import asktell as at
 import asktell_adapters
@@ -96,3 +97,16 @@ def test_the_wheel_installs_outside_the_checkout_and_runs_both_samples(tmp_path)
     assert done.returncode == 0, done.stderr
     assert Path(done.stdout.splitlines()[0]).is_relative_to(packages) and "Compiling" in done.stderr
     assert (tmp_path / "designs/report.html").exists() and (tmp_path / "plans/purchase-order.xlsx").exists()
+
+
+@pytest.mark.parametrize("home_is_writable", [True, False])
+def test_loops_compile_where_the_install_is_read_only(tmp_path, home_is_writable):
+    (tmp_path / "loop.py").write_text("from asktell.compiled import compiled\n@compiled\ndef twice(x): return 2 * x\n")
+    # A file in a folder's place stops even root, whom permissions do not.
+    (tmp_path / "__pycache__").touch()
+    home = tmp_path / "home"
+    home.mkdir() if home_is_writable else home.touch()
+    command = [sys.executable, "-c", "import loop; print(loop.twice(21))"]
+    done = subprocess.run(command, cwd=tmp_path, env={"HOME": str(home)}, capture_output=True, text=True, timeout=120)
+    assert done.stdout == "42\n", done.stderr
+    assert any(home.rglob("*.nbi")) == home_is_writable
