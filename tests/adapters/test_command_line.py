@@ -6,6 +6,7 @@ import sys
 import psutil
 import pytest
 
+from asktell_adapters.cli.printing import say_table
 from support.places import DATA, needs_data
 from support.processes import alive, asktell, csv_rows, ends_well, finished, query, wait_for
 from support.studies import assert_undisturbed, write_study
@@ -28,6 +29,15 @@ def test_the_starter_study_runs(tmp_path):
     assert "would be overwritten" in asktell("init", tmp_path, status=2).stderr
 
 
+def test_the_points_of_a_column_line_up(capsys):
+    say_table(["trial", "wait", "risk"], [["1", 9.25, 1e-9], ["2", 1250.0, 0.5]], alike=[1, 2])
+    assert capsys.readouterr().out.splitlines() == [
+        "  trial       wait    risk",
+        "  1           9.25   1e-09",
+        "  2       1,250.00     0.5",
+    ]
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_run_leaves_no_process_and_resumes_exactly(tmp_path, processes, stop):
     study, out = write_study(tmp_path, "time.sleep(0.1 * (not (here / 'hurry').exists()))", 200), tmp_path / "out"
@@ -39,7 +49,7 @@ def test_a_stopped_run_leaves_no_process_and_resumes_exactly(tmp_path, processes
     assert len(family) >= 4
     wait_for(lambda: not any(map(alive, family)), 20)
     if stop != signal.SIGKILL:
-        assert run.returncode == 1 and "same command to resume" in run.output()
+        assert run.returncode == 1 and "same command to resume" in run.output() and "Error" not in run.output()
     (tmp_path / "hurry").touch()
     assert "Resuming" in asktell("run", study, "--out", out, "--workers", 3, "--budget", 235).stdout
     assert_undisturbed(out, 235)

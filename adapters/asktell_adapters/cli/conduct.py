@@ -11,7 +11,7 @@ from asktell.arrays import Floats, Ints
 from asktell.contract.optimizer import Optimizer
 from asktell.contract.result import Result
 from asktell.errors import StudyError, located
-from asktell_adapters.cli.printing import say, say_table
+from asktell_adapters.cli.printing import Stopped, say, say_table
 from asktell_adapters.cli.study_toml import Plan
 from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.drivers.progress import announce_compiling, showing_progress
@@ -73,9 +73,7 @@ def conduct(
             Server(router, study).serve(keep_going, linger=0 if workers else 1.5 * RESEND_SECONDS)
     if not study.stop:
         done = optimizer.state["evaluations"]
-        raise StudyError(
-            f"stopped with {done:,} of {optimizer.budget:,} results stored. Run the same command to resume."
-        )
+        raise Stopped(f"Stopped with {done:,} of {optimizer.budget:,} results stored. Run the same command to resume.")
     if study.stop.error:
         write_files(out)
         study.raise_if_broken()
@@ -105,7 +103,7 @@ def _stop_signals() -> Iterator[Callable[[], bool]]:
     def note(number: int, _: object) -> None:
         received.append(number)
         if len(received) > 1:
-            raise StudyError("stopped at once. Run the same command to resume.")
+            raise Stopped("Stopped at once. Run the same command to resume.")
 
     before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
@@ -143,6 +141,7 @@ def say_designs(header: Sequence[str], ids: Ints, figures: Floats, f: Floats) ->
     say_table(
         [*header, ""],
         [[str(ids[row]), *figures[row].tolist(), "<- compromise" * int(row == rows[picked])] for row in rows],
+        alike=range(1, len(header)),
     )
     if len(rows) < len(ids):
         say(f"  ... and {len(ids) - len(rows):,} more")

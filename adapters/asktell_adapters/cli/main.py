@@ -9,7 +9,7 @@ import typer
 
 from asktell.errors import InputError, StudyError
 from asktell_adapters.cli import compare, inspect, procurement, remote, studies, trauma
-from asktell_adapters.cli.printing import warn
+from asktell_adapters.cli.printing import Stopped, warn
 
 
 def group(summary: str) -> typer.Typer:
@@ -44,6 +44,9 @@ def main() -> None:
         if stop.code != 130:
             raise
         warn("Interrupted.")
+        sys.exit(1)
+    except Stopped as stop:
+        warn(str(stop))
         sys.exit(1)
     except Exception as error:
         if os.environ.get("ASKTELL_DEBUG"):

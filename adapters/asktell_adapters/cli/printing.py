@@ -2,14 +2,18 @@
 
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
-from asktell_adapters.report.wording import figure
+from asktell_adapters.report.wording import column_of_figures, figure
 
 
 def _harmless(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+class Stopped(Exception):
+    """The user asked for it, so it is not worded as an error."""
 
 
 def say(text: str = "") -> None:
@@ -21,12 +25,15 @@ def warn(text: str) -> None:
     print(_harmless(text), file=sys.stderr, flush=True)
 
 
-def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Aligned columns that are never wrapped or cut, so that they can be piped."""
+def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]], alike: Collection[int] = ()) -> None:
+    """Aligned columns that are never wrapped or cut, so that they can be piped. `alike` ones hold one quantity."""
     from rich.cells import cell_len
 
     body = [list(row) for row in rows]
     numeric = [any(isinstance(row[column], int | float) for row in body) for column in range(len(header))]
+    for column in alike:
+        for row, text in zip(body, column_of_figures([row[column] for row in body]), strict=True):
+            row[column] = text
     lines = [list(header), *([cell if isinstance(cell, str) else figure(cell) for cell in row] for row in body)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:

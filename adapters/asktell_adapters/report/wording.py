@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 
@@ -12,6 +12,15 @@ def figure(value: Any) -> str:
     if value.is_integer() and abs(value) < 1e15:
         return f"{value:,.0f}"
     return f"{value:,.1f}" if 100 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def column_of_figures(values: Sequence[float]) -> list[str]:
+    """Values of one quantity, with as many decimals each as the finest needs, so that their points line up."""
+    texts = [figure(value) for value in values]
+    if any("e" in text for text in texts):
+        return texts
+    decimals = max(len(text.partition(".")[2]) for text in texts)
+    return [f"{value:,.{decimals}f}" for value in values]
 
 
 def _headline(cause: str) -> str:
