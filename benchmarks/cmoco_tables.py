@@ -1,9 +1,7 @@
-"""Wang and Jin's Tables II, IV and V, measured again beside the printed figures. About two CPU hours."""
-
-import sys
+"""Wang and Jin's Tables II, IV and V, measured again beside the printed figures. About 70 CPU minutes."""
 
 import numpy as np
-from scipy.stats import ranksums
+from scipy.stats import mannwhitneyu
 
 from asktell.arrays import Floats
 from asktell_adapters.compare.jobs import Job
@@ -11,15 +9,9 @@ from asktell_evaluators.problems.benchmark import non_dominated
 from shared import cached, print_table, run_ours, scaled_igd, select
 
 SEEDS = range(1, 11)
-ALGORITHMS = sys.argv[1:] or [
-    "rf-cmoco",
-    "rf-cmoco-fs",
-    "rbf-cmoco",
-    "nsga2",
-    "moead:population=100,neighbours=30",
-    "mo-gvns",
-]
-ALSO = [] if sys.argv[1:] else ["rbf-cmoco:kernel=overlap", "nsga2:population=20"]
+ALGORITHMS = ["rf-cmoco", "rf-cmoco-fs", "rbf-cmoco", "nsga2", "moead:population=100,neighbours=30", "mo-gvns"]
+ALSO = ["rbf-cmoco:kernel=overlap", "nsga2:population=20"]
+RIVALS = ["nsga2", "nsga2:population=20"]
 TABLE_II = {
     (10, 2): (0, 0, 0.111, 0.0521, 0.252, 0.0468),
     (10, 3): (0, 0, 0.0363, 0.0228, 0.126, 0),
@@ -54,9 +46,16 @@ def measured(problem: str, algorithms: list[str], budget: int, **more: object) -
 
 def cell(values: list[float], printed: float | None = None) -> str:
     found = [value for value in values if np.isfinite(value)]
-    text = f"{np.mean(found):.3f}" if found else "–"
-    text += f", {len(found)} of {len(values)} feasible" if len(found) < len(values) else ""
+    text = f"{np.mean(found):.3f}" if found else "none feasible"
+    text += f", {len(found)} of {len(values)} feasible" if 0 < len(found) < len(values) else ""
     return text if printed is None else f"{text} ({printed:g})"
+
+
+def verdict(ours: list[float], theirs: list[float]) -> str:
+    test = mannwhitneyu(ours, theirs)
+    if not test.pvalue < 0.05:  # it is NaN when all runs tie
+        return "no difference"
+    return "better" if test.statistic < len(ours) * len(theirs) / 2 else "worse"
 
 
 def knapsack_table() -> None:
@@ -65,13 +64,11 @@ def knapsack_table() -> None:
         problem = f"knapsack:items={items},objectives={objectives}"
         runs, front = measured(problem, ALGORITHMS + ALSO, 1500), reference(problem, 30)
         igd = {a: [scaled_igd(run["front"], front) for run in select(runs, algorithm=a)] for a in ALGORITHMS + ALSO}
-        test = ranksums(igd["rf-cmoco"], igd.get("nsga2", igd["rf-cmoco"]))
-        verdict = "no difference" if test.pvalue >= 0.05 else "better" if test.statistic < 0 else "worse"
+        verdicts = [verdict(igd["rf-cmoco"], igd[rival]) for rival in RIVALS]
         cells = [cell(igd[a], figure) for a, figure in zip(ALGORITHMS, printed, strict=False)]
-        rows.append([f"{items} × {objectives}", *cells, *(cell(igd[a]) for a in ALSO), verdict])
-    print_table(
-        "Table II: mean IGD (printed)", ["Items × objectives", *ALGORITHMS, *ALSO, "rf-cmoco against nsga2"], rows
-    )
+        rows.append([f"{items} × {objectives}", *cells, *(cell(igd[a]) for a in ALSO), *verdicts])
+    header = ["Items × objectives", *ALGORITHMS, *ALSO, *(f"rf-cmoco against {rival}" for rival in RIVALS)]
+    print_table("Table II: mean IGD (printed)", header, rows)
 
 
 def trauma_tables() -> None:
@@ -79,17 +76,15 @@ def trauma_tables() -> None:
     for (problem, evaluations), printed in TABLES_IV_V.items():
         budget = max(budget for name, budget in TABLES_IV_V if name == problem)
         runs, front = measured(problem, ALGORITHMS[:4], budget, checkpoints=[1500]), reference(problem, 5)
-        cells = []
-        for algorithm, figure in zip(ALGORITHMS, printed, strict=False):
-            fronts = [
-                run["front"] if evaluations == budget else run["earlier"][0]
-                for run in select(runs, algorithm=algorithm)
-            ]
-            cells.append(cell([scaled_igd(found, front) for found in fronts], figure))
-        rows.append([problem, evaluations, *cells])
-    print_table(
-        "Tables IV and V: mean IGD of the feasible runs (printed)", ["Region", "Evaluations", *ALGORITHMS[:4]], rows
-    )
+        igd = {algorithm: [] for algorithm in ALGORITHMS[:4]}
+        for run in runs:
+            igd[run["algorithm"]].append(
+                scaled_igd(run["front"] if evaluations == budget else run["earlier"][0], front)
+            )
+        cells = [cell(values, figure) for values, figure in zip(igd.values(), printed, strict=True)]
+        rows.append([problem, evaluations, *cells, verdict(igd["rf-cmoco"], igd["nsga2"])])
+    header = ["Region", "Evaluations", *ALGORITHMS[:4], "rf-cmoco against nsga2"]
+    print_table("Tables IV and V: mean IGD of the feasible runs (printed)", header, rows)
 
 
 if __name__ == "__main__":
