@@ -20,6 +20,7 @@ import zmq
 
 import asktell as at
 from asktell.arrays import Floats
+from asktell.contract.optimizer import engine_of
 from asktell_adapters import run
 from asktell_adapters.compare.single_run import spread_subset
 from asktell_adapters.drivers.live import LiveStudy
@@ -181,7 +182,7 @@ def our_loop(
     opt = at.optimizer(PLANE, "nsga2", budget=trials, seed=1, population=population)
     with (
         Processes(folder) as processes,
-        LiveStudy(opt, Path(tempfile.mkdtemp(dir=folder))) as study,
+        LiveStudy(engine_of(opt), Path(tempfile.mkdtemp(dir=folder))) as study,
         Router("tcp://127.0.0.1:*") as router,
     ):
         for _ in range(workers):

@@ -2,6 +2,7 @@ import openpyxl
 import pytest
 
 import asktell as at
+from asktell.contract.optimizer import engine_of
 from asktell_adapters import run
 from asktell_adapters.storage.export import export, stored_result
 from asktell_adapters.storage.study_file import StudyReader
@@ -27,13 +28,13 @@ def exported(tmp_path_factory):
 def test_whatever_is_exported_comes_back_unchanged(exported, source):
     folder, before = exported
     after = at.optimizer(PROBLEM, "nsga2", budget=10)
-    assert warm_start(after, folder / source) == (len(before.result()) if source == "front.csv" else 60, 0)
+    assert warm_start(engine_of(after), folder / source) == (len(before.result()) if source == "front.csv" else 60, 0)
     assert after.result().x.tolist() == before.result().x.tolist()
     assert after.result().outputs.tolist() == before.result().outputs.tolist()
     if source != "front.csv":
         for name in (NAMES[0], "cause"):
             assert list(after.history()[name]) == list(before.history()[name])
-    assert warm_start(after, folder / source) == (0, 0)
+    assert warm_start(engine_of(after), folder / source) == (0, 0)
 
 
 def test_no_cell_is_a_formula(exported):
@@ -55,12 +56,12 @@ def test_a_users_own_table_gives_results_and_designs_to_try(tmp_path):
     for text, words in [("x,y\n2,0\n", "row 2: x must be at most 1"), ("x,y,near\n0,0,1\n", "row 2: far is missing")]:
         (tmp_path / "mine.csv").write_text(text)
         with pytest.raises(at.InputError, match=words):
-            warm_start(plane_optimizer(), tmp_path / "mine.csv")
+            warm_start(engine_of(plane_optimizer()), tmp_path / "mine.csv")
 
 
 def test_results_beyond_narrowed_bounds_are_left_out_with_a_warning(tmp_path):
     (tmp_path / "old.csv").write_text("x,y,near,far,status\n2,0,4,1,done\n0,0,0,1,done\n0,-1,,,failed\n1,1,,,\n")
     opt = plane_optimizer()
     with pytest.warns(UserWarning, match=r"left out 2 beyond the bounds \(row 2, 4\)"):
-        assert warm_start(opt, tmp_path / "old.csv") == (1, 1)
+        assert warm_start(engine_of(opt), tmp_path / "old.csv") == (1, 1)
     assert opt.result().f.tolist() == [[0, 1]]

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import asktell as at
+from asktell.contract.optimizer import engine_of
 from asktell_adapters import Client
 from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.wire import protocol, security
@@ -64,7 +65,7 @@ def request(kind="ask", seq=1, study="s", **fields):
 @contextlib.contextmanager
 def serving(opt, keys=None):
     stop = threading.Event()
-    with LiveStudy(opt) as study, Router("tcp://127.0.0.1:*", keys) as router:
+    with LiveStudy(engine_of(opt)) as study, Router("tcp://127.0.0.1:*", keys) as router:
         thread = threading.Thread(target=Server(router, study).serve, args=(lambda: not stop.is_set(), 60))
         thread.start()
         try:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import asktell as at
+from asktell.contract.optimizer import engine_of
 from asktell_adapters import run
 from asktell_adapters.cli.conduct import write_files
 from asktell_adapters.drivers.live import LiveStudy
@@ -133,7 +134,7 @@ def test_large_single_objective_infeasible_and_empty_studies(browser, tmp_path, 
     opt = at.optimizer(benchmark(problem).problem, "nsga2", budget=budget, seed=1) if problem else plane_optimizer()
     while problem and len(batch := opt.ask()):
         opt.tell(batch, np.asarray(benchmark(problem).evaluate(batch.x)))
-    with LiveStudy(opt, tmp_path) as live:
+    with LiveStudy(engine_of(opt), tmp_path) as live:
         live.advance()
     with StudyReader(tmp_path) as study:
         write_report(study, stored_result(study), tmp_path / "report.html")

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import asktell as at
+from asktell.contract.optimizer import engine_of
 from asktell.study.actor import MOST_OPEN_TRIALS, StudyActor
 from asktell.study.messages import (
     Asks,
@@ -26,7 +27,7 @@ from support.studies import finish, plane, plane_optimizer, same_history
 class Harness:
     def __init__(self, budget=40, timeout=None, **settings):
         self.opt = plane_optimizer(budget, **settings)
-        self.actor, self.now, self.commands = StudyActor(self.opt, timeout, grace=5), 0.0, []
+        self.actor, self.now, self.commands = StudyActor(engine_of(self.opt), timeout, grace=5), 0.0, []
 
     def do(self, event, after=0.0):
         self.now += after

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import asktell as at
+from asktell.contract.optimizer import engine_of
 from asktell.problem.space import Space
 from support.contract import NAMES, continued, designs, in_order, make, outputs_of, restore, settle
 from support.studies import MIXED, finish, mixed, same_history
@@ -175,10 +176,10 @@ def test_a_warm_start_is_free_and_shortens_the_sample(name):
     opt, known = make(name, budget=30), finish(make(name, seed=9, budget=41), mixed)
     *earlier, new = designs(known)
     for x in earlier:
-        opt.add(known._codec.params(x), mixed(**known._decode(x)))
+        opt.add(engine_of(known).codec.params(x), mixed(**engine_of(known).decode(x)))
     assert opt.ask(1)[0].id == 40
     assert opt.state["phase"] != "sample"
-    opt.enqueue(known._codec.params(new))
+    opt.enqueue(engine_of(known).codec.params(new))
     np.testing.assert_array_equal(opt.ask(1).x, [new])
     assert in_order(opt).result().evaluations == 30
 

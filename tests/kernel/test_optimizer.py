@@ -7,6 +7,7 @@ import pytest
 
 import asktell as at
 from asktell.contract import generations
+from asktell.contract.optimizer import engine_of
 from asktell.search.nsga2 import Nsga2
 from support.studies import MIXED, PLANE, finish, mixed, plane, plane_optimizer, same_history
 
@@ -113,7 +114,7 @@ def test_without_history_memory_is_flat_and_the_rules_hold(monkeypatch):
         batch = opt.ask()
         asked += [row.tobytes() for row in batch.x]
         opt.tell(batch, np.column_stack([batch.x.sum(axis=1), batch.x @ 2.0 ** np.arange(12)]))
-        assert opt._ledger.count < 700
+        assert engine_of(opt).ledger.count < 700
         opt = at.restore(opt.snapshot()) if len(asked) % 500 < 20 else opt
     assert len(set(asked)) == len(asked) == 4096
     assert opt.result().f[:, 0].tolist() == list(range(13))

@@ -5,6 +5,7 @@ import zlib
 import numpy as np
 
 import asktell as at
+from asktell.contract.optimizer import engine_of
 from asktell.problem.codec import Codec
 from asktell.problem.space import Space
 from asktell.search.registry import ONE, REGISTRY, options_of
@@ -51,7 +52,7 @@ def restore(name, snapshot):
 
 
 def designs(opt):
-    return opt._ledger.records().x
+    return engine_of(opt).ledger.records().x
 
 
 def outputs_of(opt, trial):

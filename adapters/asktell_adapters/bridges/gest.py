@@ -6,7 +6,7 @@ from typing import Any
 from gest_api import vocs as fields
 from gest_api.generator import Generator
 
-from asktell.contract.optimizer import optimizer
+from asktell.contract.optimizer import engine_of, optimizer
 from asktell.errors import InputError, located, whole
 from asktell.outputs import read_outputs
 from asktell.problem.limits import AtLeast, AtMost, Between, Limit
@@ -48,7 +48,7 @@ class AsktellGenerator(Generator):  # type: ignore[misc]
             outputs = read_outputs(names, {name: result.get(name) for name in names})[0]
             if result.get("_id") in (None, -1):
                 added.append(({name: result[name] for name in opt.problem.variables if name in result}, outputs))
-                opt._codec.design(added[-1][0])
+                engine_of(opt).codec.design(added[-1][0])
             else:
                 told.append((whole("_id", result["_id"]), outputs))
         opt.tell([trial for trial, _ in told], [outputs for _, outputs in told])

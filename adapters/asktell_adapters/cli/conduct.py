@@ -8,9 +8,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from asktell.arrays import Floats, Ints
-from asktell.contract.optimizer import Optimizer
+from asktell.contract.engine import Engine
 from asktell.contract.result import Result
 from asktell.errors import StudyError, located
+from asktell.problem.codec import Codec
+from asktell.problem.problem import Problem
 from asktell_adapters.cli.printing import Stopped, say, say_table
 from asktell_adapters.cli.study_toml import Plan
 from asktell_adapters.drivers.live import LiveStudy
@@ -38,29 +40,30 @@ def conduct(
     address: str = "tcp://127.0.0.1:*",
     keys: ServerKeys | None = None,
     link_timeout: float = LINK_TIMEOUT,
-) -> Optimizer:
+) -> Engine:
     """Run the study to its end, with local `workers` or else for workers started elsewhere."""
     announce_compiling()
     with located(plan.source):
-        optimizer = Optimizer(plan.problem, plan.settings)
+        engine = Engine(plan.problem, plan.settings)
     for params in plan.first_designs:
-        optimizer.enqueue(params)
+        engine.schedule.enqueued.append(engine.codec.design(params))
     for path in warm_starts:
-        say("Warm start from {}: {:,} results, and {:,} designs to try.".format(path, *warm_start(optimizer, path)))
+        say("Warm start from {}: {:,} results, and {:,} designs to try.".format(path, *warm_start(engine, path)))
     if not (out / "study.db").exists():
         refuse_overwriting(out, OUTPUT_FILES)
     _allow_many_sockets()
     with ExitStack() as stack:
         interrupted = stack.enter_context(_stop_signals())
         study = stack.enter_context(
-            LiveStudy(optimizer, out / "study.db", plan.subject, plan.timeout, 1.5 * link_timeout + 1)
+            LiveStudy(engine, out / "study.db", plan.subject, plan.timeout, 1.5 * link_timeout + 1)
         )
+        engine = study.engine
         router = stack.enter_context(Router(address, keys, link_timeout))
-        _introduce(optimizer)
+        _introduce(engine)
         pool = None
         if not workers:
             say(f"Serving at {router.address}")
-        elif plan.evaluator and not optimizer.done:
+        elif plan.evaluator and not engine.done:
             pool = stack.enter_context(Pool(workers, router.address, plan.evaluator))
 
         def keep_going() -> bool:
@@ -72,20 +75,20 @@ def conduct(
         with showing_progress(study):
             Server(router, study).serve(keep_going, linger=0 if workers else 1.5 * RESEND_SECONDS)
     if not study.stop:
-        done = optimizer.state["evaluations"]
-        raise Stopped(f"Stopped with {done:,} of {optimizer.budget:,} results stored. Run the same command to resume.")
+        done = engine.evaluations
+        raise Stopped(f"Stopped with {done:,} of {engine.budget:,} results stored. Run the same command to resume.")
     if study.stop.error:
         write_files(out)
         study.raise_if_broken()
-    say(f"Done: {optimizer.state['stopped']}.")
-    return optimizer
+    say(f"Done: {engine.state()['stopped']}.")
+    return engine
 
 
-def _introduce(optimizer: Optimizer) -> None:
-    state = optimizer.state
+def _introduce(engine: Engine) -> None:
+    state = engine.state()
     say(f"Algorithm: {state['algorithm']}" + (f" ({state['why']})." if "why" in state else "."))
     if state["evaluations"]:
-        say(f"Resuming with {state['evaluations']:,} of {optimizer.budget:,} results.")
+        say(f"Resuming with {state['evaluations']:,} of {engine.budget:,} results.")
 
 
 def _allow_many_sockets() -> None:
@@ -121,7 +124,7 @@ def write_files(out: Path) -> Result:
     return result
 
 
-def say_front(result: Result, names: Sequence[str]) -> None:
+def say_front(result: Result, problem: Problem, names: Sequence[str]) -> None:
     """Some designs from along the front, with the compromise marked. `names` are the first of the outputs."""
     if not len(result):
         raise StudyError("every trial failed, and `asktell status` lists the causes. Mend those, and use a new folder.")
@@ -130,7 +133,7 @@ def say_front(result: Result, names: Sequence[str]) -> None:
     else:
         say(f"\nNo design met every constraint in {result.evaluations:,} evaluations. The closest:")
     say_designs(
-        ["trial", *names], result.ids, result.outputs[:, : len(names)], result._codec.objectives(result.outputs)
+        ["trial", *names], result.ids, result.outputs[:, : len(names)], Codec(problem).objectives(result.outputs)
     )
     if not result.feasible:
         say("Run again with a larger --budget, or see in the report which limits stand in the way.")

@@ -77,9 +77,10 @@ def _conclude(plan: "Plan", out: Path) -> None:
     from asktell_adapters.cli.conduct import say_files, say_front, write_files
 
     result = write_files(out)
-    say_front(result, plan.problem.outputs[:8])
+    codec = Codec(plan.problem)
+    say_front(result, plan.problem, plan.problem.outputs[:8])
     picked = result.pick()
-    columns = list(Codec(plan.problem).columns(picked.x[None]).items())
+    columns = list(codec.columns(picked.x[None]).items())
     say(f"\nThe compromise, trial {picked.id}:")
     say_table(["variable", "value"], [[name, *values.tolist()] for name, values in columns[:20]])
     if len(columns) > 20:

@@ -70,7 +70,7 @@ def design(
     conduct(plan, out, workers or options.default_workers(), warm_start or ())
 
     result = write_files(out)
-    say_front(result, list(system.problem.objectives) if result.feasible else system.problem.outputs)
+    say_front(result, system.problem, list(system.problem.objectives) if result.feasible else system.problem.outputs)
     if today is not None:
         now, broken = system.score(today).allocation, len(system.broken_limits(today))
         better = int((result.f[:, :2] < (now.minutes, now.exceptions)).all(axis=1).sum()) * result.feasible

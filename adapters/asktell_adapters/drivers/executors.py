@@ -35,7 +35,7 @@ def standard_executor(executor: Any) -> tuple[Executor, int]:
 
 
 def drive(study: LiveStudy, executor: Executor, slots: int, task: Task) -> None:
-    outputs = study.optimizer.problem.outputs
+    outputs = study.engine.problem.outputs
     names = [f"slot {number + 1}" for number in range(slots)]
     running: dict[Future[list[Entry]], tuple[str, int]] = {}
     suspects = 0  # after a pool broke: trials to run one at a time, to learn which of them broke it

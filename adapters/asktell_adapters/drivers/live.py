@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
-from asktell.contract.optimizer import Optimizer
+from asktell.contract.engine import Engine
 from asktell.errors import StudyError
 from asktell.study.actor import StudyActor
 from asktell.study.messages import Command, Event, Send, Stop, StoreResults, StoreState, StoreTrials, TimePasses
@@ -21,22 +21,22 @@ SNAPSHOT_SHARE = 0.04  # of the running time, at most
 class LiveStudy:
     def __init__(
         self,
-        optimizer: Optimizer,
+        engine: Engine,
         place: Path | None = None,
         subject: dict[str, Any] | None = None,
         timeout: float | None = None,
         grace: float = 0.0,
     ) -> None:
-        self.optimizer, self.timeout = optimizer, timeout
+        self.engine, self.timeout = engine, timeout
         self.stop: Stop | None = None
         self.on_progress: Callable[[], None] = lambda: None
         self._file = None if place is None else StudyFile(place)
         self._commands: list[Command] = []
         try:
             if self._file:
-                attach(optimizer, self._file, subject or {})
+                self.engine = attach(engine, self._file, subject or {})
             self.id: str = self._file.fact("id") if self._file else secrets.token_hex(8)
-            self._actor = StudyActor(optimizer, timeout, grace)
+            self._actor = StudyActor(self.engine, timeout, grace)
         except BaseException:
             self._release()
             raise
@@ -46,7 +46,7 @@ class LiveStudy:
         return self
 
     def __exit__(self, error_type: object, *_: object) -> None:
-        # After an error the optimizer may be ahead of the file, or in mid-step. The last snapshot still serves.
+        # After an error the engine may be ahead of the file, or in mid-step. The last snapshot still serves.
         try:
             if error_type is None and self._file:
                 self.commit()
@@ -105,6 +105,6 @@ class LiveStudy:
     def _snapshot(self, file: StudyFile) -> None:
         started = time.monotonic()
         with file.transaction():
-            put_snapshot(self.optimizer, file)
+            put_snapshot(self.engine, file)
         now = time.monotonic()
         self._next_snapshot = now + max(LEAST_SNAPSHOT_SECONDS, (now - started) / SNAPSHOT_SHARE)

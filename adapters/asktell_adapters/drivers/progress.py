@@ -52,9 +52,9 @@ def showing_progress(study: LiveStudy, shown: bool = True) -> Iterator[None]:
     def refresh() -> None:
         nonlocal next_update
         if time.monotonic() >= next_update or study.stop:
-            next_update, state = time.monotonic() + 0.25, study.optimizer.state
+            next_update, state = time.monotonic() + 0.25, study.engine.state()
             update(state["evaluations"], f"{state['algorithm']}: {state['phase']}")
 
-    with progress_bar(study.optimizer.budget, shown, lambda: study.optimizer.done) as update:
+    with progress_bar(study.engine.budget, shown, lambda: study.engine.done) as update:
         study.on_progress = refresh
         yield

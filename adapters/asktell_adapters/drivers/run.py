@@ -9,7 +9,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from asktell.contract.optimizer import Optimizer
+from asktell.contract.optimizer import Optimizer, engine_of, set_engine
 from asktell.contract.result import Result
 from asktell.errors import InputError, positive, shown, whole
 from asktell.study.actor import MOST_OPEN_TRIALS
@@ -44,7 +44,8 @@ def run(
         raise InputError(f"evaluate must be a function, not {shown(evaluate)}")
     slots = 0 if workers is None else whole("workers", workers, 0, MOST_WORKERS)
     timeout = None if timeout is None else positive("timeout", timeout)
-    outputs = optimizer.problem.outputs
+    engine = engine_of(optimizer)
+    outputs = engine.problem.outputs
     if progress:
         announce_compiling()
     with ExitStack() as stack:
@@ -58,7 +59,8 @@ def run(
             task = _pooled(
                 [stack.enter_context(Isolated(spec)) for spec in [function_spec(evaluate)] * slots], outputs, timeout
             )
-        live = stack.enter_context(LiveStudy(optimizer, None if study is None else Path(study)))
+        live = stack.enter_context(LiveStudy(engine, None if study is None else Path(study)))
+        set_engine(optimizer, live.engine)
         with showing_progress(live, progress):
             if task:
                 drive(live, executor, slots, task)
@@ -69,7 +71,7 @@ def run(
 
 
 def _drive_here(study: LiveStudy, evaluate: Evaluate) -> None:
-    outputs, name = study.optimizer.problem.outputs, "this process"
+    outputs, name = study.engine.problem.outputs, "this process"
     while not study.stop:
         study.handle(Asks(name, MOST_OPEN_TRIALS))
         for send in study.advance():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Bools, Floats
-from asktell.contract.optimizer import Optimizer
+from asktell.contract.engine import Engine
 from asktell.contract.records import Records, Status
 from asktell.errors import InputError, listed, located
 from asktell.problem.problem import Problem, column_names
@@ -21,9 +21,9 @@ from asktell_evaluators.tables.text import MOST_TABLE_BYTES, decode, read_bytes
 from asktell_evaluators.tables.writing import plain_cells
 
 
-def warm_start(optimizer: Optimizer, path: Path) -> tuple[int, int]:
+def warm_start(engine: Engine, path: Path) -> tuple[int, int]:
     """Add the rows that have results or failed, and enqueue the others. Returns how many of each were new."""
-    problem = optimizer.problem
+    problem = engine.problem
     table = _read(path, problem)
     variables = [variable for variable in problem.variables.values() for _ in range(variable.size or 1)]
     columns = dict(zip(column_names(problem), variables, strict=True))
@@ -41,11 +41,11 @@ def warm_start(optimizer: Optimizer, path: Path) -> tuple[int, int]:
     causes = {row: cause or "it failed earlier" for row, cause in enumerate(table.texts("cause")) if failed[row]}
     status = np.where(failed, Status.ADDED_FAILED, Status.ADDED)
     results = Records(np.arange(len(x)), x, y, status, causes, {})[known | failed]
-    if not optimizer._settings.repeats:
-        results = results[optimizer._ledger.unseen(results.x)]
-    optimizer._generations.adopt(results)
+    if not engine.settings.repeats:
+        results = results[engine.ledger.unseen(results.x)]
+    engine.schedule.adopt(results)
     to_try = x[~known & ~failed]
-    optimizer._generations.enqueued += list(to_try)
+    engine.schedule.enqueued += list(to_try)
     return len(results), len(to_try)
 
 

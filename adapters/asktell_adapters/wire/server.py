@@ -44,7 +44,7 @@ def welcome(seq: int, study: str, problem: Problem, timeout: float | None) -> by
 class Server:
     def __init__(self, router: Router, study: LiveStudy) -> None:
         self._router, self._study = router, study
-        self._outputs = study.optimizer.problem.outputs
+        self._outputs = study.engine.problem.outputs
         self._peers: dict[bytes, Peer] = {}
         self._by_name: dict[str, Peer] = {}
         self._numbers = count(1)
@@ -92,7 +92,7 @@ class Server:
     def _answer(self, address: bytes, request: Request, digest: int) -> None:
         study = self._study
         if request.type == "hello":
-            self._replies.append((address, welcome(request.seq, study.id, study.optimizer.problem, study.timeout)))
+            self._replies.append((address, welcome(request.seq, study.id, study.engine.problem, study.timeout)))
             return
         peer = self._peers.get(address) or self._admit(address, request)
         if request.seq <= peer.seq:

@@ -2,18 +2,25 @@
 
 from typing import Any
 
-from asktell.contract.settings import Settings
 from asktell.problem.problem import Problem
 from asktell.problem.space import Space
+from asktell.search.registry import Choice, named
 
 SMALL_BUDGET = 3000
 MOST_MODELLED_FEATURES = 1000
 
 
-def pick(problem: Problem, settings: Settings) -> tuple[str, dict[str, Any], str]:
+def choose(problem: Problem, name: str, budget: int, options: dict[str, Any]) -> Choice:
+    if name != "auto":
+        return named(problem, name, options)
+    name, picked_options, why = pick(problem, budget)
+    return Choice(name, picked_options | options, why)
+
+
+def pick(problem: Problem, budget: int) -> tuple[str, dict[str, Any], str]:
     """An algorithm's name, its options, and the reason."""
-    space, population = Space(problem), min(max(settings.budget // 150, 20), 100)
-    if settings.budget <= SMALL_BUDGET and len(space.feature_genes(steps=True)) <= MOST_MODELLED_FEATURES:
+    space, population = Space(problem), min(max(budget // 150, 20), 100)
+    if budget <= SMALL_BUDGET and len(space.feature_genes(steps=True)) <= MOST_MODELLED_FEATURES:
         return "surrogate", {}, f"with at most {SMALL_BUDGET:,} evaluations, models of the outputs save many of them"
     if space.discrete.mean() > 0.5:
         return "nsga2", {"population": population}, "most variables are discrete, which suits crossover and mutation"

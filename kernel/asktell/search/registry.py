@@ -9,7 +9,6 @@ from asktell.errors import InputError, listed, shown
 from asktell.problem.problem import Problem
 
 if TYPE_CHECKING:
-    from asktell.contract.settings import Settings
     from asktell.search.base import Algorithm, Task
 
 ONE, SEVERAL, ANY = "one objective", "two or more objectives", "any number of objectives"
@@ -97,13 +96,7 @@ def options_of(kind: "type[Algorithm]") -> dict[str, Any]:
     return options
 
 
-def choose(problem: Problem, settings: "Settings") -> Choice:
-    name = settings.algorithm
-    if name == "auto":
-        from asktell.search.auto import pick
-
-        name, options, why = pick(problem, settings)
-        return Choice(name, options | settings.options, why)
+def named(problem: Problem, name: str, options: dict[str, Any]) -> Choice:
     count = len(problem.objectives)
     fitting = listed(
         ["auto", *(other for other, entry in REGISTRY.items() if entry.supports(count) and not entry.needs)]
@@ -114,4 +107,4 @@ def choose(problem: Problem, settings: "Settings") -> Choice:
         raise InputError(
             f"{name} needs {REGISTRY[name].objectives}, and this problem has {count}; choose from {fitting}"
         )
-    return Choice(name, settings.options)
+    return Choice(name, options)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from asktell.contract.optimizer import Optimizer
+from asktell.contract.engine import Engine
 from asktell.errors import InputError
 from asktell.outputs import why_not_finite
 from asktell.study.leases import Leases, Worker
@@ -36,19 +36,19 @@ class StudyActor:
     `grace` must exceed the time it takes to notice a lost worker, whose trials are retried instead.
     """
 
-    def __init__(self, optimizer: Optimizer, timeout: float | None = None, grace: float = 0.0) -> None:
-        self.optimizer, self._timeout, self._grace = optimizer, timeout, grace
-        self._ledger, self._outputs = optimizer._ledger, optimizer.problem.outputs
-        self._asynchronous = optimizer._settings.asynchronous
+    def __init__(self, engine: Engine, timeout: float | None = None, grace: float = 0.0) -> None:
+        self._engine, self._timeout, self._grace = engine, timeout, grace
+        self._ledger, self._outputs = engine.ledger, engine.problem.outputs
+        self._asynchronous = engine.settings.asynchronous
         self._leases = Leases()
         self._workers: dict[str, Worker] = {}
         self._waiting: dict[str, Asks] = {}
         self._timed: dict[str, Worker] = {}
-        for trial in optimizer.pending:
+        for trial in engine.pending():
             self._leases.add(trial)
         self._generation_size = len(self._leases.queue)
         self._next_state_record = 0
-        self._any_success = len(optimizer.result()) > 0
+        self._any_success = len(engine.result()) > 0
         self._first_causes: dict[int, str | None] = {}
         self._stopped = False
 
@@ -86,7 +86,7 @@ class StudyActor:
             return "it has not asked for work"
         if self._leases.queue or not self._ledger.open:
             return "the algorithm is choosing designs"
-        if self._asynchronous or self._ledger.used >= self.optimizer.budget:
+        if self._asynchronous or self._ledger.used >= self._engine.budget:
             return "every trial has been handed out"
         return f"the generation waits for {self._ledger.open} open trials (asynchronous = true avoids this)"
 
@@ -179,7 +179,7 @@ class StudyActor:
 
     def _batch_size(self, asks: Asks) -> int:
         worker = self._workers[asks.worker]
-        left = self.optimizer.budget - self._ledger.used + len(self._leases.queue)
+        left = self._engine.budget - self._ledger.used + len(self._leases.queue)
         fair_share = -(-(left if self._asynchronous else self._generation_size) // len(self._workers))
         return min(max(min(worker.batch, fair_share), asks.least), asks.most, MOST_OPEN_TRIALS - len(worker.held))
 
@@ -187,11 +187,11 @@ class StudyActor:
         """Ask for a whole generation; or, in an asynchronous study, no more than is wanted now."""
         queued, first = len(self._leases.queue), self._ledger.next_id
         if self._asynchronous:
-            batch = self.optimizer.ask(max(sum(map(self._batch_size, self._waiting.values())) - queued, 0))
+            batch = self._engine.ask(max(sum(map(self._batch_size, self._waiting.values())) - queued, 0))
         elif queued:
             return []
         else:
-            batch = self.optimizer.ask()
+            batch = self._engine.ask()
         if not len(batch):
             return []
         self._generation_size = len(batch)
@@ -199,15 +199,15 @@ class StudyActor:
             self._leases.add(trial)
         commands: list[Command] = [StoreTrials(self._ledger.records(first))]
         if self._ledger.used >= self._next_state_record:
-            self._next_state_record = self._ledger.used + self.optimizer.budget // STATE_RECORDS
-            commands.append(StoreState(dict(self.optimizer.state)))
+            self._next_state_record = self._ledger.used + self._engine.budget // STATE_RECORDS
+            commands.append(StoreState(self._engine.state()))
         return commands
 
     def _stop(self) -> list[Command]:
-        causes, done = list(self._first_causes.values()), self.optimizer.done
+        causes, done = list(self._first_causes.values()), self._engine.done
         broken = not self._any_success and causes and all(causes) and (done or len(causes) >= FIRST_TRIALS)
         if not (done or broken):
             return []
         self._stopped = True
         error = f"the first {len(causes)} trials all failed. The first one's error:\n{causes[0]}" if broken else None
-        return [StoreState(dict(self.optimizer.state)), Stop(error)]
+        return [StoreState(self._engine.state()), Stop(error)]
