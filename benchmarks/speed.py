@@ -24,8 +24,8 @@ from asktell.contract.optimizer import engine_of
 from asktell_adapters import run
 from asktell_adapters.compare.single_run import spread_subset
 from asktell_adapters.drivers.live import LiveStudy
+from asktell_adapters.drivers.server import Server
 from asktell_adapters.wire.router import Router
-from asktell_adapters.wire.server import Server
 from asktell_evaluators import benchmark
 from shared import peak_megabytes, print_table
 from support.processes import ASKTELL, Processes, asktell, free_address
@@ -144,7 +144,7 @@ OUR_WORKER = """
 import sys
 from pathlib import Path
 from asktell_adapters.wire.link import Link
-from asktell_adapters.workers.evaluation import python_spec
+from asktell_adapters.workers.loading import python_spec
 from asktell_adapters.workers.worker import work
 
 class Capped(Link):

@@ -41,7 +41,7 @@ def test_the_code_on_a_page_runs(page, tmp_path):
 
 
 def test_the_documented_study_file_is_accepted(tmp_path):
-    from asktell_adapters.cli.study_toml import read_study
+    from asktell_adapters.study_toml import read_study
 
     (tmp_path / "study.toml").write_text(blocks(ROOT / "docs/studies.md", "toml")[0])
     assert read_study(tmp_path / "study.toml", None, None, None, local=False).problem.constraints[

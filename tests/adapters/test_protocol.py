@@ -14,9 +14,10 @@ import asktell as at
 from asktell.contract.optimizer import engine_of
 from asktell_adapters import Client
 from asktell_adapters.drivers.live import LiveStudy
+from asktell_adapters.drivers.server import Server
 from asktell_adapters.wire import protocol, security
 from asktell_adapters.wire.router import Router
-from asktell_adapters.wire.server import Server, welcome
+from asktell_adapters.wire.welcome import welcome
 from support.places import ROOT
 from support.studies import PLANE, finish, plane, plane_optimizer, same_history
 

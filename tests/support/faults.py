@@ -10,7 +10,7 @@ from collections import Counter
 from pathlib import Path
 
 from asktell_adapters.wire.link import Link
-from asktell_adapters.workers.evaluation import python_spec
+from asktell_adapters.workers.loading import python_spec
 from asktell_adapters.workers.worker import work
 
 LINK_TIMEOUT = 1.0

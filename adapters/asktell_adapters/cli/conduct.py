@@ -14,17 +14,17 @@ from asktell.errors import StudyError, located
 from asktell.problem.codec import Codec
 from asktell.problem.problem import Problem
 from asktell_adapters.cli.printing import Stopped, say, say_table
-from asktell_adapters.cli.study_toml import Plan
 from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.drivers.progress import announce_compiling, showing_progress
+from asktell_adapters.drivers.server import Server
 from asktell_adapters.report.study import shown_rows, write_report
 from asktell_adapters.storage.export import export, stored_result
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_adapters.storage.warm_start import warm_start
+from asktell_adapters.study_toml import Plan
 from asktell_adapters.wire.protocol import RESEND_SECONDS
 from asktell_adapters.wire.router import LINK_TIMEOUT, Router
 from asktell_adapters.wire.security import ServerKeys
-from asktell_adapters.wire.server import Server
 from asktell_adapters.workers.pool import Pool
 from asktell_evaluators.tables.writing import refuse_overwriting
 

@@ -45,9 +45,9 @@ def plan(
     import numpy as np
 
     from asktell_adapters.cli.conduct import say_designs
-    from asktell_adapters.cli.study_toml import settings_from
     from asktell_adapters.report.procurement import FILES, FRONT_COLUMNS, front_figures, write_plans
     from asktell_adapters.storage.study_file import StudyFile
+    from asktell_adapters.study_toml import settings_from
     from asktell_evaluators.procurement import planner
     from asktell_evaluators.procurement.bound import treatment_bounds
     from asktell_evaluators.procurement.hospital_files import settings_file
@@ -87,7 +87,7 @@ def plan(
 def _search(hospital: "Hospital", source: Path, settings: "Settings", out: Path, workers: int) -> "list[Outcome]":
     """Run a study whose workers simulate whole plans, and replay its front."""
     from asktell_adapters.cli.conduct import conduct
-    from asktell_adapters.cli.study_toml import Plan
+    from asktell_adapters.study_toml import Plan
     from asktell_evaluators.procurement.division import HospitalDivision
     from asktell_evaluators.procurement.problems import OBJECTIVES, Scorer, constraints
     from asktell_evaluators.procurement.simulation import simulate

@@ -43,7 +43,7 @@ def worker(
     """Evaluate trials for a server, until its study is done."""
     from asktell_adapters.wire.link import Link
     from asktell_adapters.workers.command import command_spec
-    from asktell_adapters.workers.evaluation import python_spec
+    from asktell_adapters.workers.loading import python_spec
     from asktell_adapters.workers.worker import work
 
     words = _words(command, context)
@@ -70,7 +70,7 @@ def conform(
     import subprocess
     from contextlib import ExitStack
 
-    from asktell_adapters.cli.study_toml import read_study
+    from asktell_adapters.study_toml import read_study
     from asktell_adapters.wire.conformance import Examiner, Nonconforming
     from asktell_adapters.wire.security import checked_bind_address
     from asktell_adapters.workers.isolated import end_tree

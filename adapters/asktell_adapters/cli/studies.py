@@ -9,7 +9,7 @@ from asktell_adapters.cli import options
 from asktell_adapters.cli.printing import say, say_table
 
 if TYPE_CHECKING:
-    from asktell_adapters.cli.study_toml import Plan
+    from asktell_adapters.study_toml import Plan
 
 
 def init(folder: Annotated[Path, Argument(metavar="[DIR]", help="The folder to write into.")] = Path()) -> None:
@@ -38,7 +38,7 @@ def run(
 ) -> None:
     """Run a study with workers on this machine."""
     from asktell_adapters.cli.conduct import conduct
-    from asktell_adapters.cli.study_toml import read_study
+    from asktell_adapters.study_toml import read_study
 
     plan = read_study(study, algorithm, budget, seed, local=True)
     conduct(plan, out, workers or options.default_workers(), warm_start or ())
@@ -62,7 +62,7 @@ def serve(
 ) -> None:
     """Serve a study to workers started elsewhere."""
     from asktell_adapters.cli.conduct import conduct
-    from asktell_adapters.cli.study_toml import read_study
+    from asktell_adapters.study_toml import read_study
     from asktell_adapters.wire.security import checked_bind_address, server_keys
 
     keys = server_keys(key, allow or ())

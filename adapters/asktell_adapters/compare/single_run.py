@@ -14,8 +14,9 @@ from asktell.contract.optimizer import optimizer
 from asktell.parts.directions import farthest_first
 from asktell.parts.population import min_max_scaled
 from asktell.problem.codec import Codec
-from asktell_adapters.cli.study_toml import read_study
-from asktell_adapters.workers.evaluation import evaluate_one, load
+from asktell_adapters.study_toml import read_study
+from asktell_adapters.workers.evaluation import evaluate_one
+from asktell_adapters.workers.loading import load
 from asktell_evaluators.problems.benchmark import Benchmark
 from asktell_evaluators.problems.catalogue import benchmark, split_options
 

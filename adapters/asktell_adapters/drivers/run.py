@@ -18,8 +18,9 @@ from asktell_adapters.drivers.executors import Task, drive, standard_executor
 from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.drivers.progress import announce_compiling, showing_progress
 from asktell_adapters.wire.protocol import outcomes_in
-from asktell_adapters.workers.evaluation import Entry, Evaluate, evaluate_one, function_spec
+from asktell_adapters.workers.evaluation import Entry, Evaluate, evaluate_one
 from asktell_adapters.workers.isolated import Isolated
+from asktell_adapters.workers.loading import function_spec
 
 MOST_WORKERS = 10_000
 

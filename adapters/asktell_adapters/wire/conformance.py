@@ -10,7 +10,7 @@ from asktell.contract.optimizer import optimizer
 from asktell.problem.problem import Problem
 from asktell_adapters.wire.protocol import RESEND_SECONDS, Refusal, Request, encode, read_request
 from asktell_adapters.wire.router import Router
-from asktell_adapters.wire.server import welcome
+from asktell_adapters.wire.welcome import welcome
 
 STUDY = "conformance"
 

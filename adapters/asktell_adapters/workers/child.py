@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from asktell.errors import InputError
-from asktell_adapters.workers.evaluation import described, evaluate_one, load
+from asktell_adapters.workers.evaluation import described, evaluate_one
 from asktell_adapters.workers.isolated import STDERR_FILE, end_tree, pack, unpacker
+from asktell_adapters.workers.loading import load
 
 
 def _leave_guardian(parent: socket.socket, lifeline: int, scratch: Path) -> None:

@@ -1,24 +1,16 @@
-"""Loading an evaluator from its spec, and calling it for one trial.
+"""Calling an evaluator for one trial."""
 
-A spec is a mapping: `python` ("FILE:FUNCTION" or "module:function"), with `arguments` if that function makes the
-evaluator; or `command`, a list of words; or `function`, which only ever goes from a process to its own child.
-"""
-
-import importlib
-import importlib.util
-import sys
 import traceback
 from collections.abc import Callable, Sequence
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from asktell.errors import InputError, shown
+from asktell.errors import InputError
 from asktell.outputs import clean_cause, read_outputs
 
 Evaluate = Callable[..., Any]
 Entry = dict[str, Any]  # a trial or a result, as on the wire
-Spec = dict[str, Any]
+Spec = dict[str, Any]  # see `loading`
 
 
 class Failed(Exception):
@@ -46,56 +38,7 @@ def evaluate_one(evaluate: Evaluate, outputs: Sequence[str], trial: int, params:
 def described(error: BaseException) -> str:
     """The error in a line, then the places in the user's code that led to it."""
     frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if frame.filename != __file__ and not frame.filename.startswith("<frozen")]
+    ours = str(Path(__file__).parent)
+    theirs = [frame for frame in frames if not frame.filename.startswith((ours, "<frozen"))]
     places = [f"  at {frame.filename}, line {frame.lineno}, in {frame.name}" for frame in theirs[:-7:-1]]
     return clean_cause("\n".join([clean_cause(error), *places]))
-
-
-def python_spec(target: str, folder: Path) -> Spec:
-    source, _, function = target.rpartition(":")
-    if not source or not all(part.isidentifier() for part in function.split(".")):
-        raise InputError(f"expected FILE:FUNCTION, such as clinic.py:simulate, not {shown(target)}")
-    if not source.endswith(".py"):
-        return {"python": target, "path": [str(folder.resolve())]}
-    file = (folder / source).resolve()
-    if not file.is_file():
-        raise InputError(f"there is no file {file}")
-    return {"python": f"{file}:{function}", "path": [str(file.parent)]}
-
-
-def function_spec(evaluate: Evaluate) -> Spec:
-    import cloudpickle
-
-    try:
-        return {"function": cloudpickle.dumps(evaluate), "path": [str(entry) for entry in sys.path]}
-    except Exception as error:
-        raise InputError(
-            f"evaluate cannot be sent to another process ({error}); leave out workers and timeout"
-        ) from None
-
-
-def load(spec: Spec, scratch: Path) -> Evaluate:
-    sys.path[:0] = spec.get("path", [])
-    if "command" in spec:
-        from asktell_adapters.workers.command import Command
-
-        return Command(spec["command"], scratch)
-    if "function" in spec:
-        import cloudpickle
-
-        return cloudpickle.loads(spec["function"])  # type: ignore[no-any-return]
-    source, _, name = spec["python"].rpartition(":")
-    found: Any = reduce(getattr, name.split("."), _module(source))
-    if not callable(found):
-        raise TypeError(f"{name} is not a function")
-    return found(*spec["arguments"]) if "arguments" in spec else found  # type: ignore[no-any-return]
-
-
-def _module(source: str) -> Any:
-    if not source.endswith(".py"):
-        return importlib.import_module(source)
-    stem = Path(source).stem
-    spec: Any = importlib.util.spec_from_file_location(f"_{stem}" if stem in sys.modules else stem, source)
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module

@@ -9,7 +9,8 @@ from asktell.errors import InputError, check_keys, located, mapping, positive, t
 from asktell.problem.description import SECTIONS, problem_from
 from asktell.problem.problem import Problem
 from asktell_adapters.workers.command import command_spec
-from asktell_adapters.workers.evaluation import Spec, python_spec
+from asktell_adapters.workers.evaluation import Spec
+from asktell_adapters.workers.loading import python_spec
 from asktell_evaluators.problems.catalogue import benchmark, split_options
 from asktell_evaluators.tables.text import read_toml
 

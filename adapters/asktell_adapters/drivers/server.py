@@ -4,16 +4,13 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
 
 from asktell.errors import InputError
-from asktell.problem.description import describe
-from asktell.problem.problem import Problem
-from asktell.study.actor import MOST_OPEN_TRIALS
 from asktell.study.messages import Asks, Delivers, Leaves, StopsWaiting
 from asktell_adapters.drivers.live import LiveStudy
-from asktell_adapters.wire.protocol import MOST_DEPTH, MOST_MESSAGE_BYTES, Refusal, Request, encode, read_request
+from asktell_adapters.wire.protocol import Refusal, Request, encode, read_request
 from asktell_adapters.wire.router import Router
+from asktell_adapters.wire.welcome import welcome
 
 MOST_PEERS = 10_000
 MOST_REFUSALS = 100  # to one peer in one tick; more get no reply
@@ -28,17 +25,6 @@ class Peer:
     seq: int = -1
     digest: int = 0  # of the last request, to tell a repeat from a reused number
     reply: bytes | None = None  # to the last request; None while that waits for trials
-
-
-def welcome(seq: int, study: str, problem: Problem, timeout: float | None) -> bytes:
-    limits = {"message_bytes": MOST_MESSAGE_BYTES, "depth": MOST_DEPTH, "open_trials": MOST_OPEN_TRIALS}
-    fields: dict[str, Any] = {
-        "study": study,
-        "problem": describe(problem),
-        "outputs": problem.outputs,
-        "limits": limits,
-    }
-    return encode("welcome", seq, **fields, **({"timeout": timeout} if timeout else {}))
 
 
 class Server:

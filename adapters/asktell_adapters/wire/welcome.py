@@ -1,0 +1,19 @@
+"""The reply to `hello`, which the server and the conformance check both give."""
+
+from typing import Any
+
+from asktell.problem.description import describe
+from asktell.problem.problem import Problem
+from asktell.study.actor import MOST_OPEN_TRIALS
+from asktell_adapters.wire.protocol import MOST_DEPTH, MOST_MESSAGE_BYTES, encode
+
+
+def welcome(seq: int, study: str, problem: Problem, timeout: float | None) -> bytes:
+    limits = {"message_bytes": MOST_MESSAGE_BYTES, "depth": MOST_DEPTH, "open_trials": MOST_OPEN_TRIALS}
+    fields: dict[str, Any] = {
+        "study": study,
+        "problem": describe(problem),
+        "outputs": problem.outputs,
+        "limits": limits,
+    }
+    return encode("welcome", seq, **fields, **({"timeout": timeout} if timeout else {}))
