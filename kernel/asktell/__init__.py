@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from asktell.problem.division import Division
     from asktell.problem.limits import AtLeast, AtMost, Between
     from asktell.problem.problem import Problem
-    from asktell.problem.variables import Binary, Choice, Integer, Real
+    from asktell.problem.variables import Binary, Choice, Integer, Real, Seed
     from asktell.search.registry import algorithms
 
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "Problem",
     "Real",
     "Result",
+    "Seed",
     "StudyError",
     "Trial",
     "algorithms",
@@ -56,7 +57,7 @@ if not TYPE_CHECKING:
             "problem.division": ["Division"],
             "problem.limits": ["AtLeast", "AtMost", "Between"],
             "problem.problem": ["Problem"],
-            "problem.variables": ["Binary", "Choice", "Integer", "Real"],
+            "problem.variables": ["Binary", "Choice", "Integer", "Real", "Seed"],
             "search.registry": ["algorithms"],
         },
     )

@@ -20,6 +20,7 @@ _FAMILIES: dict[str, tuple[str, str, Sequence[int]]] = {
     "schwefel": ("classic", "schwefel", ()),
     "rastrigin": ("classic", "rastrigin", ()),
     "nk": ("classic", "nk", ()),
+    "department": ("department", "department", ()),
     "knapsack": ("knapsack", "knapsack", ()),
 }
 _PROBLEMS = {

@@ -8,8 +8,8 @@ import numpy as np
 from asktell.arrays import Array, Floats
 from asktell.errors import InputError, check_keys, listed, mapping, number, shown, whole
 from asktell.problem.limits import sides
-from asktell.problem.problem import Problem, column_names
-from asktell.problem.variables import Choice, Real, Variable, bounds
+from asktell.problem.problem import Problem, column_names, seed_name
+from asktell.problem.variables import UNKNOWN_SEED, Choice, Real, Seed, Variable, bounds
 
 
 class Codec:
@@ -21,14 +21,16 @@ class Codec:
             (self.outputs.index(name), *side) for name, limit in problem.constraints.items() for side in sides(limit)
         ]
         self.limited_outputs = np.array([side[0] for side in limited], dtype=np.int64)
-        self._side_signs = np.array([side[1] for side in limited])
-        self._side_bounds = np.array([side[2] for side in limited])
+        self.side_signs = np.array([side[1] for side in limited])
+        self.side_bounds = np.array([side[2] for side in limited])
 
         self._fields: list[tuple[str, int, Variable]] = []
         self.width = 0
         for name, variable in problem.variables.items():
             self._fields.append((name, self.width, variable))
             self.width += variable.size or 1
+        self.seed_name = seed_name(problem)
+        self.seed_column = next((at for _, at, variable in self._fields if isinstance(variable, Seed)), None)
         self._names = list(problem.variables)
         self._choices = [(n, at, v.values) for n, at, v in self._fields if isinstance(v, Choice) and not v.size]
         self._wholes = [(n, at) for n, at, v in self._fields if not isinstance(v, Real | Choice) and not v.size]
@@ -40,7 +42,18 @@ class Codec:
 
     def excesses(self, y: Floats) -> Floats:
         """For each side of each limit, how far rows of outputs exceed it. Zero or less meets it."""
-        return cast(Floats, (y.take(self.limited_outputs, axis=1) - self._side_bounds) * self._side_signs)
+        return cast(Floats, (y.take(self.limited_outputs, axis=1) - self.side_bounds) * self.side_signs)
+
+    def designs_of(self, x: Floats) -> Floats:
+        """Rows of trials without their seeds."""
+        return x if self.seed_column is None else np.delete(x, self.seed_column, axis=-1)
+
+    def seeds_of(self, x: Floats) -> Floats:
+        return np.full(len(x), float(UNKNOWN_SEED)) if self.seed_column is None else x[:, self.seed_column]
+
+    def seeded(self, designs: Floats, seeds: Floats) -> Floats:
+        """The inverse of `designs_of`."""
+        return designs if self.seed_column is None else np.insert(designs, self.seed_column, seeds, axis=1)
 
     def params(self, x: Floats) -> dict[str, Any]:
         """One design by names. Vectors of numbers are arrays; vectors of choices are lists."""
@@ -62,8 +75,11 @@ class Codec:
         return {name: _typed(variables[at], x[:, at]) for at, name in enumerate(column_names(self.problem))}
 
     def design(self, params: Mapping[str, Any]) -> Floats:
-        """The inverse of `params`, with every value checked."""
-        check_keys(mapping("params", params), self.problem.variables)
+        """The inverse of `params`, with every value checked. The seed may be left out."""
+        mapping("params", params)
+        if self.seed_name is not None:
+            params = {self.seed_name: UNKNOWN_SEED, **params}
+        check_keys(params, self.problem.variables)
         x = np.empty(self.width)
         for name, at, variable in self._fields:
             value = params[name].tolist() if hasattr(params[name], "tolist") else params[name]

@@ -7,10 +7,10 @@ from typing import Any
 from asktell.errors import InputError, check_keys, listed, located, mapping, one_of, shown
 from asktell.problem.limits import AtLeast, AtMost, Between, Limit
 from asktell.problem.problem import Problem
-from asktell.problem.variables import Binary, Choice, Integer, Real, Variable
+from asktell.problem.variables import Binary, Choice, Integer, Real, Seed, Variable
 
 SECTIONS = ("variables", "objectives", "constraints")
-_KINDS: dict[str, type[Variable]] = {"real": Real, "integer": Integer, "choice": Choice, "binary": Binary}
+_KINDS: dict[str, type[Variable]] = {"real": Real, "integer": Integer, "choice": Choice, "binary": Binary, "seed": Seed}
 
 
 def describe(problem: Problem) -> dict[str, Any]:

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from asktell.errors import InputError, mapping, one_of, shown, text
+from asktell.errors import InputError, listed, mapping, one_of, shown, text
 from asktell.problem.limits import Limit
-from asktell.problem.variables import MOST_COLUMNS, Variable
+from asktell.problem.variables import MOST_COLUMNS, Seed, Variable
 
 MOST_NAME_CHARACTERS = 200
 # The first three head columns of the trial tables; JavaScript's msgpack decoder refuses the others as keys.
@@ -34,7 +34,14 @@ class Problem:
             raise InputError("a problem needs at least one variable and one objective")
         for name, variable in self.variables.items():
             if not isinstance(variable, Variable):
-                raise InputError(f"variables.{name} must be Real, Integer, Choice or Binary, not {shown(variable)}")
+                raise InputError(
+                    f"variables.{name} must be Real, Integer, Choice, Binary or Seed, not {shown(variable)}"
+                )
+        seeds = [name for name, variable in self.variables.items() if isinstance(variable, Seed)]
+        if len(seeds) > 1:
+            raise InputError(f"a problem may have one seed, and this has {listed(seeds)}; derive the others from it")
+        if len(seeds) == len(self.variables):
+            raise InputError("a problem needs a variable to search, besides its seed")
         for name, sense in self.objectives.items():
             one_of(f"objectives.{name}", sense, ("min", "max"))
         for name, limit in self.constraints.items():
@@ -52,6 +59,18 @@ class Problem:
     def outputs(self) -> tuple[str, ...]:
         """The objectives, then the constraints that are not objectives."""
         return tuple({**self.objectives, **self.constraints})
+
+
+def seed_name(problem: Problem) -> str | None:
+    return next((name for name, variable in problem.variables.items() if isinstance(variable, Seed)), None)
+
+
+def without_seed(problem: Problem) -> Problem:
+    """The problem as algorithms search it."""
+    if (seed := seed_name(problem)) is None:
+        return problem
+    searched = {name: variable for name, variable in problem.variables.items() if name != seed}
+    return Problem(searched, problem.objectives, problem.constraints)
 
 
 def column_names(problem: Problem) -> list[str]:

@@ -1,13 +1,15 @@
-"""The four kinds of variable. With `size=`, each is a vector of that many alike."""
+"""The kinds of variable. With `size=`, each but a seed is a vector of that many alike."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from asktell.errors import InputError, flag, listed, number, shown, whole
 
 MOST_COLUMNS = 1_000_000
+MOST_SEED = 2**31 - 1  # every language has such integers
+UNKNOWN_SEED = 0  # of a result from elsewhere that names none
 
 
 def _settle(variable: "Variable", **checked: object) -> None:
@@ -81,11 +83,20 @@ class Binary:
         _settle(self)
 
 
-Variable = Real | Integer | Choice | Binary
+@dataclass(frozen=True)
+class Seed:
+    """A random simulator's seed, from 1 to 2**31 - 1. The optimizer fills it in, and the study is noisy."""
+
+    size: ClassVar[None] = None
+
+
+Variable = Real | Integer | Choice | Binary | Seed
 
 
 def bounds(variable: Variable) -> tuple[float, float]:
     """The range of a variable's entries in `x`, where a choice is its index."""
     if isinstance(variable, Real | Integer):
         return variable.low, variable.high
+    if isinstance(variable, Seed):
+        return UNKNOWN_SEED, MOST_SEED
     return 0, len(variable.values) - 1 if isinstance(variable, Choice) else 1
