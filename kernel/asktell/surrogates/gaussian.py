@@ -29,7 +29,7 @@ class Process:
         self._stretched = self._x * self._stretch
         self._norms = np.einsum("ij,ij->i", self._stretched, self._stretched)
         self._smooth, self._slope, self._linear = self._parts(self._x)
-        covariance, jitter = self._smooth + self._linear + 1.0, 0.0
+        covariance, jitter = self._covariance(), 0.0
         while True:
             factor, failed = lapack.dpotrf(covariance + (self._noise + jitter) * np.eye(len(x)), lower=True, clean=True)
             if not failed:
@@ -37,6 +37,9 @@ class Process:
             jitter = max(10 * jitter, 1e-7)
         self._whiten: Floats = lapack.dtrtri(factor, lower=True)[0]
         self._inverse = self._whiten.T @ self._whiten
+
+    def _covariance(self) -> Floats:
+        return self._smooth + self._linear + 1.0
 
     def _parts(self, centred: Floats) -> tuple[Floats, Floats, Floats]:
         """Covariances with the training rows: the kernel's, its derivative by squared distance, and the trend's."""
@@ -66,9 +69,16 @@ class Process:
 
     def gradient(self, y: Floats) -> Floats:
         """Of the negative log likelihood, by the logarithms of the parameters."""
+        surprise = self._surprise(y)
+        return self._gradient(surprise, surprise)
+
+    def _surprise(self, y: Floats) -> Floats:
+        """The gradient by each entry of the covariance."""
         weights = self.weights(y)
-        surprise = (self._inverse - np.outer(weights, weights)) / 2
-        pull = surprise * self._slope * (-5 / 6)
+        return cast(Floats, (self._inverse - np.outer(weights, weights)) / 2)
+
+    def _gradient(self, surprise: Floats, kernel_surprise: Floats) -> Floats:
+        pull = kernel_surprise * self._slope * (-5 / 6)
         by_feature = 2 * (
             pull.sum(axis=1) @ self._stretched**2 - np.einsum("ij,ij->j", self._stretched, pull @ self._stretched)
         )
@@ -78,12 +88,23 @@ class Process:
 
 def tune(x: Floats, owner: Ints, y: Floats, tuning: Floats, steps: int) -> Process:
     """Improve `tuning` in place by resilient gradient steps, and return the process that it gives."""
-    logs, sizes, last = tuning
-    counts = [1, 1, 1, len(logs) - 3]
+    logs = tuning[0]
     for _ in range(steps):
-        gradient, mean = Process(x, owner, logs).gradient(y), logs[3:].mean()
-        gradient[3:] += (logs[3:] - mean) / _SPREAD_OF_LENGTHS**2 + mean / _SPREAD_OF_THEIR_MEAN**2 / counts[3]
-        sizes[:] = np.clip(sizes * np.where(gradient * last > 0, 1.3, np.where(gradient * last < 0, 0.5, 1)), 0.04, 1.0)
-        logs[:] = np.clip(logs - sizes * np.sign(gradient), np.repeat(_LOWEST, counts), np.repeat(_HIGHEST, counts))
-        last[:] = gradient
+        improve(tuning, Process(x, owner, logs).gradient(y))
     return Process(x, owner, logs)
+
+
+def improve(tuning: Floats, gradient: Floats) -> None:
+    """One step for a process's parameters, from the likelihood's gradient and the priors."""
+    logs = tuning[0]
+    counts, mean = [1, 1, 1, len(logs) - 3], logs[3:].mean()
+    gradient[3:] += (logs[3:] - mean) / _SPREAD_OF_LENGTHS**2 + mean / _SPREAD_OF_THEIR_MEAN**2 / counts[3]
+    resilient_step(tuning, gradient, np.repeat(_LOWEST, counts), np.repeat(_HIGHEST, counts))
+
+
+def resilient_step(tuning: Floats, gradient: Floats, lowest: Floats | float, highest: Floats | float) -> None:
+    """Steps grow while the gradient keeps its sign, and shrink when it turns."""
+    logs, sizes, last = tuning
+    sizes[:] = np.clip(sizes * np.where(gradient * last > 0, 1.3, np.where(gradient * last < 0, 0.5, 1)), 0.04, 1.0)
+    logs[:] = np.clip(logs - sizes * np.sign(gradient), lowest, highest)
+    last[:] = gradient

@@ -1,0 +1,1 @@
+"""Statistics for noisy studies: pooling replications, intervals, beliefs, and choosing among leaders."""

@@ -1,0 +1,129 @@
+"""A model of one output's mean, on a scale where a Gaussian process suits it."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, cast
+
+import numpy as np
+from scipy.special import expit, logit
+
+from asktell.arrays import Floats, Ints, Rng
+from asktell.surrogates.stochastic import StochasticProcess, tune_noisy
+
+FIRST_STEPS, LATER_STEPS = 25, 4
+STRAIGHT = 4.0  # median distances from the anchor, within which the scale is nearly straight
+OWN_WEIGHT = 0.5  # of a design's own variance, beside each of its neighbours'
+# A search finds the places where a model is too hopeful. So about a limit, the model's word on a design counts for only
+# so many of its own runs; and about a probability, it may be off by this much in the logit.
+WORTH_IN_RUNS, LOGIT_QUIRK = 30, 0.15
+NEWTON_STEPS, LOGITS_PER_UNIT, MOST_LOGIT = 5, 4.0, 7.0
+
+
+class Sites(NamedTuple):
+    """The designs that a model is fitted to."""
+
+    features: Floats
+    owner: Ints  # each feature's variable
+    runs: Floats
+    overlap: Floats  # see `Pool.overlap`
+    neighbours: Ints  # a row for each design, itself first
+
+
+class MeanModel(ABC):
+    """`means` are the sites' expected true means, and `deviations` those of one run there."""
+
+    means: Floats
+    deviations: Floats
+
+    def _fit(self, sites: Sites, targets: Floats, errors: Floats, tuning: Floats, quirks: Floats | float) -> None:
+        self._process = StochasticProcess(sites.features, sites.owner, tuning[0], errors, quirks)
+        self._weights = self._process.weights(targets)
+        self._denoised = self._process.denoised(targets)
+        self.means = self._natural(self._denoised)
+
+    @abstractmethod
+    def _natural(self, values: Floats) -> Floats:
+        """From the process's scale to the output's."""
+
+    def quantiles(self, x: Floats, scores: Floats) -> Floats:
+        """For each standard score, a row of predicted means that many deviations above the expected."""
+        mean, deviation = self._process.predict(x, self._weights)
+        return self._natural(mean + scores[:, None] * deviation)
+
+    def draws(self, count: int, rng: Rng) -> Floats:
+        """Rows of what the sites' true means may be, together."""
+        return self._natural(self._denoised + rng.standard_normal((count, len(self.means))) @ self._process.doubt().T)
+
+
+def _steps(tuning: Floats) -> int:
+    return LATER_STEPS if tuning[2].any() else FIRST_STEPS
+
+
+def _error_covariance(sites: Sites, deviations: Floats) -> Floats:
+    return sites.overlap * np.outer(deviations, deviations)
+
+
+class AmountModel(MeanModel):
+    """Means far from `anchor` are pulled in. Within the noise around it the scale is straight, so skew adds no bias."""
+
+    def __init__(
+        self, sites: Sites, means: Floats, variances: Floats, anchor: float, tuning: Floats, limited: bool
+    ) -> None:
+        distances = np.abs(means - anchor)
+        nearest = np.argsort(distances, kind="stable")[: max(len(means) // 3, 1)]
+        noise = np.sqrt(np.mean(variances[nearest] / sites.runs[nearest]))
+        self._anchor = anchor
+        self._unit = float(max(STRAIGHT * np.median(distances), 3 * noise) or distances.max() or 1.0)
+        pulled = np.arcsinh(np.clip((means - anchor) / self._unit, -1e100, 1e100))
+        self._centre, self._spread = pulled.mean(), pulled.std() or 1.0
+        targets = (pulled - self._centre) / self._spread
+
+        deviations = _shrunk(sites, variances / self._slope(targets) ** 2)
+        errors = _error_covariance(sites, deviations)
+        for _ in range(_steps(tuning)):
+            tune_noisy(sites.features, sites.owner, targets, errors, tuning, fixed_total=False)
+        self._fit(sites, targets, errors, tuning, deviations**2 / WORTH_IN_RUNS if limited else 0.0)
+        self.deviations = deviations * self._slope(self._denoised)
+
+    def _natural(self, values: Floats) -> Floats:
+        return cast(
+            Floats, self._anchor + self._unit * np.sinh(np.clip(self._centre + self._spread * values, -200, 200))
+        )
+
+    def _slope(self, values: Floats) -> Floats:
+        return cast(
+            Floats, self._unit * self._spread * np.cosh(np.clip(self._centre + self._spread * values, -200, 200))
+        )
+
+
+def _shrunk(sites: Sites, variances: Floats) -> Floats:
+    """Deviations, from variances pooled with the neighbours', as a few runs say little about their own."""
+    freedom = sites.runs - 1.0
+    overall = freedom @ variances / max(freedom.sum(), 1)
+    weights = np.minimum(freedom, 4)[sites.neighbours]
+    weights[:, 0] = OWN_WEIGHT * freedom
+    return cast(
+        Floats, np.sqrt(((weights * variances[sites.neighbours]).sum(axis=1) + overall) / (weights.sum(axis=1) + 1))
+    )
+
+
+class ChanceModel(MeanModel):
+    """The logit of a probability, by Laplace's approximation."""
+
+    def __init__(self, sites: Sites, shares: Floats, tuning: Floats) -> None:
+        logits = logit((shares * sites.runs + 0.5) / (sites.runs + 1))
+        for step in range(NEWTON_STEPS + _steps(tuning)):
+            chances = expit(logits)
+            variances = chances * (1 - chances)
+            targets = (logits + (shares - chances) / variances) / LOGITS_PER_UNIT
+            errors = _error_covariance(sites, 1 / np.sqrt(variances) / LOGITS_PER_UNIT)
+            # This approximation holds for independent runs only.
+            errors = np.diag(np.diag(errors))
+            if step >= NEWTON_STEPS - 1:
+                tune_noisy(sites.features, sites.owner, targets, errors, tuning, fixed_total=True)
+            self._fit(sites, targets, errors, tuning, (LOGIT_QUIRK / LOGITS_PER_UNIT) ** 2)
+            logits += np.clip(LOGITS_PER_UNIT * self._denoised - logits, -2, 2)
+            logits = logits.clip(-MOST_LOGIT, MOST_LOGIT)
+        self.deviations = np.sqrt(self.means * (1 - self.means))
+
+    def _natural(self, values: Floats) -> Floats:
+        return cast(Floats, expit(LOGITS_PER_UNIT * values))
