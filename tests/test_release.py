@@ -26,7 +26,7 @@ def public(thing):
 def test_the_public_names():
     assert public(at) == (
         "AtLeast AtMost Batch Between Binary Choice Division InputError Integer Optimizer Problem Real Result "
-        "StudyError Trial algorithms coverage hypervolume igd igd_plus optimizer restore"
+        "Seed StudyError Trial algorithms coverage hypervolume igd igd_plus optimizer restore"
     )
     assert (public(asktell_adapters), public(asktell_evaluators)) == ("Client run", "benchmark benchmarks")
     for package in (at, asktell_adapters, asktell_evaluators):
@@ -36,7 +36,7 @@ def test_the_public_names():
     opt = at.optimizer(MIXED, "nsga2", budget=5)
     assert public(opt) == "add ask budget done enqueue fail history pending problem result snapshot state tell"
     assert (public(batch := opt.ask()), public(batch[0])) == ("ids x", "id params x")
-    assert public(opt.result()) == "evaluations f feasible ids outputs params pick x"
+    assert public(opt.result()) == "confirmed evaluations f failed feasible high ids low outputs params pick runs x"
     assert public(asktell_adapters.Client) == "ask close done fail tell"
 
 

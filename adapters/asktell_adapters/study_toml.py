@@ -14,7 +14,7 @@ from asktell_adapters.workers.loading import python_spec
 from asktell_evaluators.problems.catalogue import benchmark, split_options
 from asktell_evaluators.tables.text import read_toml
 
-_MODES = ("asynchronous", "repeats", "history")
+_MODES = ("asynchronous", "repeats", "history", "noisy", "certainty")
 
 
 @dataclass

@@ -56,7 +56,7 @@ def designs(opt):
 
 
 def outputs_of(opt, trial):
-    outputs = mixed(**trial.params)
+    outputs = mixed(**{name: value for name, value in trial.params.items() if name != "seed"})
     return {name: outputs[name] for name in opt.problem.outputs}
 
 

@@ -9,7 +9,17 @@ from typing import Any, Self
 from asktell.contract.engine import Engine
 from asktell.errors import StudyError
 from asktell.study.actor import StudyActor
-from asktell.study.messages import Command, Event, Send, Stop, StoreResults, StoreState, StoreTrials, TimePasses
+from asktell.study.messages import (
+    Command,
+    Event,
+    Send,
+    Stop,
+    StoreResults,
+    StoreSnapshot,
+    StoreState,
+    StoreTrials,
+    TimePasses,
+)
 from asktell_adapters.storage.opening import attach, put_snapshot
 from asktell_adapters.storage.study_file import StudyFile
 
@@ -74,6 +84,8 @@ class LiveStudy:
                         self._file.put_trials(command.records)
                     elif isinstance(command, StoreState):
                         self._file.put_state(command.state)
+                    elif isinstance(command, StoreSnapshot):
+                        put_snapshot(self.engine, self._file)
         if commands and isinstance(commands[-1], Stop):
             self.stop = commands[-1]
         return sends

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from asktell.arrays import Array
 from asktell.contract.archive import Archive
 from asktell.contract.records import Records, Status
-from asktell.contract.result import Result
+from asktell.contract.result import Result, exactly
+from asktell.contract.verdict import Confirmation, verdict
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_evaluators.tables.writing import Block, plain_cells, replacing, write_csv, write_workbook
 
@@ -22,6 +24,12 @@ def stored_result(study: StudyReader) -> Result:
 
     If the subject names a `baseline` design, designs with equal objectives give way to the one nearest to it.
     """
+    if (settings := study.settings).noisy:
+        records = study.records()
+        evaluations = int(np.isin(records.status, (Status.DONE, Status.FAILED)).sum())
+        confirmation, finished = Confirmation(**study.fact("confirmation")), evaluations >= settings.budget
+        found = verdict(study.codec, records, confirmation, finished, settings.certainty)
+        return Result(study.codec, found, evaluations, study.codec.params)
     archive, evaluations = Archive(study.codec), 0
     archive.scales = np.array(study.fact("scales"))
     for block in study.blocks():
@@ -31,7 +39,8 @@ def stored_result(study: StudyReader) -> Result:
     if (baseline := study.fact("subject").get("baseline")) is not None:
         rows = np.lexsort([np.abs(archive.x - baseline).sum(axis=1), (archive.x != baseline).sum(axis=1)])
         rows = rows[np.unique(study.codec.objectives(archive.y)[rows], axis=0, return_index=True)[1]]
-    return Result(study.codec, archive.ids[rows], archive.x[rows], archive.y[rows], evaluations, study.codec.params)
+    found = exactly(study.codec, archive.ids[rows], archive.x[rows], archive.y[rows])
+    return Result(study.codec, found, evaluations, study.codec.params)
 
 
 def export(study: StudyReader, result: Result, folder: Path, format: str = "csv") -> list[Path]:
@@ -40,6 +49,10 @@ def export(study: StudyReader, result: Result, folder: Path, format: str = "csv"
         study.codec
     )
     del front["status"], front["cause"]
+    if study.settings.noisy:
+        front.pop(study.codec.seed_name or "", None)
+        for name, column in _uncertainty(study.codec.outputs, result).items():
+            front[f"estimate:{name}" if name in front else name] = column
     tables: dict[str, Iterable[Block]] = {"trials": _trials(study), "front": [front]}
     folder.mkdir(parents=True, exist_ok=True)
     if format == "csv":
@@ -53,6 +66,16 @@ def export(study: StudyReader, result: Result, folder: Path, format: str = "csv"
     else:
         _write_json(path, {"problem": study.fact("problem"), "feasible": result.feasible}, tables)
     return [path]
+
+
+def _uncertainty(outputs: tuple[str, ...], result: Result) -> dict[str, Array]:
+    columns: dict[str, Array] = {}
+    for name, low, high in zip(outputs, result.low.T, result.high.T, strict=True):
+        # A single run has no interval, and spreadsheets have no infinity.
+        columns[f"{name}:low"] = np.where(np.isfinite(low), low, np.nan)
+        columns[f"{name}:high"] = np.where(np.isfinite(high), high, np.nan)
+    standing = "unconfirmed" if not result.confirmed else "confirmed" if result.feasible else "not shown feasible"
+    return columns | {"runs": result.runs, "failed": result.failed, "standing": np.full(len(result), standing, object)}
 
 
 def _trials(study: StudyReader) -> Iterator[Block]:

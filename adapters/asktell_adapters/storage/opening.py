@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 from asktell.contract.engine import Engine
+from asktell.contract.generations import Generations
 from asktell.errors import InputError, listed
 from asktell.problem.description import describe, difference, problem_from
 from asktell.study.resume import resumed
@@ -40,7 +41,10 @@ def attach(engine: Engine, file: StudyFile, subject: dict[str, Any]) -> Engine:
 
 def put_snapshot(engine: Engine, file: StudyFile) -> None:
     file.put_snapshot(engine.snapshot())
-    file.put_facts(scales=engine.schedule.archive.scales.tolist())
+    if isinstance(engine.schedule, Generations):
+        file.put_facts(scales=engine.schedule.archive.scales.tolist())
+    else:
+        file.put_facts(confirmation=engine.schedule.confirmation._asdict())
 
 
 def _what_changed(engine: Engine, file: StudyFile, subject: dict[str, Any]) -> str | None:
@@ -49,7 +53,7 @@ def _what_changed(engine: Engine, file: StudyFile, subject: dict[str, Any]) -> s
     before, after = file.fact("subject").get("fingerprints", {}), subject.get("fingerprints", {})
     if names := [name for name in {**before, **after} if before.get(name) != after.get(name)]:
         return f"the problem's data are different: {listed(names)}"
-    before, after = file.fact("settings"), engine.settings.plain()
+    before, after = file.settings.plain(), engine.settings.plain()
     for name, value in before.items():
         if name != "budget" and after[name] != value:
             return f"{name} was {value!r} and is now {after[name]!r}"

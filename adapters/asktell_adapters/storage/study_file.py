@@ -13,6 +13,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from asktell.contract.records import STATUS_NAMES, Records
+from asktell.contract.settings import Settings
 from asktell.errors import InputError, StudyError
 from asktell.problem.codec import Codec
 from asktell.problem.description import problem_from
@@ -98,6 +99,10 @@ class StudyReader:
     @cached_property
     def codec(self) -> Codec:
         return Codec(problem_from(self.fact("problem")))
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(**self.fact("settings"))
 
     @property
     def running(self) -> bool:

@@ -12,8 +12,8 @@ from asktell.arrays import Bools, Floats
 from asktell.contract.engine import Engine
 from asktell.contract.records import Records, Status
 from asktell.errors import InputError, listed, located
-from asktell.problem.problem import Problem, column_names
-from asktell.problem.variables import Choice, Real, Variable, bounds
+from asktell.problem.problem import Problem, column_names, seed_name
+from asktell.problem.variables import UNKNOWN_SEED, Choice, Real, Seed, Variable, bounds
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_evaluators.tables.grid import Grid, Row
 from asktell_evaluators.tables.table import Table, cell_text, read_table, table_in
@@ -41,12 +41,10 @@ def warm_start(engine: Engine, path: Path) -> tuple[int, int]:
     causes = {row: cause or "it failed earlier" for row, cause in enumerate(table.texts("cause")) if failed[row]}
     status = np.where(failed, Status.ADDED_FAILED, Status.ADDED)
     results = Records(np.arange(len(x)), x, y, status, causes, {})[known | failed]
-    if not engine.settings.repeats:
-        results = results[engine.ledger.unseen(results.x)]
-    engine.schedule.adopt(results)
+    used = engine.add(results)
     to_try = x[~known & ~failed]
     engine.schedule.enqueued += list(to_try)
-    return len(results), len(to_try)
+    return used, len(to_try)
 
 
 def _keep_within_bounds(table: Table, columns: dict[str, Variable], evaluated: Bools) -> Bools:
@@ -54,7 +52,7 @@ def _keep_within_bounds(table: Table, columns: dict[str, Variable], evaluated: B
     outside = np.zeros(len(table), dtype=bool)
     for name, variable in columns.items():
         if not isinstance(variable, Choice):
-            outside |= (values := table.numbers(name)) != values.clip(*bounds(variable))
+            outside |= (values := table.numbers(name, _default(variable))) != values.clip(*bounds(variable))
     outside &= evaluated
     if outside.any() and not outside.all():
         rows = listed(np.array(table.rows)[outside], 5)
@@ -67,6 +65,8 @@ def _keep_within_bounds(table: Table, columns: dict[str, Variable], evaluated: B
 def _read(path: Path, problem: Problem) -> Table:
     required = {name: [name] for name in column_names(problem)}
     optional = {name: [name] for name in (*problem.outputs, "status", "cause")}
+    if seed := seed_name(problem):
+        optional[seed] = required.pop(seed)
     if path.is_dir() or path.suffix == ".db":
         with StudyReader(path) as study, located(path):
             return table_in(Grid(_study_rows(study)), str(path), required, optional)
@@ -105,9 +105,13 @@ def _cell(value: Any) -> str | float:
     return "" if value is None else str(value)
 
 
+def _default(variable: Variable) -> float | None:
+    return UNKNOWN_SEED if isinstance(variable, Seed) else None
+
+
 def _entries(table: Table, column: str, variable: Variable) -> Floats:
     if isinstance(variable, Choice):
         texts = [cell_text(_cell(value), from_text_file=False) for value in variable.values]
         empty = texts.index("") if "" in texts else None
         return np.array(table.lookup(column, texts, "one of the variable's values", empty), dtype=float)
-    return table.numbers(column, None, *bounds(variable), whole=not isinstance(variable, Real))
+    return table.numbers(column, _default(variable), *bounds(variable), whole=not isinstance(variable, Real))

@@ -9,13 +9,17 @@ import numpy as np
 from asktell.arrays import Floats
 from asktell.contract import snapshot
 from asktell.contract.generations import Generations
-from asktell.contract.result import Result
+from asktell.contract.records import Records
+from asktell.contract.replications import Replications
+from asktell.contract.result import Result, exactly
 from asktell.contract.settings import OBJECT, Settings
 from asktell.contract.trials import Batch
+from asktell.contract.verdict import Confirmation, verdict
 from asktell.errors import InputError, check_keys, shown
 from asktell.problem.codec import Codec
 from asktell.problem.description import describe, problem_from
 from asktell.problem.problem import Problem
+from asktell.problem.variables import UNKNOWN_SEED
 from asktell.search import auto, registry
 
 
@@ -26,13 +30,18 @@ class Engine:
         if not isinstance(problem, Problem):
             raise InputError(f"the first argument must be a Problem, not {shown(problem)}")
         self.problem = problem
-        self.settings = settings
-        self.choice = choice or auto.choose(problem, settings.algorithm, settings.budget, settings.options)
         self.codec = Codec(problem)
+        self.settings = settings = replace(settings, noisy=settings.noisy or self.codec.seed_name is not None)
+        self.choice = choice or auto.choose(
+            problem, settings.algorithm, settings.budget, settings.options, settings.noisy
+        )
         self.rng = np.random.default_rng(settings.seed)
-        self.schedule = Generations(self.codec, settings, self.rng)
+        self.schedule: Generations | Replications
+        if settings.noisy:
+            self.schedule = Replications(self.codec, settings, self.rng, self.choice)
+        else:
+            self.schedule = Generations(self.codec, settings, self.rng, self.choice.build)
         self.ledger = self.schedule.ledger
-        self.schedule.begin(self.choice.build)
 
     @property
     def budget(self) -> int:
@@ -52,7 +61,7 @@ class Engine:
 
     def state(self) -> dict[str, Any]:
         algorithm = self.schedule.algorithm
-        state = {"phase": algorithm.phase, "algorithm": self.choice.name}
+        state = {"phase": self.schedule.phase, "algorithm": self.choice.name}
         if self.choice.why:
             state["why"] = self.choice.why
         if self.done:
@@ -67,19 +76,55 @@ class Engine:
         x = ledger.x[first - ledger.first_id : ledger.count].copy()
         return Batch(np.arange(first, first + len(x)), x, self.decode)
 
+    def add(self, results: Records) -> int:
+        """Take in results from elsewhere, and return how many were used.
+
+        One closes an open trial of its design. Otherwise it is added, unless it is known to repeat a result.
+        """
+        ledger, codec = self.ledger, self.codec
+        if isinstance(self.schedule, Generations):
+            self.schedule.notice_noise(results.x, results.y)
+        # Replications that name no seed cannot be told from each other.
+        if codec.seed_name is None:
+            repeatable = np.full(len(results), self.settings.repeats or self.settings.noisy)
+        else:
+            repeatable = codec.seeds_of(results.x) == UNKNOWN_SEED
+        new = repeatable | ledger.unseen(results.x)
+        self.schedule.adopt(results[new])
+        known, open_before = results[~new], ledger.open
+        for row, theirs, values in zip(
+            ledger.first_rows(known.x).tolist(), known.ids.tolist(), known.y.tolist(), strict=True
+        ):
+            if row >= 0:
+                ledger.close(ledger.first_id + row, values, known.causes.get(theirs), known.notes.get(theirs, {}))
+        return int(new.sum()) + open_before - ledger.open
+
     def extend(self, budget: int) -> None:
         """Raise the budget. A smaller one is ignored."""
         if budget > self.budget:
-            self.schedule.budget = self.settings.budget = budget
+            self.settings.budget = budget
+            self.schedule.extend(budget)
+
+    @property
+    def confirmation(self) -> Confirmation | None:
+        return self.schedule.confirmation if isinstance(self.schedule, Replications) else None
 
     def result(self) -> Result:
-        archive = self.schedule.archive
-        best = archive.merged(self.ledger.records(archive.absorbed))
-        return Result(self.codec, *best, self.evaluations, self.decode)
+        if isinstance(self.schedule, Replications):
+            confirmation = self.schedule.confirmation
+            found = verdict(self.codec, self.ledger.records(), confirmation, self.done, self.settings.certainty)
+        else:
+            archive = self.schedule.archive
+            found = exactly(self.codec, *archive.merged(self.ledger.records(archive.absorbed)))
+        return Result(self.codec, found, self.evaluations, self.decode)
 
     def decode(self, x: Floats) -> dict[str, Any]:
         """What the evaluator receives for a row of `x`."""
-        return self.schedule.algorithm.params(x) or self.codec.params(x)
+        codec = self.codec
+        params = self.schedule.algorithm.params(codec.designs_of(x))
+        if params and codec.seed_name is not None:
+            return params | {codec.seed_name: int(codec.seeds_of(x[None])[0])}
+        return params or codec.params(x)
 
     def snapshot(self) -> bytes:
         random_state = self.rng.bit_generator.state
@@ -105,9 +150,7 @@ def restored(state: dict[str, Any], objects: Mapping[str, Any]) -> tuple[Engine,
     choice = registry.Choice(name, {**options, **objects}, state["why"])
     engine = Engine(problem_from(state["problem"]), settings, choice)
     exact: bool = state["revision"] == engine.schedule.algorithm.revision
-    engine.schedule.load({key: part for key, part in state["generations"].items() if exact or key != "algorithm"})
+    engine.schedule.resume(state["generations"], exact)
     words = {key: int(word) for key, word in state["random"]["state"].items()}
     engine.rng.bit_generator.state = {**state["random"], "state": words}
-    if not exact:
-        engine.schedule.begin(choice.build)
     return engine, exact

@@ -5,7 +5,9 @@ why batch sizes and the order of results cannot change a run. A synchronous run 
 is closed; an asynchronous one observes whatever is closed when it next needs designs.
 """
 
+import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -27,8 +29,8 @@ _REMEMBERED_NUMBERS = 2**20  # without history, rows of about this many numbers 
 
 
 class Generations(Stateful):
-    def __init__(self, codec: Codec, settings: Settings, rng: Rng) -> None:
-        self._codec, self._settings, self._rng = codec, settings, rng
+    def __init__(self, codec: Codec, settings: Settings, rng: Rng, build: Callable[[Task], Algorithm]) -> None:
+        self._codec, self._settings, self._rng, self._build = codec, settings, rng, build
         self._space = Space(codec.problem)
         self.ledger = Ledger(codec.width, len(codec.outputs), settings.budget)
         self.archive = Archive(codec)
@@ -37,11 +39,22 @@ class Generations(Stateful):
         self.stuck = False  # no new design could be found
         self.enqueued: list[Floats] = []
         self.outsiders: list[int] = []  # trials that the algorithm did not propose, and has yet to observe
+        self.suggested_noisy = False
+        self._begin()
 
-    def begin(self, build: Callable[[Task], Algorithm]) -> None:
+    def resume(self, saved: dict[str, Any], exact: bool) -> None:
+        """Take over what `save` gave. Unless that is `exact`, the algorithm starts again from the trials."""
+        self.load({name: part for name, part in saved.items() if exact or name != "algorithm"})
+        if not exact:
+            self._begin()
+
+    def extend(self, budget: int) -> None:
+        self.budget = budget
+
+    def _begin(self) -> None:
         """Start an algorithm afresh. It takes the trials so far as a warm start."""
         codec = self._codec
-        self.algorithm = build(Task(self._space, len(codec.signs), len(codec.limited_outputs), self._rng, self))
+        self.algorithm = self._build(Task(self._space, len(codec.signs), len(codec.limited_outputs), self._rng, self))
         self.outsiders = list(range(self.ledger.first_id, self.ledger.next_id))
         self.designs = np.empty((0, codec.width))
         self.cursor = 0
@@ -54,6 +67,14 @@ class Generations(Stateful):
     @property
     def used(self) -> int:
         return self.ledger.used
+
+    @property
+    def phase(self) -> str:
+        return self.algorithm.phase
+
+    @property
+    def repeats(self) -> bool:
+        return self._settings.repeats
 
     @property
     def exhausted(self) -> bool:
@@ -91,6 +112,17 @@ class Generations(Stateful):
         """Take in trials that this algorithm did not propose."""
         self.outsiders += self.ledger.extend(records).tolist()
 
+    def notice_noise(self, x: Floats, y: Floats) -> None:
+        """Say once that `noisy` exists, if any of these results differs from the first one of its design."""
+        if self.suggested_noisy or self._settings.noisy or not self.ledger.contradicted(x, y):
+            return
+        self.suggested_noisy = True
+        warnings.warn(
+            "one design gave two different results, and this study believes single ones, so its best may be luck. "
+            "For a random evaluator, add a Seed variable or set noisy to true.",
+            stacklevel=2,
+        )
+
     def _next_generation(self) -> None:
         self._observe_closed()
         self._tidy()
@@ -124,6 +156,8 @@ class Generations(Stateful):
             rows, slot, memo = rows[closed], slot[closed], memo[closed]
         else:
             self.ids, self.slot, self.memo = self.ids[:0], slot[:0], memo[:0]
+        if self._settings.repeats:
+            self.notice_noise(self.ledger.x[rows], self.ledger.y[rows])
         if len(rows):
             self.algorithm.observe(self._population(rows, slot, memo))
 

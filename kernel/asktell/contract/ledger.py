@@ -10,6 +10,7 @@ from asktell.contract.records import Records, Status
 from asktell.stateful import Stateful
 
 _COLUMNS = ("x", "y", "status", "prints")
+_ROUNDING = 1e-9
 _FIRST_NUMBERS = 2**23
 _FILTER_BYTES = 2**22  # mistakes 1 new design in 50,000 after a million trials, and 1 in 3 after ten million
 
@@ -42,6 +43,16 @@ class Ledger(Stateful):
 
     def unseen(self, designs: Floats) -> Bools:
         return memory.unseen(self._table, self.prints, self.x, self.forgotten, designs)
+
+    def first_rows(self, designs: Floats) -> Ints:
+        """The row of each design's first trial, or -1."""
+        return memory.first_rows(self._table, self.prints, self.x, np.ascontiguousarray(designs))
+
+    def contradicted(self, designs: Floats, y: Floats) -> bool:
+        """Whether any of these outputs differ, by more than rounding, from those of their design's first trial."""
+        rows = self.first_rows(designs)
+        ours, theirs = self.y[rows[rows >= 0]], y[rows >= 0]
+        return bool((np.abs(ours - theirs) > _ROUNDING * np.abs(ours)).any())
 
     def claim(self, designs: Floats, cursor: int, wanted: int, repeats: bool, ids: Ints) -> int:
         """Open a trial for each new design from `cursor` on, up to `wanted`. See `memory.claim`."""

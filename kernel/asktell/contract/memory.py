@@ -123,3 +123,12 @@ def unseen(table: Ints, prints: Array, x: Floats, forgotten: Array, designs: Flo
             known = table[_place(table, prints, x, fingerprint, designs, row)] != EMPTY
             new[row] = not known and not _probe_filter(forgotten, fingerprint, False)
     return new
+
+
+@compiled
+def first_rows(table: Ints, prints: Array, x: Floats, designs: Floats) -> Ints:
+    """Each design's row in the table, or `EMPTY`."""
+    bits, rows = designs.view(np.uint64), np.empty(len(designs), np.int64)
+    for row in range(len(designs)):
+        rows[row] = table[_place(table, prints, x, _fingerprint(bits, row), designs, row)]
+    return rows

@@ -83,16 +83,11 @@ class Optimizer:
         """Give a result from elsewhere. It costs no budget, and shortens the first sample."""
         x = self._engine.codec.design(params)[None]
         values, notes = read_outputs(self._engine.codec.outputs, outputs)
-        if not self._engine.settings.repeats and not self._engine.ledger.unseen(x)[0]:
-            pending = self.pending
-            for trial in pending.ids[(pending.x == x).all(axis=1)].tolist():
-                self._close(trial, values, notes)
-            return
         cause = why_not_finite(self._engine.codec.outputs, values)
         y = np.full((1, len(values)), np.nan) if cause else np.array([values])
         status = np.array([Status.ADDED_FAILED if cause else Status.ADDED])
         causes, all_notes = {0: cause} if cause else {}, {0: notes} if notes else {}
-        self._engine.schedule.adopt(Records(np.zeros(1, dtype=np.int64), x, y, status, causes, all_notes))
+        self._engine.add(Records(np.zeros(1, dtype=np.int64), x, y, status, causes, all_notes))
 
     def enqueue(self, params: Mapping[str, Any]) -> None:
         """Have this design asked next, unless it was asked before."""
@@ -137,14 +132,19 @@ def optimizer(
     asynchronous: bool = False,
     repeats: bool = False,
     history: bool = True,
+    noisy: bool = False,
+    certainty: float = 0.9,
     **options: Any,
 ) -> Optimizer:
     """Start a run of at most `budget` trials. `options` are the algorithm's own, such as `population`.
 
     `asynchronous` makes `ask` never wait, at the price of depending on the order of results. `repeats` lets a design
-    be asked again, for noisy evaluators. `history=False` keeps memory flat.
+    be asked again. `history=False` keeps memory flat. `noisy`, or a `Seed` variable, makes each trial one replication
+    of a random evaluator; the result then has intervals of this `certainty`.
     """
-    return Optimizer(Engine(problem, Settings(algorithm, budget, seed, asynchronous, repeats, history, options)))
+    return Optimizer(
+        Engine(problem, Settings(algorithm, budget, seed, asynchronous, repeats, history, options, noisy, certainty))
+    )
 
 
 def restore(data: bytes, **objects: Any) -> Optimizer:

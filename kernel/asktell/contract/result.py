@@ -1,6 +1,7 @@
 """The best designs of a run, and choosing one of them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from asktell.parts.population import min_max_scaled
 from asktell.problem.codec import Codec
 
 
-class Design(NamedTuple):
+class _DesignFields(NamedTuple):
     id: int
     params: dict[str, Any]
     outputs: dict[str, float]
@@ -21,29 +22,70 @@ class Design(NamedTuple):
     f: Floats
 
 
+class Design(_DesignFields):
+    """It unpacks as five fields. The attributes below are those of `Result`, for one design."""
+
+    low: dict[str, float]
+    high: dict[str, float]
+    runs: int
+    failed: float
+
+
+@dataclass
+class Estimates:
+    """The rows of a result, in any order."""
+
+    ids: Ints
+    x: Floats
+    outputs: Floats
+    low: Floats
+    high: Floats
+    runs: Ints
+    failed: Floats
+    feasible: bool
+    confirmed: bool
+
+
+def exactly(codec: Codec, ids: Ints, x: Floats, y: Floats) -> Estimates:
+    """Single results, believed as they are."""
+    feasible = bool(len(ids) and (codec.excesses(y) <= 0).all())
+    return Estimates(ids, x, y, y, y, np.ones(len(ids), dtype=np.int64), np.zeros(len(ids)), feasible, confirmed=True)
+
+
 class Result:
     """The feasible non-dominated designs, best first in the first objective; or else the least violating.
 
-    `f` holds the objectives and `outputs` every output, in the user's own units and signs.
+    `f` holds the objectives and `outputs` every output, in the user's own units and signs. In a noisy study they are
+    means of `runs` replications, with intervals from `low` to `high`; `failed` is the share of a design's replications
+    that failed; and until the result is `confirmed`, its figures flatter the designs.
     """
 
-    def __init__(self, codec: Codec, ids: Ints, x: Floats, y: Floats, evaluations: int, decode: Decoder) -> None:
-        order = np.lexsort([ids, *codec.objectives(y).T[::-1]])
+    def __init__(self, codec: Codec, found: Estimates, evaluations: int, decode: Decoder) -> None:
+        order = np.lexsort([found.ids, *codec.objectives(found.outputs).T[::-1]])
         self._codec, self._decode = codec, decode
-        self.ids, self.x, self.outputs = ids[order], x[order], y[order]
+        self.ids, self.x, self.outputs = found.ids[order], found.x[order], found.outputs[order]
         self.f = self.outputs[:, : len(codec.signs)].copy()
-        self.feasible = bool(len(ids) and (codec.excesses(y) <= 0).all())
+        self.low, self.high = found.low[order], found.high[order]
+        self.runs, self.failed = found.runs[order], found.failed[order]
+        self.feasible, self.confirmed = found.feasible, found.confirmed
         self.evaluations = evaluations
 
     @cached_property
     def params(self) -> list[dict[str, Any]]:
-        return [self._decode(x) for x in self.x]
+        return [self._params(x) for x in self.x]
+
+    def _params(self, x: Floats) -> dict[str, Any]:
+        return {name: value for name, value in self._decode(x).items() if name != self._codec.seed_name}
+
+    def _named(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self._codec.outputs, values.tolist(), strict=True))
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def __repr__(self) -> str:
-        return f"Result({len(self)} designs, feasible={self.feasible}, evaluations={self.evaluations})"
+        standing = "" if self.confirmed else ", unconfirmed"
+        return f"Result({len(self)} designs, feasible={self.feasible}, evaluations={self.evaluations}{standing})"
 
     def pick(self, weights: Mapping[str, float] | Sequence[float] | None = None) -> Design:
         """A compromise: the design whose greatest weighted shortfall from the best value of an objective is least.
@@ -54,8 +96,11 @@ class Result:
             raise InputError("there is no design to pick: no trial has a result yet")
         with located("weights"):
             row = compromise(self._codec.objectives(self.outputs), self._weights(weights))
-        outputs = dict(zip(self._codec.outputs, self.outputs[row].tolist(), strict=True))
-        return Design(int(self.ids[row]), self._decode(self.x[row]), outputs, self.x[row], self.f[row])
+        params, outputs = self._params(self.x[row]), self._named(self.outputs[row])
+        design = Design(int(self.ids[row]), params, outputs, self.x[row], self.f[row])
+        design.low, design.high = self._named(self.low[row]), self._named(self.high[row])
+        design.runs, design.failed = int(self.runs[row]), float(self.failed[row])
+        return design
 
     def _weights(self, weights: Mapping[str, float] | Sequence[float] | None) -> Floats:
         names = list(self._codec.problem.objectives)

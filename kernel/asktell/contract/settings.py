@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from asktell.errors import flag, whole
+from asktell.errors import flag, number, whole
 
 
 @dataclass
@@ -15,12 +15,15 @@ class Settings:
     repeats: bool = False
     history: bool = True
     options: dict[str, Any] = field(default_factory=dict)
+    noisy: bool = False
+    certainty: float = 0.9
 
     def __post_init__(self) -> None:
         self.budget = whole("budget", self.budget, 1)
         self.seed = None if self.seed is None else whole("seed", self.seed, 0, 2**64 - 1)
-        for name in ("asynchronous", "repeats", "history"):
+        for name in ("asynchronous", "repeats", "history", "noisy"):
             flag(name, getattr(self, name))
+        self.certainty = number("certainty", self.certainty, 0.5, 0.9999)
 
     def plain(self) -> dict[str, Any]:
         """The settings as data. An option that is a Python object cannot be stored, and stands as `OBJECT`."""

@@ -10,7 +10,7 @@ from asktell.arrays import Floats, Ints, Rng
 from asktell.surrogates.stochastic import StochasticProcess, tune_noisy
 
 FIRST_STEPS, LATER_STEPS = 25, 4
-STRAIGHT = 4.0  # median distances from the anchor, within which the scale is nearly straight
+STRAIGHT = (0.3, 1.0, 4.0)  # median distances from the anchor, within which a scale is nearly straight
 OWN_WEIGHT = 0.5  # of a design's own variance, beside each of its neighbours'
 # A search finds the places where a model is too hopeful. So about a limit, the model's word on a design counts for only
 # so many of its own runs; and about a probability, it may be off by this much in the logit.
@@ -62,8 +62,27 @@ def _error_covariance(sites: Sites, deviations: Floats) -> Floats:
     return sites.overlap * np.outer(deviations, deviations)
 
 
+class Scale:
+    """Standardised means, of which those more than a `unit` from the `anchor` are pulled in."""
+
+    def __init__(self, means: Floats, anchor: float, unit: float) -> None:
+        pulled = np.arcsinh(np.clip((means - anchor) / unit, -1e100, 1e100))
+        self._anchor, self._unit = anchor, unit
+        self._centre, self._spread = pulled.mean(), pulled.std() or 1.0
+        self.targets: Floats = (pulled - self._centre) / self._spread
+
+    def natural(self, values: Floats) -> Floats:
+        return cast(Floats, self._anchor + self._unit * np.sinh(self._pulled(values)))
+
+    def slope(self, values: Floats) -> Floats:
+        return cast(Floats, self._unit * self._spread * np.cosh(self._pulled(values)))
+
+    def _pulled(self, values: Floats) -> Floats:
+        return cast(Floats, np.clip(self._centre + self._spread * values, -200, 200))
+
+
 class AmountModel(MeanModel):
-    """Means far from `anchor` are pulled in. Within the noise around it the scale is straight, so skew adds no bias."""
+    """Precision matters at `anchor`. Within the noise around it every scale is straight, so skew adds no bias."""
 
     def __init__(
         self, sites: Sites, means: Floats, variances: Floats, anchor: float, tuning: Floats, limited: bool
@@ -71,28 +90,27 @@ class AmountModel(MeanModel):
         distances = np.abs(means - anchor)
         nearest = np.argsort(distances, kind="stable")[: max(len(means) // 3, 1)]
         noise = np.sqrt(np.mean(variances[nearest] / sites.runs[nearest]))
-        self._anchor = anchor
-        self._unit = float(max(STRAIGHT * np.median(distances), 3 * noise) or distances.max() or 1.0)
-        pulled = np.arcsinh(np.clip((means - anchor) / self._unit, -1e100, 1e100))
-        self._centre, self._spread = pulled.mean(), pulled.std() or 1.0
-        targets = (pulled - self._centre) / self._spread
-
-        deviations = _shrunk(sites, variances / self._slope(targets) ** 2)
+        units = [float(max(k * np.median(distances), 3 * noise) or distances.max() or 1.0) for k in STRAIGHT]
+        scales = [Scale(means, anchor, unit) for unit in units]
+        self._scale = scale = min(scales, key=lambda scale: _misfit(sites, scale, variances, tuning))
+        targets, deviations = scale.targets, _shrunk(sites, variances / scale.slope(scale.targets) ** 2)
         errors = _error_covariance(sites, deviations)
         for _ in range(_steps(tuning)):
             tune_noisy(sites.features, sites.owner, targets, errors, tuning, fixed_total=False)
         self._fit(sites, targets, errors, tuning, deviations**2 / WORTH_IN_RUNS if limited else 0.0)
-        self.deviations = deviations * self._slope(self._denoised)
+        self.deviations = deviations * scale.slope(self._denoised)
 
     def _natural(self, values: Floats) -> Floats:
-        return cast(
-            Floats, self._anchor + self._unit * np.sinh(np.clip(self._centre + self._spread * values, -200, 200))
-        )
+        return self._scale.natural(values)
 
-    def _slope(self, values: Floats) -> Floats:
-        return cast(
-            Floats, self._unit * self._spread * np.cosh(np.clip(self._centre + self._spread * values, -200, 200))
-        )
+
+def _misfit(sites: Sites, scale: Scale, variances: Floats, tuning: Floats) -> float:
+    """The negative log likelihood of the means in their own units, so that scales can be compared."""
+    slopes = scale.slope(scale.targets)
+    errors = _error_covariance(sites, _shrunk(sites, variances / slopes**2))
+    return StochasticProcess(sites.features, sites.owner, tuning[0], errors).misfit(scale.targets) + float(
+        np.log(slopes).sum()
+    )
 
 
 def _shrunk(sites: Sites, variances: Floats) -> Floats:

@@ -10,6 +10,8 @@ from asktell.arrays import Bools, Floats, Ints
 from asktell.problem.codec import Codec
 from asktell.problem.variables import UNKNOWN_SEED
 
+SHARED_SUCCESS = 0.2  # the weight of a success on a seed that no design failed
+
 
 def grouped(rows: Floats) -> tuple[Ints, Ints]:
     """The first row of each group of equal rows, in order of appearance; and each row's group."""
@@ -94,12 +96,12 @@ class Pool:
         """Of one run of each output: the median among the designs where it varies."""
         return np.sqrt([np.median(column[column > 0]) if column.any() else 0.0 for column in self.variances.T])
 
-    def telling_failures(self) -> tuple[Ints, Ints]:
-        """Each design's attempts and failures, without the seeds on which all designs fared alike."""
+    def telling_failures(self) -> tuple[Floats, Ints]:
+        """Each design's attempts and failures, discounting the seeds on which all designs fared alike."""
         failed, seeds = np.isnan(self.trial_y[:, 0]), self.codec.seeds_of(self.trial_x)
         telling = (seeds == UNKNOWN_SEED) | (np.isin(seeds, seeds[failed]) & np.isin(seeds, seeds[~failed]))
-        attempts = np.bincount(self.members[telling], minlength=len(self))
-        return attempts, np.bincount(self.members[telling & failed], minlength=len(self))
+        attempts = np.bincount(self.members, np.where(telling, 1, SHARED_SUCCESS * ~failed), len(self))
+        return attempts.astype(float), np.bincount(self.members[telling & failed], minlength=len(self))
 
     def has_unexplained_failures(self, latest: int) -> bool:
         """Whether one of so many latest trials failed on a seed with which no design has succeeded."""

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from asktell.parts.population import Population, nobody
 from asktell.parts.ranking import survivors
 from asktell.problem.space import Space
 from asktell.stateful import Stateful
+
+if TYPE_CHECKING:
+    from asktell.noise.pool import Pool
+    from asktell.noise.selection import Test
 
 MOST_MEMBERS = 100_000
 
@@ -26,11 +30,28 @@ class Run(Protocol):
     @property
     def used(self) -> int: ...
 
+    @property
+    def repeats(self) -> bool:
+        """Whether a design that is proposed again is evaluated again."""
+
     def unseen(self, genes: Floats) -> Bools:
         """Which rows were never asked, and do not repeat an earlier row."""
 
     def open_genes(self) -> Floats:
         """The trials that wait for results; none unless the run is asynchronous."""
+
+
+class Noise(Protocol):
+    """What an algorithm that models noise may know of a noisy run, where a result is a mean of replications."""
+
+    @property
+    def outputs(self) -> int: ...
+
+    def pool(self) -> "Pool":
+        """Every replication so far."""
+
+    def test(self, pool: "Pool") -> "Test":
+        """What the best designs will face at the end."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +61,7 @@ class Task:
     constraints: int
     rng: Rng
     run: Run
+    noise: Noise | None = None
 
     @property
     def progress(self) -> float:
@@ -80,6 +102,9 @@ class Algorithm(Stateful, ABC):
     def params(self, x: Floats) -> dict[str, Any] | None:
         """What the evaluator receives for a design, if that is not the problem's own variables."""
         return None
+
+    def inherit(self, previous: Self) -> None:
+        """A noisy study starts its algorithm afresh for each stage. Take over what `params` depends on."""
 
     def nobody(self) -> Population:
         return nobody(self._space.width, self._task.objectives, self._task.constraints, self.memo_width)

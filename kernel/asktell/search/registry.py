@@ -20,19 +20,25 @@ class Entry:
     objectives: str
     summary: str
     needs: str = ""  # an option that has no default
+    noisy_path: str = ""  # a variant that models noise
 
     def supports(self, objectives: int) -> bool:
         return self.objectives in (ANY, ONE if objectives == 1 else SEVERAL)
 
-    def load(self) -> "type[Algorithm]":
-        module, name = self.path.split(":")
+    def load(self, noisy: bool = False) -> "type[Algorithm]":
+        module, name = (self.noisy_path if noisy and self.noisy_path else self.path).split(":")
         kind: type[Algorithm] = getattr(import_module(module, __package__), name)
         return kind
 
 
 REGISTRY = {
     "nsga2": Entry(".nsga2:Nsga2", ANY, "NSGA-II with constrained domination"),
-    "surrogate": Entry(".surrogate:Surrogate", ANY, "Search on models of the outputs, for small budgets"),
+    "surrogate": Entry(
+        ".surrogate:Surrogate",
+        ANY,
+        "Search on models of the outputs, for small budgets",
+        noisy_path=".noisy_surrogate:NoisySurrogate",
+    ),
     "ccmo": Entry(".ccmo:Ccmo", SEVERAL, "Two populations, of which one ignores the constraints"),
     "lshade": Entry(".lshade:Lshade", ONE, "Adaptive differential evolution with a shrinking population"),
     "de": Entry(".de:De", ONE, "Plain differential evolution"),
@@ -74,8 +80,12 @@ class Choice:
     options: dict[str, Any]
     why: str = ""
 
+    @property
+    def models_noise(self) -> bool:
+        return bool(REGISTRY[self.name].noisy_path)
+
     def build(self, task: "Task") -> "Algorithm":
-        kind = REGISTRY[self.name].load()
+        kind = REGISTRY[self.name].load(noisy=task.noise is not None)
         known = options_of(kind)
         for option in self.options:
             if option not in known:

@@ -7,33 +7,35 @@ sources: children of the best designs, which models need only rank; and an NSGA-
 when they are good. The batch is shared between the two by their recent success. A search that stalls mutates harder.
 """
 
-from functools import cache
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import ndtri
-from threadpoolctl import ThreadpoolController
 
-from asktell.arrays import Floats, Ints
+from asktell.arrays import Bools, Floats, Ints
 from asktell.errors import whole
 from asktell.parts.differential import below, step
 from asktell.parts.directions import farthest_first
-from asktell.parts.population import Population, finite_range, total_violation
+from asktell.parts.population import NO_SLOT, Population, finite_range, total_violation
 from asktell.parts.ranking import best_front, survivors, tournament
 from asktell.parts.variation import mutate, mutate_surely, offspring
 from asktell.search.base import Algorithm, Proposal, Task
-from asktell.surrogates.committee import Committee, Committees
+from asktell.surrogates.committee import Committees
 from asktell.surrogates.forest import Forest
 from asktell.surrogates.improvement import Prospects, lower_to
+from asktell.surrogates.threads import one_thread
 
 MOST_TRAINED, MOST_KEPT, MOST_RIVALS, MOST_OPEN, MOST_CONSTRAINT_MODELS = 240, 1000, 150, 256, 12
 LEAST_RESULTS, PARENTS, CHILDREN, SCENARIOS = 4, 12, 400, 24
+# Of a batch, where designs may be asked again. With real variables, a near neighbour tells as much as a repeat.
+REPEATED_IF_DISCRETE, REPEATED_OTHERWISE = 0.25, 0.1
 NEAR, FAR = 0, 1  # the sources of candidates, which ride in each design's slot
 
 
-@cache
-def _threads() -> Any:
-    return ThreadpoolController()
+class Model(Protocol):
+    def quantiles(self, x: Floats, scores: Floats) -> Floats:
+        """For each standard score, a row of predictions that many deviations above the mean."""
 
 
 class Surrogate(Algorithm):
@@ -64,33 +66,48 @@ class Surrogate(Algorithm):
         self.tries, self.wins = np.full(2, 2.0), np.ones(2)  # by source, fading
         self.stalled = 0  # results since the last improvement
         self.error = 1.0
-        self._models: list[Committee] = []
+        self._models: Sequence[Model] = []
         self._failures: Forest | None = None
+        self._repeated_share = REPEATED_IF_DISCRETE if task.space.all_discrete else REPEATED_OTHERWISE
 
     def observe(self, told: Population) -> None:
         if self.data.succeeded.any():
             best, leads = best_front(self.data), np.full(len(told), np.inf)
             lower_to(leads, told.f, best.f)
             improved = (told.violation < best.violation[0]) | (told.feasible & (leads > 0))
-            sourced, fading = told.slot >= 0, 0.98 ** len(told)
-            self.tries = fading * self.tries + np.bincount(told.slot[sourced], minlength=2)
-            self.wins = fading * self.wins + np.bincount(told.slot[sourced & improved], minlength=2)
+            self._credit(told.slot, improved)
             self.stalled = 0 if improved.any() else self.stalled + len(told)
         self.data += told
         if len(self.data) > 1.2 * MOST_KEPT:
             self.data = self.data[self._informative(self.data, MOST_KEPT)]
+
+    def _credit(self, sources: Ints, improved: Bools) -> None:
+        sourced, fading = sources >= 0, 0.98 ** len(sources)
+        self.tries = fading * self.tries + np.bincount(sources[sourced], minlength=2)
+        self.wins = fading * self.wins + np.bincount(sources[sourced & improved], minlength=2)
 
     def propose(self) -> Proposal:
         results = self.data[self.data.succeeded]
         if len(self.data) < self.initial or len(results) < LEAST_RESULTS:
             return self.sample(max(self.initial - len(self.data), LEAST_RESULTS))
         self.phase = "improve" if results.feasible.any() else "feasibility"
-        # One thread is quicker on matrices this small, and rounds the same way whatever the number of cores.
-        with _threads().limit(limits=1, user_api="blas"):
+        with one_thread():
             self._fit(results[self._informative(results, MOST_TRAINED)])
-            count = self._task.run.wanted or self.batch
-            sources = [self._children(results, max(CHILDREN, 4 * count)), self._scout(results)]
-            return self._choose(results, sources, count)
+            return self._next_batch(results)
+
+    def _next_batch(self, results: Population) -> Proposal:
+        count = self._task.run.wanted or self.batch
+        repeats = int(self._rng.binomial(count, self._repeated_share)) if self._task.run.repeats else 0
+        genes, sources = [results.genes[:0]], [np.empty(0, dtype=np.int64)]
+        if repeats < count:
+            candidates = [self._children(results, max(CHILDREN, 4 * count)), self._scout(results)]
+            new, source = self._choose(results, candidates, count - repeats)
+            genes.append(new)
+            sources.append(source)
+        if self._task.run.repeats and (missing := count - len(genes[-1])):
+            genes.append(self._repeats(results, missing))
+            sources.append(np.full(missing, NO_SLOT))
+        return Proposal(np.concatenate(genes), np.concatenate(sources)) if len(genes[-1]) else self.sample(count)
 
     def live_values(self) -> dict[str, Any]:
         return {} if self.phase == "sample" else {"surrogate_error": self.error, "stalled": self.stalled}
@@ -119,13 +136,16 @@ class Surrogate(Algorithm):
             # An amount of excess is 0 for every design that is fine. Put those clearly on the right side.
             targets.append((output, np.where(g > 0, g, -np.median(g[g > 0]) / 2) if g.min() == 0 else g, 0.0))
         owner = self._space.feature_genes(steps=True)
-        self._models = [self.committees.fit(output, x, owner, y, anchor, self._rng) for output, y, anchor in targets]
-        self.error = float(np.mean([model.error for model in self._models]))
+        self._models = models = [self.committees.fit(output, x, owner, y, at, self._rng) for output, y, at in targets]
+        self.error = float(np.mean([model.error for model in models]))
+        self._fit_failures()
+
+    def _fit_failures(self) -> None:
         self._failures = None
         if (failed := ~self.data.succeeded).any():
-            tried = max(x.shape[1] // 2, 1)
+            x = self._features(self.data.genes)
             self._failures = Forest(
-                self._features(self.data.genes), failed.astype(float), self._rng, features_per_split=tried, trees=24
+                x, failed.astype(float), self._rng, features_per_split=max(x.shape[1] // 2, 1), trees=24
             )
 
     def _predict(self, genes: Floats, scores: Floats) -> tuple[Floats, Floats, Floats]:
@@ -185,13 +205,21 @@ class Surrogate(Algorithm):
         self.scouts = genes
         return np.concatenate(seen)
 
-    def _choose(self, results: Population, sources: list[Floats], count: int) -> Proposal:
+    def _repeats(self, results: Population, count: int) -> Floats:
+        """The designs that the models, which average over repeats, expect most of."""
+        genes = np.unique(results.genes, axis=0)
+        f, violation, _ = self._predict(genes, np.full((1, len(self._models)), -1.0))
+        best, fitness = survivors(np.ascontiguousarray(f[0]), violation[0], max(count, len(best_front(results))))
+        return genes.take(best[tournament(fitness, count, self._rng)], axis=0)
+
+    def _choose(self, results: Population, sources: list[Floats], count: int) -> tuple[Floats, Ints]:
+        """At most `count` candidates that were never asked, and their sources."""
         rng, run = self._rng, self._task.run
         pool, source = np.concatenate(sources[::-1]), np.repeat([FAR, NEAR], [len(sources[FAR]), len(sources[NEAR])])
         new, waiting = run.unseen(pool), run.open_genes()[-MOST_OPEN:]
         genes, source = np.concatenate([waiting, pool[new]]), np.concatenate([np.full(len(waiting), -1), source[new]])
         if not new.any():
-            return self.sample(count)
+            return genes[:0], source[:0]
         strata = ndtri((np.arange(SCENARIOS) + 0.5) / SCENARIOS)
         f, violation, success = self._predict(genes, rng.permuted(np.tile(strata, (len(self._models), 1)), axis=1).T)
 
@@ -212,4 +240,4 @@ class Surrogate(Algorithm):
             chosen.append(prospects.best_of(np.flatnonzero(wanted if wanted.any() else free)))
             prospects.assume(chosen[-1])
             free[chosen[-1]] = False
-        return Proposal(genes[chosen], source[chosen])
+        return genes[chosen], source[chosen]

@@ -8,7 +8,8 @@ Departures: the paper calls the transformed problem unconstrained, but budgets m
 allocations are scaled down to it. Budgets move in steps, so each subproblem is solved once and then cached.
 """
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,7 +36,9 @@ class TransformDivide(Algorithm):
         ):
             raise InputError("transform-divide needs the problem that division.problem(...) gives")
         fitting = [name for name, entry in REGISTRY.items() if entry.supports(task.objectives) and not entry.needs]
-        self.outer = Choice(one_of("outer", outer, fitting), {"population": population}).build(task)
+        self.outer = Choice(one_of("outer", outer, fitting), {"population": population}).build(
+            replace(task, noise=None)
+        )
         self._division, self._step = division, (division.high - division.low) / division.steps
         self.memo_width = self.outer.memo_width
         self.seed = int(task.rng.integers(2**32))
@@ -55,6 +58,9 @@ class TransformDivide(Algorithm):
     def params(self, x: Floats) -> dict[str, Any]:
         keys = self._keys(self._affordable(x[None]))[0]
         return self._division.assemble([self._solution(key) for key in keys.tolist()])
+
+    def inherit(self, previous: Self) -> None:
+        self.seed, self.solved = previous.seed, previous.solved
 
     def live_values(self) -> dict[str, Any]:
         return self.outer.live_values() | {"subproblems_solved": len(self.solved)}

@@ -18,6 +18,7 @@ from asktell.study.messages import (
     Stop,
     StopsWaiting,
     StoreResults,
+    StoreSnapshot,
     StoreState,
     StoreTrials,
 )
@@ -51,6 +52,7 @@ class StudyActor:
         self._any_success = len(engine.result()) > 0
         self._first_causes: dict[int, str | None] = {}
         self._stopped = False
+        self._confirmation = engine.confirmation
 
     def handle(self, event: Event, now: float) -> list[Command]:
         """An event that raises `InputError` has changed nothing."""
@@ -198,6 +200,9 @@ class StudyActor:
         for trial in batch:
             self._leases.add(trial)
         commands: list[Command] = [StoreTrials(self._ledger.records(first))]
+        if self._engine.confirmation != self._confirmation:
+            self._confirmation = self._engine.confirmation
+            commands.append(StoreSnapshot())
         if self._ledger.used >= self._next_state_record:
             self._next_state_record = self._ledger.used + self._engine.budget // STATE_RECORDS
             commands.append(StoreState(self._engine.state()))

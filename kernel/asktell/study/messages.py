@@ -72,6 +72,11 @@ class StoreState:
 
 
 @dataclass(slots=True)
+class StoreSnapshot:
+    """The finalists of a noisy study have changed, which its rows do not show."""
+
+
+@dataclass(slots=True)
 class Send:
     """To be carried out only after everything to be stored before it is committed."""
 
@@ -84,4 +89,4 @@ class Stop:
     error: str | None = None
 
 
-Command = StoreTrials | StoreResults | StoreState | Send | Stop
+Command = StoreTrials | StoreResults | StoreState | StoreSnapshot | Send | Stop

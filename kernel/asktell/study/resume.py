@@ -1,15 +1,17 @@
 """Bringing a run to where a stored study stopped. The stored trials are the truth; a snapshot is a shortcut."""
 
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
+from asktell.arrays import Bools, Floats
 from asktell.contract import snapshot
 from asktell.contract.engine import Engine, restored
 from asktell.contract.records import Records, Status
 from asktell.contract.settings import OBJECT
 from asktell.errors import InputError
+from asktell.problem.variables import UNKNOWN_SEED
 
 
 def resumed(given: Engine, saved: bytes, stored_since: Callable[[int], Records]) -> tuple[Engine, bool]:
@@ -35,7 +37,7 @@ def _at_snapshot(given: Engine, saved: bytes, stored_since: Callable[[int], Reco
     try:
         engine, exact = restored(snapshot.unpack(saved), objects)
     except InputError:
-        engine, exact = Engine(given.problem, replace(settings)), False
+        engine, exact = Engine(given.problem, settings), False
     ledger = engine.ledger
     stored = stored_since(int(ledger.open_ids().min(initial=ledger.next_id)))
     known = int(np.searchsorted(stored.ids, ledger.next_id))
@@ -61,11 +63,32 @@ def _tell(engine: Engine, stored: Records) -> None:
 
 
 def _bring(given: Engine, engine: Engine) -> None:
-    schedule, ledger = engine.schedule, engine.ledger
+    schedule = engine.schedule
     engine.extend(given.budget)
     brought = given.ledger.records()
-    brought = brought[(brought.status != Status.OPEN) & ledger.unseen(brought.x)]
+    brought = brought[brought.status != Status.OPEN]
+    brought = brought[_lacking(engine, brought)]
     brought.status = np.where(np.isnan(brought.y[:, 0]), Status.ADDED_FAILED, Status.ADDED)
     schedule.adopt(brought)
     queued = {x.tobytes() for x in schedule.enqueued}
-    schedule.enqueued += [x for x in given.schedule.enqueued if x.tobytes() not in queued and ledger.unseen(x[None])[0]]
+    schedule.enqueued += [x for x in given.schedule.enqueued if x.tobytes() not in queued and not _was_asked(engine, x)]
+
+
+def _lacking(engine: Engine, brought: Records) -> Bools:
+    """The same command again brings the same warm start, whose replications must not count twice."""
+    if not engine.settings.noisy:
+        return engine.ledger.unseen(brought.x)
+    stored = engine.ledger.records()
+    spare = Counter(row.tobytes() for row in np.hstack([stored.x, stored.y]))
+    lacking: Bools = (engine.codec.seeds_of(brought.x) == UNKNOWN_SEED) | engine.ledger.unseen(brought.x)
+    for index, row in enumerate(np.hstack([brought.x, brought.y])):
+        spare[row.tobytes()] -= 1
+        lacking[index] &= spare[row.tobytes()] < 0
+    return lacking
+
+
+def _was_asked(engine: Engine, x: Floats) -> bool:
+    codec = engine.codec
+    if codec.seed_name is None or codec.seeds_of(x[None])[0] != UNKNOWN_SEED:
+        return not engine.ledger.unseen(x[None])[0]
+    return bool((codec.designs_of(engine.ledger.records().x) == codec.designs_of(x)).all(axis=1).any())

@@ -43,6 +43,10 @@ class StochasticProcess(Process):
         by_part = self._shares * [np.vdot(surprise, part) for part in self._error_parts]
         return np.concatenate([self._gradient(surprise, surprise * through_errors), by_part])
 
+    def misfit(self, y: Floats) -> float:
+        """The negative log likelihood, less a constant."""
+        return float(y @ self.weights(y) / 2 - np.log(np.diag(self._whiten)).sum())
+
     def denoised(self, y: Floats) -> Floats:
         """The expected true values of the training rows."""
         return y - self._error @ self.weights(y)
