@@ -15,19 +15,18 @@ import asktell as at
 from asktell_adapters import Client
 
 WEEK = 7 * 24 * 60  # minutes
-chance = random.Random(1)
 
 
 def patient(
-    env: simpy.Environment, nurses: simpy.Resource, doctors: simpy.Resource, waits: list[float]
+    env: simpy.Environment, nurses: simpy.Resource, doctors: simpy.Resource, needs: list[float], waits: list[float]
 ) -> Iterator[Any]:
     waited = 0.0
-    for staff, minutes in ((nurses, 10), (doctors, 35)):
+    for staff, minutes in zip((nurses, doctors), needs, strict=True):
         with staff.request() as turn:
             queued = env.now
             yield turn
             waited += env.now - queued
-            yield env.timeout(chance.expovariate(1 / minutes))
+            yield env.timeout(minutes)
     waits.append(waited)
 
 
@@ -36,10 +35,12 @@ def manager(env: simpy.Environment, tuner: at.Optimizer | Client) -> Iterator[An
         for trial in tuner.ask(1):
             rota, waits, visits = trial.params, list[float](), []
             nurses, doctors = simpy.Resource(env, rota["nurses"]), simpy.Resource(env, rota["doctors"])
-            end = env.now + WEEK
+            # All draws are made at arrival, so rotas that share a seed see the same patients.
+            chance, end = random.Random(rota["seed"]), env.now + WEEK
             while env.now < end:
                 yield env.timeout(chance.expovariate(1 / 12))
-                visits.append(env.process(patient(env, nurses, doctors, waits)))
+                needs = [chance.expovariate(1 / minutes) for minutes in (10, 35)]
+                visits.append(env.process(patient(env, nurses, doctors, needs, waits)))
             yield env.all_of(visits)
             outputs = {
                 "mean_wait": sum(waits) / len(waits),
@@ -59,11 +60,12 @@ if __name__ == "__main__" and sys.argv[1:]:
         simulate(client)
 elif __name__ == "__main__":
     problem = at.Problem(
-        variables={"nurses": at.Integer(1, 6), "doctors": at.Integer(2, 12)},
+        variables={"nurses": at.Integer(1, 6), "doctors": at.Integer(2, 12), "seed": at.Seed()},
         objectives={"mean_wait": "min", "wages": "min"},
         constraints={"long_waits": at.AtMost(0.05)},
     )
-    opt = at.optimizer(problem, "nsga2", budget=150, seed=1, population=15, repeats=True)
+    opt = at.optimizer(problem, budget=200, seed=1)
     simulate(opt)
     best = opt.result().pick()
     print("Compromise rota:", best.params, best.outputs)
+    print(f"Long waits: {best.low['long_waits']:.1%} to {best.high['long_waits']:.1%}, from {best.runs} fresh weeks")

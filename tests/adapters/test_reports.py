@@ -141,3 +141,14 @@ def test_large_single_objective_infeasible_and_empty_studies(browser, tmp_path, 
     assert (tmp_path / "report.html").stat().st_size < 10_000_000
     with opened(browser, tmp_path) as page:
         assert f"{budget:,} designs were tried" in page.inner_text(".lead")
+
+
+def test_a_noisy_report_shows_intervals_and_says_how_sure_it_is(browser, tmp_path):
+    test = benchmark("department", days=2)
+    result = run(at.optimizer(test.problem, budget=300, seed=1), test, study=tmp_path, progress=False)
+    write_files(tmp_path)
+    with opened(browser, tmp_path) as page:
+        assert "with at least 90% certainty" in page.inner_text("#sureness")
+        assert " to " in page.inner_text("#outputs") and "seed" not in page.inner_text("#variables")
+        assert page.locator("#front .yerror").count() == len(result) > 1
+        assert {"Confirmed", "Tried, not confirmed"} <= set(page.locator("#front .legendtext").all_text_contents())

@@ -7,17 +7,14 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from asktell.arrays import Floats, Ints
 from asktell.contract.engine import Engine
 from asktell.contract.result import Result
-from asktell.errors import StudyError, located
-from asktell.problem.codec import Codec
-from asktell.problem.problem import Problem
-from asktell_adapters.cli.printing import Stopped, say, say_table
+from asktell.errors import located
+from asktell_adapters.cli.printing import Stopped, say
 from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.drivers.progress import announce_compiling, showing_progress
 from asktell_adapters.drivers.server import Server
-from asktell_adapters.report.study import shown_rows, write_report
+from asktell_adapters.report.study import write_report
 from asktell_adapters.storage.export import export, stored_result
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_adapters.storage.warm_start import warm_start
@@ -28,7 +25,6 @@ from asktell_adapters.wire.security import ServerKeys
 from asktell_adapters.workers.pool import Pool
 from asktell_evaluators.tables.writing import refuse_overwriting
 
-SHOWN_DESIGNS = 12
 OUTPUT_FILES = ("front.csv", "trials.csv", "report.html")
 
 
@@ -122,34 +118,3 @@ def write_files(out: Path) -> Result:
         export(study, result, out)
         write_report(study, result, out / "report.html")
     return result
-
-
-def say_front(result: Result, problem: Problem, names: Sequence[str]) -> None:
-    """Some designs from along the front, with the compromise marked. `names` are the first of the outputs."""
-    if not len(result):
-        raise StudyError("every trial failed, and `asktell status` lists the causes. Mend those, and use a new folder.")
-    if result.feasible:
-        say(f"\nThe front has {len(result):,} feasible designs, from {result.evaluations:,} evaluations:")
-    else:
-        say(f"\nNo design met every constraint in {result.evaluations:,} evaluations. The closest:")
-    say_designs(
-        ["trial", *names], result.ids, result.outputs[:, : len(names)], Codec(problem).objectives(result.outputs)
-    )
-    if not result.feasible:
-        say("Run again with a larger --budget, or see in the report which limits stand in the way.")
-
-
-def say_designs(header: Sequence[str], ids: Ints, figures: Floats, f: Floats) -> None:
-    rows, picked = shown_rows(f, SHOWN_DESIGNS)
-    say_table(
-        [*header, ""],
-        [[str(ids[row]), *figures[row].tolist(), "<- compromise" * int(row == rows[picked])] for row in rows],
-        alike=range(1, len(header)),
-    )
-    if len(rows) < len(ids):
-        say(f"  ... and {len(ids) - len(rows):,} more")
-
-
-def say_files(out: Path) -> None:
-    say(f"\nOpen {out / 'report.html'} to explore the results.")
-    say(f"The front is in {out / 'front.csv'}, and every trial in {out / 'trials.csv'} and {out / 'study.db'}.")

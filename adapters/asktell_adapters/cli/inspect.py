@@ -8,7 +8,7 @@ from typer import Option
 from asktell.errors import listed, one_of
 from asktell_adapters.cli import options
 from asktell_adapters.cli.printing import say, say_table
-from asktell_adapters.report.wording import failures_by_cause, figure
+from asktell_adapters.report.wording import counted, failures_by_cause, figure
 
 
 def status(folder: options.StudyFolder) -> None:
@@ -28,9 +28,10 @@ def status(folder: options.StudyFolder) -> None:
         if added := counts["added"] + counts["added-failed"]:
             others += f"; and {added:,} from a warm start, of which {counts['added-failed']:,} failed"
         say(f"Evaluations: {result.evaluations:,} of {settings['budget']:,}; {others}")
-        say(
-            f"Front:       {len(result):,} feasible designs" if result.feasible else "Front:       nothing feasible yet"
-        )
+        front = counted(len(result), "feasible design") if result.feasible else "nothing feasible yet"
+        if len(result) and not result.confirmed:
+            front = f"{counted(len(result), 'leading design')}, unconfirmed"
+        say(f"Front:       {front}")
         live = {name: value for name, value in state.items() if isinstance(value, float)}
         if live:
             say("State:       " + ", ".join(f"{name} {figure(value)}" for name, value in live.items()))

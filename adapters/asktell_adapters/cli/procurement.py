@@ -44,7 +44,7 @@ def plan(
     """Find the best trade-offs between epidemic control and common treatment."""
     import numpy as np
 
-    from asktell_adapters.cli.conduct import say_designs
+    from asktell_adapters.cli.findings import say_designs
     from asktell_adapters.report.procurement import FILES, FRONT_COLUMNS, front_figures, write_plans
     from asktell_adapters.storage.study_file import StudyFile
     from asktell_adapters.study_toml import settings_from

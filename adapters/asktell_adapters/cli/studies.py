@@ -5,25 +5,37 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from asktell.errors import one_of
 from asktell_adapters.cli import options
-from asktell_adapters.cli.printing import say, say_table
+from asktell_adapters.cli.printing import say
 
 if TYPE_CHECKING:
-    from asktell_adapters.study_toml import Plan
+    from asktell.contract.engine import Engine
 
 
-def init(folder: Annotated[Path, Argument(metavar="[DIR]", help="The folder to write into.")] = Path()) -> None:
+EXAMPLES = {
+    "clinic": {"study.toml": "study.toml", "clinic.py": "clinic.py.txt"},
+    "department": {"study.toml": "department.toml"},
+}
+
+
+def init(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="The folder to write into.")] = Path(),
+    example: Annotated[
+        str, Option(metavar="|".join(EXAMPLES), help="A formula to replace with your own, or a random simulator.")
+    ] = "clinic",
+) -> None:
     """Write a starter study that runs."""
     from importlib.resources import files
 
     from asktell_evaluators.tables.writing import refuse_overwriting
 
-    starters = {"study.toml": "study.toml", "clinic.py": "clinic.py.txt"}
+    starters = EXAMPLES[one_of("--example", example, EXAMPLES)]
     refuse_overwriting(folder, starters)
     folder.mkdir(parents=True, exist_ok=True)
     for name, source in starters.items():
         (folder / name).write_bytes((files("asktell_adapters.cli") / "starter" / source).read_bytes())
-    say(f"Wrote {folder / 'study.toml'} and {folder / 'clinic.py'}. Next:")
+    say(f"Wrote {' and '.join(str(folder / name) for name in starters)}. Next:")
     say(f"  asktell run {folder / 'study.toml'} --out {folder / 'results'}")
 
 
@@ -41,8 +53,8 @@ def run(
     from asktell_adapters.study_toml import read_study
 
     plan = read_study(study, algorithm, budget, seed, local=True)
-    conduct(plan, out, workers or options.default_workers(), warm_start or ())
-    _conclude(plan, out)
+    engine = conduct(plan, out, workers or options.default_workers(), warm_start or ())
+    _conclude(engine, out)
 
 
 def serve(
@@ -68,21 +80,18 @@ def serve(
     keys = server_keys(key, allow or ())
     address = checked_bind_address(bind, keys, insecure)
     plan = read_study(study, algorithm, budget, seed, local=False)
-    conduct(plan, out, 0, warm_start or (), address, keys, link_timeout)
-    _conclude(plan, out)
+    engine = conduct(plan, out, 0, warm_start or (), address, keys, link_timeout)
+    _conclude(engine, out)
 
 
-def _conclude(plan: "Plan", out: Path) -> None:
-    from asktell.problem.codec import Codec
-    from asktell_adapters.cli.conduct import say_files, say_front, write_files
+def _conclude(engine: "Engine", out: Path) -> None:
+    from asktell_adapters.cli import findings
+    from asktell_adapters.cli.conduct import write_files
 
     result = write_files(out)
-    codec = Codec(plan.problem)
-    say_front(result, plan.problem, plan.problem.outputs[:8])
-    picked = result.pick()
-    columns = list(codec.columns(picked.x[None]).items())
-    say(f"\nThe compromise, trial {picked.id}:")
-    say_table(["variable", "value"], [[name, *values.tolist()] for name, values in columns[:20]])
-    if len(columns) > 20:
-        say(f"  ... and {len(columns) - 20:,} more")
-    say_files(out)
+    if engine.settings.noisy:
+        findings.say_noisy_front(result, engine.codec, engine.settings.certainty)
+    else:
+        findings.say_front(result, engine.problem, engine.problem.outputs[: findings.SHOWN_OUTPUTS])
+    findings.say_pick(result, engine.codec)
+    findings.say_files(out)

@@ -53,7 +53,8 @@ def design(
     warm_start: options.WarmStart = None,
 ) -> None:
     """Find the best trade-offs between travel time and exceptions. By default it takes about a minute."""
-    from asktell_adapters.cli.conduct import conduct, say_files, say_front, write_files
+    from asktell_adapters.cli.conduct import conduct, write_files
+    from asktell_adapters.cli.findings import say_files, say_front
     from asktell_adapters.report.trauma import subject_of
     from asktell_adapters.study_toml import Plan, settings_from
     from asktell_evaluators.trauma.system import CAVEAT

@@ -9,11 +9,13 @@ from asktell.arrays import Floats, Ints
 from asktell.contract.archive import Archive
 from asktell.contract.records import Records
 from asktell.contract.result import Result, compromise
+from asktell.contract.verdict import pool_of
 from asktell.indicators import hypervolume
 from asktell.problem.codec import Codec
 from asktell.problem.limits import sides
 from asktell.problem.problem import column_names
 from asktell_adapters.report.page import write_page
+from asktell_adapters.report.sureness import figures_of, how_sure
 from asktell_adapters.report.wording import failures_by_cause, figure
 from asktell_adapters.storage.study_file import StudyReader
 
@@ -36,10 +38,12 @@ def write_report(study: StudyReader, result: Result, path: Path) -> None:
         write_page(path, **page)
         return
     labels = {name: name for name in codec.outputs} | subject.get("labels", {})
-    sampled, fronts = _survey(study)
+    noisy = study.settings.noisy
+    sampled, fronts = (_design_means(study), []) if noisy else _survey(study)
     rows, picked = shown_rows(codec.objectives(result.outputs), min(MOST_DESIGNS, max(MOST_VALUES // codec.width, 20)))
     others = sampled[:: len(sampled) // MOST_OTHERS + 1]
-    columns = list(codec.columns(result.x[rows]).values())[:MOST_VARIABLES]
+    variables = [name for name in column_names(codec.problem) if name != codec.seed_name][:MOST_VARIABLES]
+    columns = list(map(codec.columns(result.x[rows]).__getitem__, variables))
     data = {
         "labels": [labels[name] for name in codec.outputs],
         "senses": list(codec.problem.objectives.values()),
@@ -50,12 +54,13 @@ def write_report(study: StudyReader, result: Result, path: Path) -> None:
         "total": len(result),
         "others": [_short(others[:, k]) for k in range(len(codec.signs))],
         "othersFeasible": (codec.excesses(others) <= 0).all(axis=1).tolist(),
-        "variables": column_names(codec.problem)[:MOST_VARIABLES],
+        "variables": variables,
         "values": [
             [figure(value)[:60] for value in row] for row in zip(*(column.tolist() for column in columns), strict=True)
         ],
         "curves": [curve for curve in (_progress(codec, fronts, labels), *_state_curves(states)) if curve["x"]],
         "subject": subject,
+        "noise": _uncertainty(result, rows) if noisy else None,
     }
     state = {"algorithm": study.fact("settings")["algorithm"], "phase": "", "why": "", **(states[-1] if states else {})}
     write_page(
@@ -65,6 +70,7 @@ def write_report(study: StudyReader, result: Result, path: Path) -> None:
         title=subject.get("name", "Study"),
         result=result,
         counts=counts,
+        sureness=how_sure(result, codec, study.settings.certainty) if noisy and len(result) else [],
         state=state,
         settings=study.fact("settings"),
         limits=_limits(codec, sampled, result.outputs[rows] if result.feasible else None, labels),
@@ -83,6 +89,25 @@ def shown_rows(f: Floats, most: int) -> tuple[Ints, int]:
 
 def _short(values: Floats) -> list[float]:
     return [float(f"{value:.6g}") for value in values.tolist()]
+
+
+def _uncertainty(result: Result, rows: Ints) -> dict[str, Any]:
+    def bars(lengths: Floats) -> list[list[float]]:
+        return [_short(row) for row in np.nan_to_num(lengths[rows], posinf=0)]
+
+    return {
+        "confirmed": result.confirmed and result.feasible,
+        "figures": [figures_of(result, row) for row in rows.tolist()],
+        "below": bars(result.outputs - result.low),
+        "above": bars(result.high - result.outputs),
+        "runs": result.runs[rows].tolist(),
+        "failed": result.failed[rows].tolist(),
+    }
+
+
+def _design_means(study: StudyReader) -> Floats:
+    pool = pool_of(study.codec, study.records())
+    return pool.means.compress(pool.runs > 0, axis=0)[:: len(pool) // MOST_SAMPLED + 1]
 
 
 def _survey(study: StudyReader) -> tuple[Floats, list[tuple[int, Floats]]]:

@@ -14,6 +14,10 @@ def figure(value: Any) -> str:
     return f"{value:,.1f}" if 100 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def column_of_figures(values: Sequence[float]) -> list[str]:
     """Values of one quantity, with as many decimals each as the finest needs, so that their points line up."""
     texts = [figure(value) for value in values]

@@ -10,10 +10,18 @@ function startFront(noun, today) {
       name, marker, mode: "markers", x: rows.map((row) => row[across]), y: rows.map((row) => row[up]), hoverinfo: "skip", ...more,
     });
     const tried = (data.othersFeasible || []).map((_, i) => data.others.map((column) => column[i]));
+    const bars = (k) => ({
+      type: "data", symmetric: false, color: BLUE, thickness: 1, width: 0,
+      array: data.noise.above.map((row) => row[k]), arrayminus: data.noise.below.map((row) => row[k]),
+    });
+    const [broke, other, best] = data.noise
+      ? ["Seemed to break a limit", "Tried, not confirmed", data.noise.confirmed ? "Confirmed" : "Likeliest, not confirmed"]
+      : ["Broke a limit", "Other designs tried", data.feasible ? "Best trade-offs" : "Closest to the limits"];
     const traces = [
-      points("Broke a limit", tried.filter((_, i) => !data.othersFeasible[i]), { color: "#e3c9c9", size: 4, symbol: "x" }),
-      points("Other designs tried", tried.filter((_, i) => data.othersFeasible[i]), { color: GREY, size: 4 }),
-      points(data.feasible ? "Best trade-offs" : "Closest to the limits", data.outputs, { color: BLUE, size: 9 }, {
+      points(broke, tried.filter((_, i) => !data.othersFeasible[i]), { color: "#e3c9c9", size: 4, symbol: "x" }),
+      points(other, tried.filter((_, i) => data.othersFeasible[i]), { color: GREY, size: 4 }),
+      points(best, data.outputs, { color: BLUE, size: 9 }, {
+        ...(data.noise ? { error_x: bars(across), error_y: bars(up) } : {}),
         customdata: data.ids, hoverinfo: "all", hovertemplate: `${noun} %{customdata}<br>%{x:,.6~r}; %{y:,.6~r}<extra></extra>`,
       }),
       points("Compromise", [data.outputs[data.compromise]], { color: ORANGE, size: 17, symbol: "star" }),
@@ -23,6 +31,7 @@ function startFront(noun, today) {
     // Poor early designs would squeeze the front into a corner, so the view starts close to it.
     const range = (k) => {
       const values = [...data.outputs, ...(today ? [today] : [])].map((row) => row[k]);
+      data.noise?.above.forEach((row, i) => values.push(data.outputs[i][k] + row[k], data.outputs[i][k] - data.noise.below[i][k]));
       const low = Math.min(...values), high = Math.max(...values);
       return high > low ? { range: [low - 0.12 * (high - low), high + 0.12 * (high - low)] } : {};
     };
@@ -33,7 +42,10 @@ function startFront(noun, today) {
   function pick(index) {
     byId("slider").value = index;
     byId("picked").textContent = `${noun} ${data.ids[index]}${several && index === data.compromise ? ": the compromise" : ""}`;
-    const rows = data.labels.map((label, k) => [label, data.outputs[index][k], ...(today ? [today[k]] : [])]);
+    const figures = (data.noise ? data.noise.figures : data.outputs)[index];
+    const rows = data.labels.map((label, k) => [label, figures[k], ...(today ? [today[k]] : [])]);
+    if (data.noise) rows.push(["Runs behind these figures", figure(data.noise.runs[index])]);
+    if (data.noise?.failed[index]) rows.push(["Runs that failed", `${(100 * data.noise.failed[index]).toFixed(1)}%`]);
     fillTable("outputs", ["Result", "Value", ...(today ? ["Today"] : [])], rows);
     showDesign(index);
     return several ? drawFront(index) : null;

@@ -1,0 +1,84 @@
+"""What a study found, in the terminal."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from textwrap import fill
+
+from asktell.arrays import Floats, Ints
+from asktell.contract.result import Result
+from asktell.errors import StudyError
+from asktell.problem.codec import Codec
+from asktell.problem.problem import Problem
+from asktell_adapters.cli.printing import say, say_table
+from asktell_adapters.report.study import shown_rows
+from asktell_adapters.report.sureness import figures_of, how_sure
+from asktell_adapters.report.wording import counted
+
+SHOWN_DESIGNS, SHOWN_OUTPUTS, SHOWN_VARIABLES = 12, 8, 20
+
+
+def _require_a_design(result: Result) -> None:
+    if not len(result):
+        raise StudyError("every trial failed, and `asktell status` lists the causes. Mend those, and use a new folder.")
+
+
+def say_front(result: Result, problem: Problem, names: Sequence[str]) -> None:
+    """Some designs from along the front, with the compromise marked. `names` are the first of the outputs."""
+    _require_a_design(result)
+    if result.feasible:
+        say(f"\nThe front has {counted(len(result), 'feasible design')}, from {result.evaluations:,} evaluations:")
+    else:
+        say(f"\nNo design met every constraint in {result.evaluations:,} evaluations. The closest:")
+    say_designs(
+        ["trial", *names], result.ids, result.outputs[:, : len(names)], Codec(problem).objectives(result.outputs)
+    )
+    if not result.feasible:
+        say("Run again with a larger --budget, or see in the report which limits stand in the way.")
+
+
+def say_designs(header: Sequence[str], ids: Ints, figures: Floats, f: Floats) -> None:
+    rows, picked = shown_rows(f, SHOWN_DESIGNS)
+    say_table(
+        [*header, ""],
+        [[str(ids[row]), *figures[row].tolist(), "<- compromise" * int(row == rows[picked])] for row in rows],
+        alike=range(1, len(header)),
+    )
+    if len(rows) < len(ids):
+        say(f"  ... and {len(ids) - len(rows):,} more")
+
+
+def say_noisy_front(result: Result, codec: Codec, certainty: float) -> None:
+    _require_a_design(result)
+    if result.feasible and result.confirmed:
+        say(f"\nThe front has {counted(len(result), 'confirmed design')}, from {result.evaluations:,} replications:")
+    else:
+        say(f"\nNo design was confirmed in {result.evaluations:,} replications. The likeliest:")
+    rows, picked = shown_rows(codec.objectives(result.outputs), SHOWN_DESIGNS)
+    header = ["trial", *codec.outputs[:SHOWN_OUTPUTS], "runs", *(["failed"] if result.failed.any() else []), ""]
+    table = []
+    for row in rows.tolist():
+        failed = [f"{result.failed[row]:.1%}"] if result.failed.any() else []
+        mark = "<- compromise" if row == rows[picked] and len(rows) > 1 else ""
+        figures = figures_of(result, row)[:SHOWN_OUTPUTS]
+        table.append([str(result.ids[row]), *figures, int(result.runs[row]), *failed, mark])
+    say_table(header, table)
+    if len(rows) < len(result):
+        say(f"  ... and {len(result) - len(rows):,} more")
+    for paragraph in how_sure(result, codec, certainty):
+        say("\n" + fill(paragraph, 100, break_on_hyphens=False).replace("--budget\n", "\n--budget "))
+
+
+def say_pick(result: Result, codec: Codec) -> None:
+    picked = result.pick()
+    columns = [
+        (name, *values.tolist()) for name, values in codec.columns(picked.x[None]).items() if name != codec.seed_name
+    ]
+    say(f"\nThe {'compromise' if len(result) > 1 else 'design'}, trial {picked.id}:")
+    say_table(["variable", "value"], columns[:SHOWN_VARIABLES])
+    if len(columns) > SHOWN_VARIABLES:
+        say(f"  ... and {len(columns) - SHOWN_VARIABLES:,} more")
+
+
+def say_files(out: Path) -> None:
+    say(f"\nOpen {out / 'report.html'} to explore the results.")
+    say(f"The front is in {out / 'front.csv'}, and every trial in {out / 'trials.csv'} and {out / 'study.db'}.")

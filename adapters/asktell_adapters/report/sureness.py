@@ -1,0 +1,69 @@
+"""How sure a noisy study's result is, in words that the terminal and the report share."""
+
+import math
+
+import numpy as np
+
+from asktell.contract.result import Result
+from asktell.contract.verdict import runs_to_settle, worst_excesses
+from asktell.errors import listed
+from asktell.problem.codec import Codec
+from asktell_adapters.report.wording import counted, figure
+
+
+def with_interval(mean: float, low: float, high: float) -> str:
+    """Digits go as far as the interval supports them."""
+    if low == high:
+        return figure(mean)
+    if not math.isfinite(high - low):
+        return f"{figure(mean)} (one run)"
+    decimals = max(1 - math.floor(math.log10(high - low)), 0)
+    if decimals > 12:
+        return f"{mean:.4g} ({low:.4g} to {high:.4g})"
+    return f"{mean:,.{decimals}f} ({low:,.{decimals}f} to {high:,.{decimals}f})"
+
+
+def figures_of(result: Result, row: int) -> list[str]:
+    return list(map(with_interval, *(values[row].tolist() for values in (result.outputs, result.low, result.high))))
+
+
+def how_sure(result: Result, codec: Codec, certainty: float) -> list[str]:
+    """Paragraphs about a result that has a design."""
+    level, which = f"{100 * certainty:g}%", "this design" if len(result) == 1 else "these designs"
+    if not result.confirmed:
+        paragraphs = [
+            f"Unconfirmed: {which} led so far, partly by luck, so the figures flatter. "
+            "Only the end of the study, on fresh runs, gives figures to act on."
+        ]
+    else:
+        paragraphs = [
+            f"The figures for {which} are averages of fresh runs that had no part in the choice. Brackets give the "
+            f"range that holds the true average with {level} certainty; single runs vary more. "
+            "Other designs may be as good: the study does not prove that none is better."
+        ]
+        if len(codec.limited_outputs):
+            paragraphs.insert(0, _about_limits(result, codec, level))
+    if result.failed.any():
+        paragraphs.append(
+            f"Take care: {'up to ' * (len(result) > 1)}{result.failed.max():.1%} of the runs of {which} failed. The "
+            "figures cover only the runs that finished, and mislead if the hard cases are those that fail."
+        )
+    return paragraphs
+
+
+def _about_limits(result: Result, codec: Codec, level: str) -> str:
+    if result.feasible:
+        subject = "this design meets" if len(result) == 1 else "each of these designs meets"
+        return f"Confirmed: {subject} every limit on average, with at least {level} certainty."
+    doubtful = codec.limited_outputs[worst_excesses(codec, result.low, result.high)[0] > 0]
+    names = listed(codec.outputs[output] for output in np.unique(doubtful))
+    if (more := runs_to_settle(codec, result)) is None:
+        return (
+            f"Not feasible: even the likeliest design is not within the limit on {names}, on its average. "
+            "Relax that limit, widen the variables' ranges, or search further with at least twice the budget."
+        )
+    return (
+        f"Undecided: the likeliest design is within the limit on {names} on its average, but not with {level} "
+        f"certainty. About {counted(more, 'more replication')} would settle it: "
+        f"run again with --budget {result.evaluations + more}."
+    )
