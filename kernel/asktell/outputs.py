@@ -2,37 +2,80 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import fields, is_dataclass
+from types import SimpleNamespace
 from typing import Any
 
 from asktell.errors import InputError, listed, shown
 
 MOST_CAUSE_CHARACTERS = 4000
 MOST_NOTE_DEPTH = 8
+_MISSING_TYPES = ("NAType", "NaTType", "MaskedConstant")
 
 
 def read_outputs(names: Sequence[str], outputs: Any) -> tuple[list[float], dict[str, Any]]:
-    """One design's values in the order of `names`, and its notes: whatever else a mapping holds."""
-    if type(outputs) is dict or isinstance(outputs, Mapping):
+    """One design's values in the order of `names`, and its notes: whatever else is named beside them."""
+    named = outputs if type(outputs) is dict else by_name(outputs)
+    if named is not None:
         try:
-            values = [value if type(value := outputs[name]) is float else _as_float(name, value) for name in names]
+            values = [value if type(value := named[name]) is float else _as_float(name, value) for name in names]
         except KeyError as missing:
-            raise InputError(f"the output {missing} is missing; got {listed(outputs) or 'none'}") from None
-        if len(outputs) == len(names):
+            raise InputError(f"the output {missing} is missing; got {listed(named) or 'none'}") from None
+        if len(named) == len(names):
             return values, {}
-        return values, {clean_text(key): plain(value) for key, value in outputs.items() if key not in names}
-    row = outputs.tolist() if hasattr(outputs, "tolist") else outputs
+        return values, {clean_text(key): plain(value) for key, value in named.items() if key not in names}
+    row = outputs.tolist() if hasattr(outputs, "tolist") and not _is_time(outputs) else outputs
     row = row if isinstance(row, list | tuple) else [row]
     if outputs is None or len(row) != len(names):
         raise InputError(f"outputs must be a mapping or {len(names)} numbers ({listed(names)}), not {shown(outputs)}")
     return [_as_float(name, value) for name, value in zip(names, row, strict=True)], {}
 
 
+def by_name(outputs: Any) -> dict[Any, Any] | None:
+    """The entries of whatever has names for them: a mapping, a record, a labelled series or a frame. Else None.
+
+    Libraries are known by their attributes, so that none has to be imported.
+    """
+    if isinstance(outputs, Mapping):
+        return dict(outputs)  # a plain one, since a defaultdict would invent what is missing
+    if isinstance(outputs, float | int | str | list) or type(outputs) is tuple:
+        return None
+    if isinstance(outputs, SimpleNamespace) or is_dataclass(outputs):
+        keys = vars(outputs) if isinstance(outputs, SimpleNamespace) else [field.name for field in fields(outputs)]
+        return {key: getattr(outputs, key) for key in keys}
+    if isinstance(outputs, tuple) and hasattr(outputs, "_fields"):
+        return dict(zip(outputs._fields, outputs, strict=True))
+    labels = getattr(getattr(outputs, "dtype", None), "names", None) or _labels(outputs)
+    if labels is None or list(labels) == list(range(len(labels))):
+        return None
+    if len(set(labels)) < len(labels):
+        raise InputError(f"the outputs' names must all differ; got {listed(labels)}")
+    return {label: outputs[label] for label in labels}
+
+
+def _labels(outputs: Any) -> list[Any] | None:
+    for attribute in ("column_names", "columns", "keys"):
+        if (labels := getattr(outputs, attribute, None)) is not None:
+            return list(labels() if callable(labels) else labels)
+    if getattr(outputs, "indexes", None) and getattr(outputs, "ndim", 0):
+        raise InputError("an array with coordinates is not read; give a Dataset, a Series or a dict by output name")
+    return None
+
+
+def _is_time(value: Any) -> bool:
+    """numpy would turn it into a count of some unit."""
+    return getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M")
+
+
 def _as_float(name: str, value: Any) -> float:
-    if value is None:  # how some languages send NaN
+    plain_value = value.tolist() if hasattr(value, "tolist") else value  # a masked entry becomes None
+    while isinstance(plain_value, list) and len(plain_value) == 1 and plain_value is not value:
+        plain_value = plain_value[0]
+    if plain_value is None or type(plain_value).__name__ in _MISSING_TYPES:
         return math.nan
     try:
-        if not isinstance(value, str | bytes):
-            return float(value.item() if hasattr(value, "item") else value)
+        if not isinstance(plain_value, str | bytes | bytearray) and not _is_time(value):
+            return float(plain_value.item() if hasattr(plain_value, "item") else plain_value)
     except OverflowError:
         return math.inf
     except (TypeError, ValueError):
@@ -49,7 +92,17 @@ def why_not_finite(names: Sequence[str], values: Sequence[float]) -> str | None:
 
 def clean_text(value: object) -> str:
     """Text that UTF-8 can hold; file names and decoded bytes may carry lone surrogates."""
+    if isinstance(value, bytes):
+        return decoded(value)
     return str(value).encode(errors="replace").decode()
+
+
+def decoded(data: bytes) -> str:
+    """UTF-8; or else Windows-1252, which is what programs that do not know better mostly send."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
 
 
 def clean_cause(reason: object) -> str:

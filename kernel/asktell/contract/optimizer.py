@@ -64,6 +64,8 @@ class Optimizer:
         if not told.is_several(which):
             self._close(told.trial_id(which, ledger.next_id), *read_outputs(names, outputs))
             return
+        if isinstance(which, set | frozenset) and len(which) > 1:
+            raise InputError("trials must be in the order of their outputs, and a set has no order")
         ids = which.ids if isinstance(which, Batch) else np.array(told.trial_ids(which, ledger.next_id), dtype=int)
         y = told.as_matrix(outputs, len(ids), names)
         if y is not None and len(ids) and ids[-1] < ledger.next_id:

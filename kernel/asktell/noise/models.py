@@ -72,10 +72,10 @@ class Scale:
         self.targets: Floats = (pulled - self._centre) / self._spread
 
     def natural(self, values: Floats) -> Floats:
-        return cast(Floats, self._anchor + self._unit * np.sinh(self._pulled(values)))
+        return self._anchor + self._unit * np.sinh(self._pulled(values))
 
     def slope(self, values: Floats) -> Floats:
-        return cast(Floats, self._unit * self._spread * np.cosh(self._pulled(values)))
+        return self._unit * self._spread * np.cosh(self._pulled(values))
 
     def _pulled(self, values: Floats) -> Floats:
         return cast(Floats, np.clip(self._centre + self._spread * values, -200, 200))
