@@ -34,7 +34,8 @@ def problem_named(name: str) -> Benchmark:
     if not name.endswith(".toml"):
         return benchmark(name)
     plan, scratch = read_study(Path(name), None, 1, None, local=True), TemporaryDirectory()
-    codec, function = Codec(plan.problem), load(plan.evaluator or {}, Path(scratch.name))
+    codec = Codec(plan.problem)
+    function = load(plan.evaluator or {}, Path(scratch.name))(codec.outputs)
 
     def evaluate(x: Floats, _kept_alive: object = scratch) -> Floats:
         results = (evaluate_one(function, codec.outputs, 0, codec.params(row)).get("outputs", {}) for row in x)

@@ -13,6 +13,7 @@ from asktell.errors import InputError
 from asktell_adapters.workers.evaluation import described, evaluate_one
 from asktell_adapters.workers.isolated import STDERR_FILE, end_tree, pack, unpacker
 from asktell_adapters.workers.loading import load
+from asktell_adapters.workers.shared_files import WrittenFiles
 
 
 def _leave_guardian(parent: socket.socket, lifeline: int, scratch: Path) -> None:
@@ -44,14 +45,17 @@ def main(handle: str, lifeline: str, folder: str) -> None:
     faulthandler.enable(os.open(scratch / STDERR_FILE, os.O_WRONLY | os.O_CREAT))
     messages = _messages(parent)
     try:
-        evaluate = load(next(messages), scratch)
+        evaluator_for = load(next(messages), scratch)
     except (Exception, SystemExit) as error:
         parent.sendall(pack(str(error) if isinstance(error, InputError) else described(error)))
         return
     parent.sendall(pack(None))
+    written = WrittenFiles()
     for outputs, trials in messages:
+        evaluate = evaluator_for(tuple(outputs))
         for trial in trials:
-            result = evaluate_one(evaluate, outputs, trial["id"], trial["params"])
+            with written.watched():
+                result = evaluate_one(evaluate, outputs, trial["id"], trial["params"])
             sys.stdout.flush()  # this process ends by being killed
             parent.sendall(pack(result))
 

@@ -19,7 +19,7 @@ from typing import Any, Self
 import msgpack
 
 from asktell.errors import InputError, StudyError
-from asktell.outputs import clean_cause
+from asktell.outputs import clean_cause, decoded
 from asktell_adapters.workers.evaluation import Entry, Spec
 
 STDERR_FILE = "stderr"
@@ -38,8 +38,8 @@ def last_words(scratch: Path) -> str:
     """The end of a command's stderr, or the stack of a Python evaluator that crashed."""
     try:
         with (scratch / STDERR_FILE).open("rb") as file:
-            file.seek(max(file.seek(0, os.SEEK_END) - 3000, 0))
-            words = file.read().decode(errors="replace").strip()
+            file.seek(max(file.seek(0, os.SEEK_END) - 2200, 0))
+            words = decoded(file.read()).strip()
     except OSError:
         return ""
     return f"; stderr:\n{words}" if words else ""

@@ -4,11 +4,16 @@ A spec is a mapping: `python` ("FILE:FUNCTION" or "module:function"), with `argu
 evaluator; or `command`, a list of words; or `function`, which only ever goes from a process to its own child.
 """
 
+import gc
 import importlib
 import importlib.util
+import os
 import sys
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import cache, partial, reduce
+from importlib.machinery import ModuleSpec
 from pathlib import Path
+from types import FunctionType, ModuleType
 from typing import Any
 
 from asktell.errors import InputError, shown
@@ -29,29 +34,61 @@ def python_spec(target: str, folder: Path) -> Spec:
 
 
 def function_spec(evaluate: Evaluate) -> Spec:
+    import multiprocessing
+
     import cloudpickle
 
+    script = sys.modules["__main__"]
+    main = {
+        "file": getattr(script, "__file__", None),
+        "name": getattr(getattr(script, "__spec__", None), "name", None),
+        "start_method": multiprocessing.get_start_method(allow_none=True),
+    }
     try:
-        return {"function": cloudpickle.dumps(evaluate), "path": [str(entry) for entry in sys.path]}
+        return {"function": cloudpickle.dumps(evaluate), "path": [str(entry) for entry in sys.path], "main": main}
     except Exception as error:
         raise InputError(
             f"evaluate cannot be sent to another process ({error}); leave out workers and timeout"
         ) from None
 
 
-def load(spec: Spec, scratch: Path) -> Evaluate:
-    sys.path[:0] = spec.get("path", [])
+def load(spec: Spec, scratch: Path) -> Callable[[Sequence[str]], Evaluate]:
+    """Gives the evaluator for the outputs' names, which a worker learns only later."""
     if "command" in spec:
-        return Command(spec["command"], scratch)
+        return cache(partial(Command, spec["command"], scratch))
+    evaluate = _function(spec)
+    return lambda _: evaluate
+
+
+def _function(spec: Spec) -> Evaluate:
+    sys.path[:0] = spec.get("path", [])
     if "function" in spec:
         import cloudpickle
 
-        return cloudpickle.loads(spec["function"])  # type: ignore[no-any-return]
+        evaluate: Evaluate = cloudpickle.loads(spec["function"])
+        _stand_in_for_main(**spec["main"])
+        return evaluate
     source, _, name = spec["python"].rpartition(":")
     found: Any = reduce(getattr, name.split("."), _module(source))
     if not callable(found):
         raise TypeError(f"{name} is not a function")
     return found(*spec["arguments"]) if "arguments" in spec else found  # type: ignore[no-any-return]
+
+
+def _stand_in_for_main(file: str | None, name: str | None, start_method: str | None) -> None:
+    """An evaluator's own pool of processes finds the script's functions through `__main__`, so that must hold them."""
+    import multiprocessing
+
+    main = ModuleType("__main__")
+    main.__file__ = file if file and os.path.isfile(file) else None
+    main.__spec__ = ModuleSpec(name, None) if name else None
+    ours = sys.modules["__main__"]
+    for thing in gc.get_objects():  # cloudpickle rebuilt them, and put them nowhere
+        from_script = isinstance(thing, FunctionType | type) and getattr(thing, "__module__", None) == "__main__"
+        if from_script and thing is not vars(ours).get(thing.__qualname__):
+            setattr(main, thing.__qualname__, thing)
+    sys.modules["__main__"] = sys.modules["__mp_main__"] = main
+    multiprocessing.set_start_method(start_method, force=True)
 
 
 def _module(source: str) -> Any:

@@ -1,0 +1,103 @@
+"""Commands and Python functions as evaluators: what they print, write and start."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from asktell_adapters.workers.command import Command
+from asktell_adapters.workers.evaluation import evaluate_one
+from support.processes import asktell, csv_rows
+from support.studies import write_study
+
+CHATTER = ["42", "[1, 2]", "step 3 of 9", '{"level": "info"}', "{ unclosed", 'best so far {"y": 8, "z": 8}', "\xfc", ""]
+chatter = st.lists(st.sampled_from(CHATTER), max_size=3)
+
+
+def outcome(folder, printed, script='cat "$1"', outputs=("y", "z")):
+    (folder / "printed").write_bytes(printed.encode("latin-1"))
+    return evaluate_one(
+        Command(["/bin/sh", "-c", script, "sh", str(folder / "printed")], folder, outputs), outputs, 0, {}
+    )
+
+
+@settings(max_examples=100)
+@given(chatter, st.sampled_from([None, 0, 2]), chatter, st.sampled_from(["\n", "\r\n"]), st.booleans())
+def test_a_result_is_found_among_chatter_and_nothing_else_is_taken_for_one(
+    tmp_path_factory, before, indent, after, line_end, printed
+):
+    result = json.dumps({"z": 2.5, "y": 1.5, "inner": {"y": 9, "z": 9}}, indent=indent)
+    lines = ["starting", *before, *([result] if printed else []), *after]
+    entry = outcome(tmp_path_factory.mktemp("run"), line_end.join(lines))
+    if printed:
+        assert (entry["outputs"]["y"], entry["outputs"]["z"]) == (1.5, 2.5)
+    else:
+        assert "no JSON object" in entry["error"] and "starting" in entry["error"]
+
+
+@pytest.mark.parametrize(
+    ("printed", "words"),
+    [
+        ('{"y": 1}\n{"y": 2}\nbye', "2 different results"),
+        ('{"y": 1}\n{"y": 2', "not valid JSON"),
+        ('{"y": 1}\n{"step": 2, "y": nan}', "not valid JSON"),
+        ('{"y": 1, "y": 2}', "given twice"),
+        ('{"old":\n {"y": 1}, "new":', "no JSON object"),
+        ("elapsed\n42", "no JSON object"),
+    ],
+)
+def test_a_doubtful_result_fails_its_trial(tmp_path, printed, words):
+    assert words in outcome(tmp_path, printed, outputs=("y",))["error"]
+
+
+def test_the_last_line_still_counts_and_so_does_a_number_alone(tmp_path):
+    for printed in ('{"y": 1}\n{"y": 2}\n', "2\n"):
+        assert outcome(tmp_path, printed, outputs=("y",))["outputs"] == {"y": 2}
+
+
+def test_a_failure_keeps_the_end_of_both_streams(tmp_path):
+    error = outcome(tmp_path, "x" * 9000 + "ERROR: no mesh", 'cat "$1"; echo warning >&2; exit 1')["error"]
+    assert "ERROR: no mesh" in error and "stderr:\nwarning" in error
+
+
+@pytest.mark.parametrize("word", ["out.txt", "--out={here}/out.txt"])
+def test_trials_do_not_share_a_file_that_the_command_overwrites(tmp_path, word):
+    (tmp_path / "sim.sh").write_text('out=${1#--out=}; sed "s/x/near/; s/y/far/" > "$out"; sleep 0.1; cat "$out"')
+    (tmp_path / "out.txt").write_text("left from a run by hand")
+    study = write_study(tmp_path, budget=10)
+    command = f"command = ['sh', 'sim.sh', '{word.format(here=tmp_path)}']"
+    study.write_text(study.read_text().replace('python = "model.py:evaluate"', command))
+    assert "a copy of its own" in asktell("run", study, "--out", tmp_path / "out", "--workers", 2).stderr
+    assert all(row["near"] == row["x"] for row in csv_rows(tmp_path / "out/trials.csv"))
+
+
+def test_a_log_that_is_appended_to_is_mentioned_and_left_alone(tmp_path, capsys):
+    command = Command(["/bin/sh", "-c", 'echo ran >> "$0"; echo 1', str(tmp_path / "log")], tmp_path, ["y"])
+    assert [command() for _ in range(3)] == [1] * 3 and (tmp_path / "log").read_text() == "ran\n" * 3
+    assert capsys.readouterr().err.count("every trial writes to") == 1
+
+
+def test_python_trials_that_write_one_file_at_once_are_warned_of(tmp_path):
+    body = "(here / 'deck.txt').write_text(str(x)); time.sleep(0.15)"
+    said = asktell("run", write_study(tmp_path, body, 20), "--out", tmp_path / "out", "--workers", 2).stderr
+    assert "two trials are writing" in said and "deck.txt" in said
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_an_evaluator_may_have_a_pool_of_its_own(tmp_path, method):
+    (tmp_path / "script.py").write_text(f"""
+import multiprocessing
+def square(x): return x * x
+def simulate(x):
+    with multiprocessing.get_context("{method}").Pool(1) as pool:
+        return sum(pool.map(square, [x, x]))
+if __name__ == "__main__":
+    import asktell as at, asktell_adapters
+    opt = at.optimizer(at.Problem({{"x": at.Real(0, 1)}}, {{"y": "min"}}), "de", budget=2, seed=1)
+    result = asktell_adapters.run(opt, simulate, timeout=60, progress=False)
+    assert result.f[0, 0] == 2 * result.x[0, 0] ** 2
+""")
+    subprocess.run([sys.executable, "script.py"], cwd=tmp_path, check=True, timeout=180)
