@@ -22,7 +22,7 @@ from asktell.parts.ranking import best_front, survivors, tournament
 from asktell.parts.variation import mutate, mutate_surely, offspring
 from asktell.search.base import Algorithm, Proposal, Task
 from asktell.surrogates.committee import Committees
-from asktell.surrogates.forest import Forest
+from asktell.surrogates.failures import FailureModel
 from asktell.surrogates.improvement import Prospects, lower_to
 from asktell.surrogates.threads import one_thread
 
@@ -30,6 +30,7 @@ MOST_TRAINED, MOST_KEPT, MOST_RIVALS, MOST_OPEN, MOST_CONSTRAINT_MODELS = 240, 1
 LEAST_RESULTS, PARENTS, CHILDREN, SCENARIOS = 4, 12, 400, 24
 # Of a batch, where designs may be asked again. With real variables, a near neighbour tells as much as a repeat.
 REPEATED_IF_DISCRETE, REPEATED_OTHERWISE = 0.25, 0.1
+RECENT, LEAST_SUCCESS, WARINESS, MOST_SUCCESS = 20, 0.6, 1.5, 0.95
 NEAR, FAR = 0, 1  # the sources of candidates, which ride in each design's slot
 
 
@@ -67,7 +68,7 @@ class Surrogate(Algorithm):
         self.stalled = 0  # results since the last improvement
         self.error = 1.0
         self._models: Sequence[Model] = []
-        self._failures: Forest | None = None
+        self._failures: FailureModel | None = None
         self._repeated_share = REPEATED_IF_DISCRETE if task.space.all_discrete else REPEATED_OTHERWISE
 
     def observe(self, told: Population) -> None:
@@ -143,10 +144,14 @@ class Surrogate(Algorithm):
     def _fit_failures(self) -> None:
         self._failures = None
         if (failed := ~self.data.succeeded).any():
-            x = self._features(self.data.genes)
-            self._failures = Forest(
-                x, failed.astype(float), self._rng, features_per_split=max(x.shape[1] // 2, 1), trees=24
-            )
+            self._failures = FailureModel(self._features(self.data.genes), failed, self._rng)
+
+    def _least_success(self) -> float:
+        """The chance that a candidate needs. It rises with the share of recent designs that failed."""
+        proposed = self.data.succeeded[self.data.slot >= 0][-RECENT:]
+        if not (self._failures and self._failures.has_a_place):
+            return 0.5
+        return min(LEAST_SUCCESS + WARINESS * int((~proposed).sum()) / RECENT, MOST_SUCCESS)
 
     def _predict(self, genes: Floats, scores: Floats) -> tuple[Floats, Floats, Floats]:
         """Objectives and violations for each row of standard `scores`, and each design's chance of not failing."""
@@ -156,7 +161,7 @@ class Surrogate(Algorithm):
         return (
             values[:, :, :objectives],
             violation,
-            1 - self._failures.predict(x) if self._failures else np.ones(len(x)),
+            self._failures.success(x) if self._failures else np.ones(len(x)),
         )
 
     def _children(self, results: Population, count: int) -> Floats:
@@ -175,9 +180,11 @@ class Surrogate(Algorithm):
             None
         ]
 
+        least_success = self._least_success()
+
         def judged(genes: Floats) -> tuple[Floats, Floats]:
             f, violation, success = self._predict(genes, scores)
-            return np.ascontiguousarray(f[0]), violation[0] + np.maximum(0.5 - success, 0)
+            return np.ascontiguousarray(f[0]), violation[0] + np.maximum(least_success - success, 0)
 
         best = results.genes[survivors(results.f, results.violation, self._size // 2)[0]]
         genes = np.unique(np.concatenate([self.scouts, best, self._space.uniform(self._size // 4, rng)]), axis=0)
@@ -235,6 +242,9 @@ class Surrogate(Algorithm):
 
         rates, chosen, free = (self.wins + 0.05) / (self.tries + 1), [], source >= 0
         share_far = np.clip(rates[FAR] ** 2 / (rates**2).sum(), 0.15, 0.85)
+        if self._failures and self._failures.has_a_place:
+            safest = np.sort(success[free])[-min(4 * count, int(free.sum()))]
+            free &= success >= min(self._least_success(), safest)
         for _ in range(min(count, int(free.sum()))):
             wanted = free & (source == (FAR if rng.random() < share_far else NEAR))
             chosen.append(prospects.best_of(np.flatnonzero(wanted if wanted.any() else free)))
