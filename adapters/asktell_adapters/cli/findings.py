@@ -1,6 +1,7 @@
 """What a study found, in the terminal."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
 from textwrap import fill
 
@@ -10,6 +11,7 @@ from asktell.errors import StudyError
 from asktell.problem.codec import Codec
 from asktell.problem.problem import Problem
 from asktell_adapters.cli.printing import say, say_table
+from asktell_adapters.report.digits import limits_on, output_figures, variable_figures
 from asktell_adapters.report.study import shown_rows
 from asktell_adapters.report.sureness import figures_of, how_sure
 from asktell_adapters.report.wording import counted
@@ -30,19 +32,23 @@ def say_front(result: Result, problem: Problem, names: Sequence[str]) -> None:
     else:
         say(f"\nNo design met every constraint in {result.evaluations:,} evaluations. The closest:")
     say_designs(
-        ["trial", *names], result.ids, result.outputs[:, : len(names)], Codec(problem).objectives(result.outputs)
+        ["trial", *names],
+        result.ids,
+        result.outputs[:, : len(names)],
+        Codec(problem).objectives(result.outputs),
+        [limits_on(problem, name) for name in names],
     )
     if not result.feasible:
         say("Run again with a larger --budget, or see in the report which limits stand in the way.")
 
 
-def say_designs(header: Sequence[str], ids: Ints, figures: Floats, f: Floats) -> None:
+def say_designs(
+    header: Sequence[str], ids: Ints, figures: Floats, f: Floats, limits: Sequence[Sequence[tuple[float, float]]] = ()
+) -> None:
     rows, picked = shown_rows(f, SHOWN_DESIGNS)
-    say_table(
-        [*header, ""],
-        [[str(ids[row]), *figures[row].tolist(), "<- compromise" * int(row == rows[picked])] for row in rows],
-        alike=range(1, len(header)),
-    )
+    columns = [output_figures(*pair) for pair in zip_longest(figures[rows].T.tolist(), limits, fillvalue=())]
+    marks = ["<- compromise" if place == picked and len(rows) > 1 else "" for place in range(len(rows))]
+    say_table([*header, ""], zip(map(str, ids[rows]), *columns, marks, strict=True), right=range(1, len(header)))
     if len(rows) < len(ids):
         say(f"  ... and {len(ids) - len(rows):,} more")
 
@@ -56,11 +62,10 @@ def say_noisy_front(result: Result, codec: Codec, certainty: float) -> None:
     rows, picked = shown_rows(codec.objectives(result.outputs), SHOWN_DESIGNS)
     header = ["trial", *codec.outputs[:SHOWN_OUTPUTS], "runs", *(["failed"] if result.failed.any() else []), ""]
     table = []
-    for row in rows.tolist():
+    for row, figures in zip(rows.tolist(), figures_of(result, codec, rows), strict=True):
         failed = [f"{result.failed[row]:.1%}"] if result.failed.any() else []
         mark = "<- compromise" if row == rows[picked] and len(rows) > 1 else ""
-        figures = figures_of(result, row)[:SHOWN_OUTPUTS]
-        table.append([str(result.ids[row]), *figures, int(result.runs[row]), *failed, mark])
+        table.append([str(result.ids[row]), *figures[:SHOWN_OUTPUTS], int(result.runs[row]), *failed, mark])
     say_table(header, table)
     if len(rows) < len(result):
         say(f"  ... and {len(result) - len(rows):,} more")
@@ -70,11 +75,10 @@ def say_noisy_front(result: Result, codec: Codec, certainty: float) -> None:
 
 def say_pick(result: Result, codec: Codec) -> None:
     picked = result.pick()
-    columns = [
-        (name, *values.tolist()) for name, values in codec.columns(picked.x[None]).items() if name != codec.seed_name
-    ]
+    figures = variable_figures(codec.problem, codec.columns(picked.x[None]))
+    columns = [(name, texts[0]) for name, texts in figures.items() if name != codec.seed_name]
     say(f"\nThe {'compromise' if len(result) > 1 else 'design'}, trial {picked.id}:")
-    say_table(["variable", "value"], columns[:SHOWN_VARIABLES])
+    say_table(["variable", "value"], columns[:SHOWN_VARIABLES], right=[1])
     if len(columns) > SHOWN_VARIABLES:
         say(f"  ... and {len(columns) - SHOWN_VARIABLES:,} more")
 

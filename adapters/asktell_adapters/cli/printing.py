@@ -25,12 +25,19 @@ def warn(text: str) -> None:
     print(_harmless(text), file=sys.stderr, flush=True)
 
 
-def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]], alike: Collection[int] = ()) -> None:
-    """Aligned columns that are never wrapped or cut, so that they can be piped. `alike` ones hold one quantity."""
+def say_table(
+    header: Sequence[str], rows: Iterable[Sequence[Any]], alike: Collection[int] = (), right: Collection[int] = ()
+) -> None:
+    """Aligned columns that are never wrapped or cut, so that they can be piped.
+
+    `alike` ones hold one quantity, and `right` ones hold numbers that are text already.
+    """
     from rich.cells import cell_len
 
     body = [list(row) for row in rows]
-    numeric = [any(isinstance(row[column], int | float) for row in body) for column in range(len(header))]
+    numeric = [
+        column in right or any(isinstance(row[column], int | float) for row in body) for column in range(len(header))
+    ]
     for column in alike:
         for row, text in zip(body, column_of_figures([row[column] for row in body]), strict=True):
             row[column] = text
@@ -38,5 +45,5 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]], alike: Colle
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
-        cells = [gap + cell if right else cell + gap for cell, gap, right in zip(line, gaps, numeric, strict=True)]
+        cells = [gap + cell if number else cell + gap for cell, gap, number in zip(line, gaps, numeric, strict=True)]
         say(("  " + "   ".join(cells)).rstrip())

@@ -12,11 +12,12 @@ from asktell.contract.result import Result, compromise
 from asktell.contract.verdict import pool_of
 from asktell.indicators import hypervolume
 from asktell.problem.codec import Codec
-from asktell.problem.limits import sides
+from asktell.problem.limits import Between, Limit, sides
 from asktell.problem.problem import column_names
+from asktell_adapters.report.digits import exact_figure, output_figures, variable_figures
 from asktell_adapters.report.page import write_page
 from asktell_adapters.report.sureness import figures_of, how_sure
-from asktell_adapters.report.wording import failures_by_cause, figure
+from asktell_adapters.report.wording import failures_by_cause
 from asktell_adapters.storage.study_file import StudyReader
 
 # These keep the page a few megabytes, however large the study.
@@ -43,7 +44,8 @@ def write_report(study: StudyReader, result: Result, path: Path) -> None:
     rows, picked = shown_rows(codec.objectives(result.outputs), min(MOST_DESIGNS, max(MOST_VALUES // codec.width, 20)))
     others = sampled[:: len(sampled) // MOST_OTHERS + 1]
     variables = [name for name in column_names(codec.problem) if name != codec.seed_name][:MOST_VARIABLES]
-    columns = list(map(codec.columns(result.x[rows]).__getitem__, variables))
+    every_column = codec.columns(result.x[rows])
+    columns = {name: every_column[name] for name in variables}
     data = {
         "labels": [labels[name] for name in codec.outputs],
         "senses": list(codec.problem.objectives.values()),
@@ -56,8 +58,9 @@ def write_report(study: StudyReader, result: Result, path: Path) -> None:
         "othersFeasible": (codec.excesses(others) <= 0).all(axis=1).tolist(),
         "variables": variables,
         "values": [
-            [figure(value)[:60] for value in row] for row in zip(*(column.tolist() for column in columns), strict=True)
+            [text[:60] for text in row] for row in zip(*variable_figures(codec.problem, columns).values(), strict=True)
         ],
+        "figures": figures_of(result, codec, rows),
         "curves": [curve for curve in (_progress(codec, fronts, labels), *_state_curves(states)) if curve["x"]],
         "subject": subject,
         "noise": _uncertainty(result, rows) if noisy else None,
@@ -97,7 +100,6 @@ def _uncertainty(result: Result, rows: Ints) -> dict[str, Any]:
 
     return {
         "confirmed": result.confirmed and result.feasible,
-        "figures": [figures_of(result, row) for row in rows.tolist()],
         "below": bars(result.outputs - result.low),
         "above": bars(result.high - result.outputs),
         "runs": result.runs[rows].tolist(),
@@ -160,13 +162,21 @@ def _limits(codec: Codec, sampled: Floats, front: Floats | None, labels: dict[st
     for point in codec.objectives(front) if front is not None else ():
         unmatched &= ~(point <= f).all(axis=1)
     only = broken & (broken.sum(axis=1) == 1)[:, None] & unmatched[:, None]
-    rules = [(name, *side) for name, limit in codec.problem.constraints.items() for side in sides(limit)]
+    rules = [(name, limit, *side) for name, limit in codec.problem.constraints.items() for side in sides(limit)]
     return [
         {
-            "rule": f"{labels[name]}: at {'most' if sign > 0 else 'least'} {figure(bound)}",
+            "rule": f"{labels[name]}: at {'most' if sign > 0 else 'least'} {exact_figure(_typed(limit, sign))}",
             "broken": float(broken[:, side].mean()),
             "blocked": int(only[:, side].sum()),
-            "closest": None if front is None else float(bound + sign * codec.excesses(front)[:, side].max()),
+            "closest": None
+            if front is None
+            else output_figures([float(bound + sign * codec.excesses(front)[:, side].max())], sides(limit))[0],
         }
-        for side, (name, sign, bound) in enumerate(rules)
+        for side, (name, limit, sign, bound) in enumerate(rules)
     ]
+
+
+def _typed(limit: Limit, sign: float) -> float:
+    if isinstance(limit, Between):
+        return limit.high if sign > 0 else limit.low
+    return limit.limit

@@ -1,30 +1,42 @@
 """How sure a noisy study's result is, in words that the terminal and the report share."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from asktell.arrays import Ints
 from asktell.contract.result import Result
 from asktell.contract.verdict import runs_to_settle, worst_excesses
 from asktell.errors import listed
 from asktell.problem.codec import Codec
-from asktell_adapters.report.wording import counted, figure
+from asktell_adapters.report.digits import decimals_for, limits_on, output_figures, same_side, with_decimals
+from asktell_adapters.report.wording import counted
 
 
-def with_interval(mean: float, low: float, high: float) -> str:
-    """Digits go as far as the interval supports them."""
-    if low == high:
-        return figure(mean)
+def with_interval(mean: float, low: float, high: float, limits: Sequence[tuple[float, float]]) -> str:
+    """Digits go as far as the interval supports them, or as a limit needs."""
     if not math.isfinite(high - low):
-        return f"{figure(mean)} (one run)"
-    decimals = max(1 - math.floor(math.log10(high - low)), 0)
-    if decimals > 12:
-        return f"{mean:.4g} ({low:.4g} to {high:.4g})"
-    return f"{mean:,.{decimals}f} ({low:,.{decimals}f} to {high:,.{decimals}f})"
+        return f"{output_figures([mean], limits)[0]} (one run)"
+    decimals = decimals_for((high - low) / 10) if high > low else 4
+    for more in range(18):
+        texts = [with_decimals(value, decimals + more) for value in (mean, low, high)]
+        if all(same_side(text, value, limits) for text, value in zip(texts, (mean, low, high), strict=True)):
+            break
+    return "{} ({} to {})".format(*texts)
 
 
-def figures_of(result: Result, row: int) -> list[str]:
-    return list(map(with_interval, *(values[row].tolist() for values in (result.outputs, result.low, result.high))))
+def figures_of(result: Result, codec: Codec, rows: Ints) -> list[list[str]]:
+    """For each of these designs, its outputs as text; with intervals, where they have any."""
+    columns = []
+    for output, name in enumerate(codec.outputs if len(rows) else ()):
+        limits = limits_on(codec.problem, name)
+        means, lows, highs = (values[rows, output].tolist() for values in (result.outputs, result.low, result.high))
+        ends = zip(output_figures(means, limits), means, lows, highs, strict=True)
+        columns.append(
+            [text if low == high else with_interval(mean, low, high, limits) for text, mean, low, high in ends]
+        )
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def how_sure(result: Result, codec: Codec, certainty: float) -> list[str]:

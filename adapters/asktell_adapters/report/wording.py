@@ -28,7 +28,7 @@ def column_of_figures(values: Sequence[float]) -> list[str]:
 
 
 def _headline(cause: str) -> str:
-    """The first line. If it introduces stderr, then with the place where Python crashed, or else the last line."""
+    """The first line. If it introduces a stream, then with the place where Python crashed, or else the last line."""
     first, *rest = cause.splitlines() or [""]
     if not (first.endswith(":") and rest):
         return first
@@ -45,3 +45,7 @@ def failures_by_cause(causes: Iterable[tuple[str, int]]) -> list[tuple[str, int]
         counts[kind] += count
         examples.setdefault(kind, headline[:300])
     return [(examples[kind], count) for kind, count in counts.most_common()]
+
+
+def about_failures(failed: int, evaluations: int, causes: Iterable[tuple[str, int]]) -> str:
+    return f"{failed:,} of {evaluations:,} trials failed. The commonest cause: {failures_by_cause(causes)[0][0]}"

@@ -1,8 +1,11 @@
 """Constraints on an output. Limits are inclusive."""
 
+import warnings
 from dataclasses import dataclass
 
 from asktell.errors import InputError, number
+
+ROUNDING = 1e-9  # how far an output may be from a value that it must equal, as a share of that value, or of 1 for 0
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,12 @@ class Between:
         object.__setattr__(self, "high", number("the upper limit", self.high))
         if self.low > self.high:
             raise InputError(f"the lower limit ({self.low:g}) is above the upper limit ({self.high:g})")
+        if self.low == self.high:
+            warnings.warn(
+                f"a limit from {self.low:g} to {self.high:g} allows for rounding only, which a search seldom hits. "
+                "Give a wider band, or work the last variable out from the others.",
+                stacklevel=3,
+            )
 
 
 Limit = AtMost | AtLeast | Between
@@ -39,5 +48,6 @@ Limit = AtMost | AtLeast | Between
 def sides(limit: Limit) -> list[tuple[float, float]]:
     """(sign, bound) for each side of a limit, such that sign * (value - bound) <= 0 meets it."""
     if isinstance(limit, Between):
-        return [(-1.0, limit.low), (1.0, limit.high)]
+        allowance = ROUNDING * (abs(limit.low) or 1.0) if limit.low == limit.high else 0.0
+        return [(-1.0, limit.low - allowance), (1.0, limit.high + allowance)]
     return [(1.0 if isinstance(limit, AtMost) else -1.0, limit.limit)]

@@ -42,7 +42,7 @@ function startFront(noun, today) {
   function pick(index) {
     byId("slider").value = index;
     byId("picked").textContent = `${noun} ${data.ids[index]}${several && index === data.compromise ? ": the compromise" : ""}`;
-    const figures = (data.noise ? data.noise.figures : data.outputs)[index];
+    const figures = (today || !data.figures ? data.outputs : data.figures)[index];
     const rows = data.labels.map((label, k) => [label, figures[k], ...(today ? [today[k]] : [])]);
     if (data.noise) rows.push(["Runs behind these figures", figure(data.noise.runs[index])]);
     if (data.noise?.failed[index]) rows.push(["Runs that failed", `${(100 * data.noise.failed[index]).toFixed(1)}%`]);
