@@ -13,6 +13,7 @@ from asktell_adapters.wire.router import Router
 from asktell_adapters.wire.welcome import welcome
 
 STUDY = "conformance"
+LINK_TIMEOUT = 1.0  # well within the silence between two repeats
 
 
 class Nonconforming(Exception):
@@ -24,7 +25,7 @@ class Examiner:
 
     def __init__(self, problem: Problem, address: str, patience: float) -> None:
         self._problem, self._patience = problem, patience
-        self._router = Router(address)
+        self._router = Router(address, link_timeout=LINK_TIMEOUT)
         self.address = self._router.address
         self._designs = iter(optimizer(problem, "nsga2", budget=10, seed=1, repeats=True).ask())
         self._peer, self._data, self._seq = b"", b"", -1
@@ -43,7 +44,11 @@ class Examiner:
             raise Nonconforming(f"its first request is {request.type!r}")
 
         yield "It repeats a request that gets no reply, unchanged"
+        first_link = self._peer
         self._expect_repeat()
+
+        yield "Its ZeroMQ answers heartbeats"
+        self._expect_answers_to_heartbeats(first_link)
 
         yield "It skips probes, replies to other requests and unknown keys, then asks"
         self._send(encode("probe"), encode("trials", self._seq + 1000, trials=[]))
@@ -66,7 +71,7 @@ class Examiner:
             self._send(encode("trials", self._seq, trials=[]))
         self._router.close()
         time.sleep(0.3)
-        self._router = Router(self.address)
+        self._router = Router(self.address, link_timeout=LINK_TIMEOUT)
         self._expect_repeat()
 
         yield "It exits with status 0 when told that the study is done, whatever that message's seq"
@@ -104,6 +109,18 @@ class Examiner:
     def _expect_repeat(self) -> None:
         if self._frame(4 * RESEND_SECONDS, "the request was not sent again") != self._data:
             raise Nonconforming("it sent something else; send the same bytes again, with the same seq")
+
+    def _expect_answers_to_heartbeats(self, first_link: bytes) -> None:
+        """A link that is silent for the link timeout is dropped, and comes back under another name."""
+        until = time.monotonic() + 1.5 * LINK_TIMEOUT
+        while self._peer == first_link and time.monotonic() < until:
+            for self._peer, _ in self._router.receive(0.1, 1):  # noqa: B020
+                pass
+        if self._peer != first_link or first_link in self._router.gone():
+            raise Nonconforming(
+                "its link was dropped while it was silent, as it would be in any long evaluation. It needs libzmq 4.2 "
+                "or later, or another implementation of ZMTP 3.1, and one socket for its whole life"
+            )
 
     def _next(self) -> Request:
         until = time.monotonic() + self._patience

@@ -12,7 +12,7 @@ import zmq
 
 from asktell.errors import InputError, StudyError
 from asktell_adapters.wire.protocol import MOST_MESSAGE_BYTES, RESEND_SECONDS, Message, Refusal, decode, encode
-from asktell_adapters.wire.security import endpoint, read_key
+from asktell_adapters.wire.security import endpoint, needs_ipv6, read_key
 
 _MOST_RESEND_SECONDS = 15.0
 _QUIET_SECONDS = 10.0
@@ -40,7 +40,7 @@ class Link:
         keys = key and server_key and (*read_key(key, secret=True), read_key(server_key)[0])
         self._context = zmq.Context()
         dealer = self._socket = self._context.socket(zmq.DEALER)
-        dealer.linger, dealer.reconnect_ivl_max, dealer.ipv6 = 0, 1000, "[" in self.address
+        dealer.linger, dealer.reconnect_ivl_max, dealer.ipv6 = 0, 1000, needs_ipv6(self.address)
         dealer.heartbeat_ivl, dealer.heartbeat_timeout = 10_000, 50_000  # to notice a server's machine vanishing
         if keys:
             dealer.curve_publickey, dealer.curve_secretkey, dealer.curve_serverkey = keys

@@ -7,7 +7,7 @@ from typing import Any
 import msgpack
 
 from asktell.errors import InputError, flag, located, mapping, one_of, shown, whole
-from asktell.outputs import clean_cause, read_outputs
+from asktell.outputs import clean_cause, clean_text, read_outputs
 from asktell.study.messages import Outcome
 
 VERSION = 1
@@ -57,12 +57,44 @@ def decode(data: bytes) -> Message:
     return message
 
 
+def _decode_leniently(data: bytes) -> Message:
+    """As other languages write it: text as `bin` or not in UTF-8, numbers as keys, and extension types in notes."""
+    try:
+        message = _plain(msgpack.unpackb(data, raw=True, strict_map_key=False, object_pairs_hook=_with_text_keys), 1)
+    except (ValueError, TypeError, RecursionError, msgpack.UnpackException):
+        message = None
+    return message if isinstance(message, dict) else decode(data)
+
+
+def _with_text_keys(pairs: list[tuple[Any, Any]]) -> Message:
+    return {clean_text(key): value for key, value in pairs}
+
+
+def _plain(value: Any, depth: int) -> Any:
+    if isinstance(value, dict | list) and depth > MOST_DEPTH:
+        return value  # to be refused
+    if isinstance(value, dict):
+        return {key: _plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item, depth + 1) for item in value]
+    return value if isinstance(value, int | float | None) else clean_text(value)
+
+
 def read_request(data: bytes, study: str, outputs: Sequence[str]) -> Request:
     if len(data) > MOST_MESSAGE_BYTES:
         raise Refusal("bad-message", f"a message may have at most {MOST_MESSAGE_BYTES} bytes")
-    message, seq = decode(data), None
+    try:
+        return _checked(decode(data), study, outputs)
+    except Refusal:  # the second reading is slower, and seldom needed
+        return _checked(_decode_leniently(data), study, outputs)
+
+
+def _checked(message: Message, study: str, outputs: Sequence[str]) -> Request:
+    seq = None
     try:
         for key in message.keys() - _REQUEST_KEYS:
+            if isinstance(key, bytes):
+                raise InputError("keys must be text")
             _check_depth(message[key], 2)
         seq = _integer(message, "seq", None, 0)
         if message.get("v") != VERSION or message["v"] is True:
@@ -101,6 +133,8 @@ def outcomes_in(results: Any, outputs: Sequence[str]) -> list[Outcome]:
                 outcomes.append(Outcome(trial, row, {}))  # type: ignore[arg-type]
                 continue
         with located(f"the result of trial {trial}"):
+            if bytes in map(type, entry):
+                raise InputError("keys must be text")
             _check_depth(entry, 3)
             if error is not None and values is None and isinstance(error, str):
                 outcomes.append(

@@ -3,6 +3,7 @@
 import ipaddress
 import os
 import re
+import socket
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,6 +32,17 @@ def endpoint(address: str) -> str:
     if not parts or (parts[2] != "*" and int(parts[2]) > 65535):
         raise InputError(f"the address must be like tcp://127.0.0.1:5555 or ipc://PATH, not {shown(address)}")
     return f"tcp://{'127.0.0.1' if parts[1] == 'localhost' else parts[1]}:{parts[2]}"
+
+
+def needs_ipv6(address: str) -> bool:
+    """With IPv6 on, ZeroMQ tries nothing else. So it is on only for such an address, or a name that has no other."""
+    host = address.removeprefix("tcp://").rpartition(":")[0]
+    if "[" in host or address.startswith("ipc://"):
+        return "[" in host
+    try:
+        return all(entry[0] == socket.AF_INET6 for entry in socket.getaddrinfo(host, None))
+    except (OSError, UnicodeError):
+        return False
 
 
 def checked_bind_address(address: str, keys: ServerKeys | None, insecure: bool) -> str:
