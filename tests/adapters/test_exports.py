@@ -34,7 +34,8 @@ def test_whatever_is_exported_comes_back_unchanged(exported, source):
     if source != "front.csv":
         for name in (NAMES[0], "cause"):
             assert list(after.history()[name]) == list(before.history()[name])
-    assert warm_start(engine_of(after), folder / source) == (0, 0)
+    with pytest.warns(UserWarning, match="that repeat a result"):
+        assert warm_start(engine_of(after), folder / source) == (0, 0)
 
 
 def test_no_cell_is_a_formula(exported):

@@ -51,7 +51,10 @@ def test_mop_by_hand():
     )
 
 
-@pytest.mark.parametrize("name", [name for name in benchmarks() if name[:3] != "cec" or name[-2:] in ("f1", "30")])
+WITH_FRONTS = [name for name in benchmarks() if name != "department"]
+
+
+@pytest.mark.parametrize("name", [name for name in WITH_FRONTS if name[:3] != "cec" or name[-2:] in ("f1", "30")])
 def test_no_feasible_design_beats_the_front(name):
     test = benchmark(name, **({"bits": 12} if name == "nk" else {}))
     opt = at.optimizer(test.problem, "nsga2", budget=300, seed=1, population=20)

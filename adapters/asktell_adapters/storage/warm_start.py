@@ -42,9 +42,19 @@ def warm_start(engine: Engine, path: Path) -> tuple[int, int]:
     status = np.where(failed, Status.ADDED_FAILED, Status.ADDED)
     results = Records(np.arange(len(x)), x, y, status, causes, {})[known | failed]
     used = engine.add(results)
+    _report_unused(engine, table, results[~used])
     to_try = x[~known & ~failed]
     engine.schedule.enqueued += list(to_try)
-    return used, len(to_try)
+    return int(used.sum()), len(to_try)
+
+
+def _report_unused(engine: Engine, table: Table, unused: Records) -> None:
+    known = engine.ledger.y[engine.ledger.first_rows(unused.x)]
+    alike = np.isclose(known, unused.y, rtol=1e-9, atol=0, equal_nan=True).all(axis=1)
+    for chosen, why in ((alike, "that repeat a result"), (~alike, "whose designs have other results, which were kept")):
+        if chosen.any():
+            rows = listed(np.array(table.rows)[unused.ids[chosen]], 5)
+            warnings.warn(f"{table.place}: left out {chosen.sum():,} {why} (row {rows})", stacklevel=2)
 
 
 def _keep_within_bounds(table: Table, columns: dict[str, Variable], evaluated: Bools) -> Bools:

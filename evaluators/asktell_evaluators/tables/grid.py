@@ -40,6 +40,7 @@ def grids(path: Path, sheet: str | None, encoding: str | None) -> Iterator[Grid]
 
 
 def _delimited(text: str) -> Grid:
+    csv.field_size_limit(max(csv.field_size_limit(), len(text) + 1))  # the file's own size is the only limit
     if text.count("\n") > MOST_ROWS:
         raise InputError(f"the file has over {MOST_ROWS:,} lines, which is the limit")
     declared = re.match(r'"?sep=(.)"?[;,]*\n', text, flags=re.IGNORECASE)

@@ -221,11 +221,18 @@ def _find_header(grid: Grid, required: Columns) -> list[str]:
 def _locate(header: list[str], columns: Columns, strict: bool = False) -> dict[str, int]:
     exact, loose = _positions(header), _positions(map(folded, header))
     without_units = _positions(folded(re.sub(r"\(.*\)$", "", name)) for name in header)
-    positions = {}
+    spelt = {
+        position for spellings in columns.values() for spelling in spellings for position in exact.get(spelling, ())
+    }
+    positions, guessed = {}, dict[int, str]()
     for column, spellings in columns.items():
         for spelling in spellings:
-            found = exact.get(spelling) or loose.get(folded(spelling)) or without_units.get(folded(spelling))
+            found = exact.get(spelling)
+            for near in (loose, without_units):  # a header that is exactly another name stands for that name alone
+                found = found or [position for position in near.get(folded(spelling), ()) if position not in spelt]
             if found:
+                if strict and found[0] not in spelt and guessed.setdefault(found[0], spelling) != spelling:
+                    raise InputError(f"the column {header[found[0]]!r} could be {guessed[found[0]]!r} or {spelling!r}")
                 if strict and len(found) > 1:
                     raise InputError(f"columns {found[0] + 1} and {found[1] + 1} are both headed {spelling!r}")
                 positions[column] = found[0]

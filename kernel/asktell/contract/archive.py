@@ -73,6 +73,12 @@ class Archive(Stateful):
         self.ids, self.x, self.y = self.merged(closed)
         self.absorbed += len(closed)
 
+    def rewind(self, trial: int) -> None:
+        """Have the trials from this one on merged again."""
+        kept = self.ids < trial
+        self.ids, self.x, self.y = self.ids[kept], self.x[kept], self.y[kept]
+        self.absorbed = min(self.absorbed, trial)
+
     def thin(self, most: int) -> None:
         """A continuous front gains designs without end, so flat memory needs a limit."""
         if len(self.ids) > most:

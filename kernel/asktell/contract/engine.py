@@ -1,21 +1,22 @@
 """A run's inner state. `Optimizer` wraps it for users; the actor, storage and bridges use it as it is."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Floats
+from asktell.arrays import Bools, Floats
 from asktell.contract import snapshot
 from asktell.contract.generations import Generations
-from asktell.contract.records import Records
+from asktell.contract.records import Records, Status
 from asktell.contract.replications import Replications
 from asktell.contract.result import Result, exactly
 from asktell.contract.settings import OBJECT, Settings
-from asktell.contract.trials import Batch
+from asktell.contract.trials import Batch, Trial
 from asktell.contract.verdict import Confirmation, verdict
 from asktell.errors import InputError, check_keys, shown
+from asktell.noise.pool import grouped
 from asktell.problem.codec import Codec
 from asktell.problem.description import describe, problem_from
 from asktell.problem.problem import Problem
@@ -59,6 +60,32 @@ class Engine:
         ids = self.ledger.open_ids()
         return Batch(ids, self.ledger.x[ids - self.ledger.first_id], self.decode)
 
+    def trial(self, trial: int) -> Trial:
+        return Trial(trial, self.ledger.x[trial - self.ledger.first_id].copy(), self.decode)
+
+    def sound_trials(self, most: int) -> list[int]:
+        """The latest that succeeded and could be run again."""
+        records = self.ledger.records()
+        runnable = ~np.isnan(records.y[:, 0])
+        if self.codec.seed_name is not None:
+            runnable &= self.codec.seeds_of(records.x) != UNKNOWN_SEED
+        trials: list[int] = records.ids[runnable][-most:].tolist()
+        return trials
+
+    def failures(self) -> list[str]:
+        """The causes of the run's own failures, as far as the ledger remembers."""
+        ledger = self.ledger
+        return [
+            cause for trial, cause in ledger.causes.items() if ledger.status[trial - ledger.first_id] == Status.FAILED
+        ]
+
+    def reopen(self, trials: Iterable[int]) -> list[int]:
+        """Have those of these trials that failed wait for a result again, at no cost in budget. Returns them."""
+        reopened = [trial for trial in trials if self.ledger.reopen(trial)]
+        if reopened:
+            self.schedule.await_again(reopened)
+        return reopened
+
     def state(self) -> dict[str, Any]:
         algorithm = self.schedule.algorithm
         state = {"phase": self.schedule.phase, "algorithm": self.choice.name}
@@ -76,28 +103,36 @@ class Engine:
         x = ledger.x[first - ledger.first_id : ledger.count].copy()
         return Batch(np.arange(first, first + len(x)), x, self.decode)
 
-    def add(self, results: Records) -> int:
-        """Take in results from elsewhere, and return how many were used.
+    def add(self, results: Records) -> Bools:
+        """Take in results from elsewhere, and return which were used.
 
-        One closes an open trial of its design. Otherwise it is added, unless it is known to repeat a result.
+        One closes an open trial of its design. Otherwise it is added, unless its design has a result that stands: a
+        success stands against anything, and a failure against another failure.
         """
-        ledger, codec = self.ledger, self.codec
+        ledger = self.ledger
         if isinstance(self.schedule, Generations):
             self.schedule.notice_noise(results.x, results.y)
         # Replications that name no seed cannot be told from each other.
-        if codec.seed_name is None:
+        if self.codec.seed_name is None:
             repeatable = np.full(len(results), self.settings.repeats or self.settings.noisy)
         else:
-            repeatable = codec.seeds_of(results.x) == UNKNOWN_SEED
-        new = repeatable | ledger.unseen(results.x)
+            repeatable = self.codec.seeds_of(results.x) == UNKNOWN_SEED
+        succeeded = ~np.isnan(results.y[:, 0])
+        order = np.argsort(~succeeded, kind="stable")
+        first = np.empty(len(results), dtype=bool)  # of its design among these, successes first
+        first[order] = np.isin(np.arange(len(order)), grouped(results.x[order])[0])
+
+        rows = ledger.first_rows(results.x)
+        status = np.where(rows >= 0, ledger.status[rows], -1)
+        closing = first & (status == Status.OPEN) & ~repeatable
+        mending = first & succeeded & np.isin(status, (Status.FAILED, Status.ADDED_FAILED))
+        new = repeatable | mending | first
+        new[first] &= (repeatable | mending)[first] | ledger.unseen(results.x[first])
+        for index, theirs in zip(np.flatnonzero(closing).tolist(), results.ids[closing].tolist(), strict=True):
+            trial, values = ledger.first_id + int(rows[index]), results.y[index].tolist()
+            ledger.close(trial, values, results.causes.get(theirs), results.notes.get(theirs, {}))
         self.schedule.adopt(results[new])
-        known, open_before = results[~new], ledger.open
-        for row, theirs, values in zip(
-            ledger.first_rows(known.x).tolist(), known.ids.tolist(), known.y.tolist(), strict=True
-        ):
-            if row >= 0:
-                ledger.close(ledger.first_id + row, values, known.causes.get(theirs), known.notes.get(theirs, {}))
-        return int(new.sum()) + open_before - ledger.open
+        return np.asarray(new | closing)
 
     def extend(self, budget: int) -> None:
         """Raise the budget. A smaller one is ignored."""

@@ -112,6 +112,11 @@ class Generations(Stateful):
         """Take in trials that this algorithm did not propose."""
         self.outsiders += self.ledger.extend(records).tolist()
 
+    def await_again(self, trials: list[int]) -> None:
+        """These trials were reopened, and the algorithm is to hear their new results."""
+        self.outsiders += sorted(set(trials) - {*self.ids.tolist(), *self.outsiders})
+        self.archive.rewind(min(trials))
+
     def notice_noise(self, x: Floats, y: Floats) -> None:
         """Say once that `noisy` exists, if any of these results differs from the first one of its design."""
         if self.suggested_noisy or self._settings.noisy or not self.ledger.contradicted(x, y):

@@ -45,11 +45,11 @@ class Ledger(Stateful):
         return memory.unseen(self._table, self.prints, self.x, self.forgotten, designs)
 
     def first_rows(self, designs: Floats) -> Ints:
-        """The row of each design's first trial, or -1."""
+        """The row that answers for each design, or -1: its first trial, or the success that was added to a failure."""
         return memory.first_rows(self._table, self.prints, self.x, np.ascontiguousarray(designs))
 
     def contradicted(self, designs: Floats, y: Floats) -> bool:
-        """Whether any of these outputs differ, by more than rounding, from those of their design's first trial."""
+        """Whether any of these outputs differ, by more than rounding, from those that their design has."""
         rows = self.first_rows(designs)
         ours, theirs = self.y[rows[rows >= 0]], y[rows >= 0]
         return bool((np.abs(ours - theirs) > _ROUNDING * np.abs(ours)).any())
@@ -79,6 +79,17 @@ class Ledger(Stateful):
         else:
             self.causes[trial], self.status[row] = cause, Status.FAILED
 
+    def reopen(self, trial: int) -> bool:
+        """Take back a failure. False if the trial has none."""
+        row = trial - self.first_id
+        if not 0 <= row < self.count or self.status[row] != Status.FAILED:
+            return False
+        self.status[row] = Status.OPEN
+        self.open += 1
+        del self.causes[trial]
+        self.notes.pop(trial, None)
+        return True
+
     def close_all(self, first: int, y: Floats) -> bool:
         """Record finite results for consecutive trials in one step, if all of them are open."""
         rows = slice(first - self.first_id, first - self.first_id + len(y))
@@ -93,6 +104,7 @@ class Ledger(Stateful):
         ids, rows = np.empty(len(records), dtype=np.int64), slice(self.count, self.count + len(records))
         self.claim(np.ascontiguousarray(records.x), 0, len(records), True, ids)
         self.y[rows], self.status[rows] = records.y, records.status
+        memory.prefer_added(self._table, self.prints, self.x, self.status, rows.start, self.count)
         self.open -= int((records.status != Status.OPEN).sum())
         self.used -= int((records.status >= Status.ADDED).sum())
         for old, new in zip(records.ids.tolist(), ids.tolist(), strict=True):
@@ -131,6 +143,7 @@ class Ledger(Stateful):
         self.first_id, self.count = trial, self.count - dropped
         self.y[self.count :], self.status[self.count :], self._table[:] = np.nan, Status.OPEN, memory.EMPTY
         memory.index_rows(self._table, self.prints, self.x, self.count)
+        memory.prefer_added(self._table, self.prints, self.x, self.status, 0, self.count)
 
     def _reindex(self, capacity: int) -> None:
         for name in _COLUMNS:
@@ -141,3 +154,4 @@ class Ledger(Stateful):
         self.y[self.count :] = np.nan
         self._table = np.full(1 << (capacity + capacity // 2).bit_length(), memory.EMPTY)
         memory.index_rows(self._table, self.prints, self.x, self.count)
+        memory.prefer_added(self._table, self.prints, self.x, self.status, 0, self.count)

@@ -8,9 +8,11 @@ import numpy as np
 
 from asktell.arrays import Array, Bools, Floats, Ints
 from asktell.compiled import compiled, compiled_in_place
+from asktell.contract.records import Status
 
 EMPTY = -1
 FILTER_PROBES = 6
+_FAILED, _ADDED, _ADDED_FAILED = int(Status.FAILED), int(Status.ADDED), int(Status.ADDED_FAILED)
 
 
 @compiled_in_place
@@ -67,6 +69,16 @@ def index_rows(table: Ints, prints: Array, x: Floats, count: int) -> None:
         place = _place(table, prints, x, prints[row], x, row)
         if table[place] == EMPTY:
             table[place] = row
+
+
+@compiled_in_place
+def prefer_added(table: Ints, prints: Array, x: Floats, status: Array, start: int, end: int) -> None:
+    """Let a success from elsewhere, among these rows, answer for a design that had failed."""
+    for row in range(start, end):
+        if status[row] == _ADDED:
+            place = _place(table, prints, x, prints[row], x, row)
+            if status[table[place]] == _FAILED or status[table[place]] == _ADDED_FAILED:
+                table[place] = row
 
 
 @compiled

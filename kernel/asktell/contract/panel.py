@@ -57,7 +57,7 @@ class Panel(Stateful):
         kept, before = places[hopeful], dict(zip(places.tolist(), self.since.tolist(), strict=True))
         new, needs = nominated(beliefs, outlook, test, left - owed[kept].sum(), least_chance, kept)
         chosen = np.concatenate([kept, new])
-        self.finalists = beliefs.pool.first_ids[beliefs.rows[chosen]]
+        self.finalists = beliefs.pool.a_success_of(beliefs.rows[chosen])
         self.since = np.array([before.get(place, len(records)) for place in chosen.tolist()])
         self.weights = np.concatenate([owed[kept], needs])
 

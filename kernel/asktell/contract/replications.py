@@ -86,6 +86,9 @@ class Replications(Stateful):
         if self.ledger.used > used and self.phase != "search":  # a resumed study has spent what the round was given
             self._set_round(None)
 
+    def await_again(self, trials: list[int]) -> None:
+        """These trials were reopened. Their new results are pooled like any others."""
+
     def extend(self, budget: int) -> None:
         """A little more budget goes on confirming. More than that searches again, and confirms afresh."""
         more = budget - self.ledger.used

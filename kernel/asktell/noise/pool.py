@@ -60,8 +60,7 @@ class Pool:
         self.trial_ids, self.trial_x, self.trial_y = ids, x, y
         firsts, self.members = grouped(codec.designs_of(x))
         self.designs = codec.designs_of(x[firsts])
-        self.first_ids = ids[firsts]
-        self.last_ids = self.first_ids.copy()
+        self.last_ids = ids[firsts]
         np.maximum.at(self.last_ids, self.members, ids)
         pooled = moments(y, self.members, len(firsts))
         self.runs, self.means, self.variances = pooled.runs, pooled.means, pooled.variances
@@ -70,6 +69,12 @@ class Pool:
 
     def __len__(self) -> int:
         return len(self.designs)
+
+    def a_success_of(self, rows: Ints) -> Ints:
+        """For each of these designs, a trial that has a result. Unlike a failure, that is never reopened."""
+        finished = ~np.isnan(self.trial_y[:, 0])
+        designs, firsts = np.unique(self.members[finished], return_index=True)
+        return self.trial_ids[finished][firsts].take(np.searchsorted(designs, rows))
 
     def rows_of(self, trials: Ints) -> Ints:
         """The designs of these trials, which must be closed."""
