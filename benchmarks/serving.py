@@ -20,7 +20,9 @@ from support.studies import plane, write_study
 
 
 def faults(folder: Path) -> None:
-    print_table("Nothing lost, and the same trials as an undisturbed run", ["", "Count"], storm(folder, 210, 1).items())
+    print_table(
+        "Nothing lost, and the same trials as an undisturbed run", ["", "Count"], storm(folder, 1008, 1).items()
+    )
 
 
 def busy(folder: Path, workers: int = 64, budget: int = 6000) -> None:

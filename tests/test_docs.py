@@ -58,3 +58,10 @@ def test_every_algorithm_and_option_is_documented():
 def test_the_second_division():
     printed = subprocess.check_output([sys.executable, EXAMPLES / "divide_water.py"], text=True, timeout=300)
     assert int(printed.split()[0]) <= 6 * 21 and "'water'" in printed
+
+
+def test_the_cluster_example_runs_as_a_script_under_spawn(tmp_path):
+    (example,) = (block for block in blocks(ROOT / "docs/workers.md", "python") if "ProcessPoolExecutor" in block)
+    spawning = 'import multiprocessing; multiprocessing.set_start_method("spawn", force=True)\n'
+    (tmp_path / "example.py").write_text(spawning + example)
+    subprocess.run([sys.executable, "example.py"], cwd=tmp_path, check=True, capture_output=True, timeout=300)

@@ -17,7 +17,9 @@ from support.studies import assert_undisturbed, plane, write_study
 def test_a_storm_of_faults_changes_nothing(tmp_path):
     happened = storm(tmp_path, faults=12, seed=1)
     assert (
-        happened["server killed"] == 2 and happened["messages repeated"] > 0 and happened["results acknowledged"] > 500
+        happened["server killed"] == happened["outage"] == 1
+        and happened["messages repeated"] > 0
+        and happened["results acknowledged"] > 500
     )
 
 

@@ -46,19 +46,24 @@ def lines(path):
 
 
 def storm(folder, faults, seed, workers=3):
-    """Inflict `faults` kills and freezes on a study, check it, and return what happened."""
+    """Inflict `faults` kills, freezes, outages and strangers on a study, check it, and return what happened."""
     from support.processes import Processes, ends_well, finished, free_address, query, wait_for
+    from support.strangers import KINDS, intrude
     from support.studies import assert_undisturbed, write_study
 
-    chance, address, out, budget = random.Random(seed), free_address(), folder / "out", 60 * faults + 200
-    study = write_study(folder, "time.sleep(0.05 * (here / 'stormy').exists())", budget)
+    chance, address, out, budget = random.Random(seed), free_address(), folder / "out", 40 * faults + 200
+    body = """
+        if (here / "outage").exists(): raise OSError("no licence")
+        time.sleep(0.05 * (here / "stormy").exists())
+    """
+    study = write_study(folder, body, budget)
     (folder / "stormy").touch()
     happened, thaw_at = Counter(), {}
 
     def check_acknowledged():
         acknowledged = [result for results in lines(folder / "acknowledged") for result in results]
         stored = dict(query(out, "SELECT id, outputs FROM trials"))
-        for result in acknowledged:
+        for result in (result for result in acknowledged if "outputs" in result):
             assert stored[result["id"]] == struct.pack("<2d", *result["outputs"].values()), "a result was lost"
         happened["results acknowledged"] = len(acknowledged)
 
@@ -72,6 +77,7 @@ def storm(folder, faults, seed, workers=3):
 
         crew, server = [new_worker() for _ in range(workers)], new_server()
         kinds = ["server killed", "worker killed", "worker frozen", "worker killed", "worker frozen", "worker killed"]
+        kinds += ["stranger"] * 5 + ["outage"]
         for fault in chance.sample(kinds * -(-faults // len(kinds)), faults):
             before = finished(out)
 
@@ -89,6 +95,19 @@ def storm(folder, faults, seed, workers=3):
                 server.wait()
                 check_acknowledged()
                 server = new_server()
+            elif fault == "stranger":
+                intrude(address, chance.choice(list(KINDS)), chance)
+            elif fault == "outage":
+                (folder / "outage").touch()
+                for frozen in thaw_at:
+                    frozen.send_signal(signal.SIGCONT)
+                server.wait(60)
+                assert server.returncode == 1 and "no licence" in server.output(), server.output()
+                for worker in crew:
+                    worker.kill()
+                    worker.wait()
+                (folder / "outage").unlink()
+                crew, server = [new_worker() for _ in range(workers)], new_server()
             elif fault == "worker killed":
                 crew[victim].kill()
                 crew[victim] = new_worker()

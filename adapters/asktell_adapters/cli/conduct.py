@@ -15,6 +15,7 @@ from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.drivers.progress import announce_compiling, showing_progress
 from asktell_adapters.drivers.server import Server
 from asktell_adapters.report.study import write_report
+from asktell_adapters.report.wording import about_failures
 from asktell_adapters.storage.export import export, stored_result
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_adapters.storage.warm_start import warm_start
@@ -72,12 +73,21 @@ def conduct(
             Server(router, study).serve(keep_going, linger=0 if workers else 1.5 * RESEND_SECONDS)
     if not study.stop:
         done = engine.evaluations
+        _say_failures(out)
         raise Stopped(f"Stopped with {done:,} of {engine.budget:,} results stored. Run the same command to resume.")
     if study.stop.error:
         write_files(out)
         study.raise_if_broken()
     say(f"Done: {engine.state()['stopped']}.")
+    _say_failures(out)
     return engine
+
+
+def _say_failures(out: Path) -> None:
+    with StudyReader(out) as study:
+        counts = study.counts()
+        if counts["failed"]:
+            say(about_failures(counts["failed"], counts["failed"] + counts["done"], study.causes()))
 
 
 def _introduce(engine: Engine) -> None:

@@ -22,6 +22,8 @@ def status(folder: options.StudyFolder) -> None:
         finished = state["phase"] == "done" and not counts["open"]
         running = study.running and not finished
         standing = "running" if running else "done" if finished else "stopped; the same command resumes it"
+        if study.fact("outage") and not running:
+            standing = "stopped by a run of failures; the same command tries them again"
         say(f"Study:       {study.path} ({standing})")
         say(f"Algorithm:   {state['algorithm']}, phase {state['phase']}")
         others = f"{counts['failed']:,} failed, {counts['open']:,} open"

@@ -1,6 +1,10 @@
 """Driving a study through a `concurrent.futures` executor. Each of its slots is a worker to the actor."""
 
 import os
+import pickle
+import sys
+import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -11,83 +15,148 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     wait,
 )
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from typing import Any
+
+import cloudpickle
 
 from asktell.errors import InputError, StudyError, shown
 from asktell.study.actor import MOST_OPEN_TRIALS
-from asktell.study.messages import Asks, Delivers, Leaves
+from asktell.study.messages import Asks, Delivers, Leaves, StopsWaiting
 from asktell_adapters.drivers.live import STATUS_SECONDS, LiveStudy
 from asktell_adapters.wire.protocol import outcomes_in
-from asktell_adapters.workers.evaluation import Entry
+from asktell_adapters.workers.evaluation import Entry, Evaluate
 
 Task = Callable[[list[Entry]], list[Entry]]  # from trials to results, both as on the wire
 _DASK_LOSSES = ("KilledWorker", "CommClosedError", "FutureCancelledError")
 
 
-def standard_executor(executor: Any) -> tuple[Executor, int]:
-    """An executor with standard futures, and how many tasks it runs at once."""
+def standard_executor(executor: Any) -> tuple[Executor, Callable[[], int]]:
+    """An executor with standard futures, and how many tasks it should be given at present."""
     if hasattr(executor, "get_executor"):  # a Dask client, which would merge equal calls and so defeat retries
-        return executor.get_executor(pure=False), sum(executor.nthreads().values()) or 1
+        # An adaptive cluster only grows while a task waits.
+        return executor.get_executor(pure=False), lambda: sum(executor.nthreads().values()) + 1
     if not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures executor or a Dask client, not {shown(executor)}")
-    return executor, getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+    return executor, lambda: getattr(executor, "_max_workers", None) or os.cpu_count() or 1
 
 
-def drive(study: LiveStudy, executor: Executor, slots: int, task: Task) -> None:
-    outputs = study.engine.problem.outputs
-    names = [f"slot {number + 1}" for number in range(slots)]
-    running: dict[Future[list[Entry]], tuple[str, int]] = {}
-    suspects = 0  # after a pool broke: trials to run one at a time, to learn which of them broke it
-    free = names.copy()
-    with ExitStack() as cleanup:
-        cleanup.callback(lambda: [future.cancel() for future in running])
-        while True:
-            for name in free.copy():
-                if not suspects or len(free) == slots:
-                    study.handle(Asks(name, MOST_OPEN_TRIALS))
-                    free.remove(name)
-            for send in study.advance():
-                future = _submit(executor, task, [{"id": trial.id, "params": trial.params} for trial in send.trials])
-                running[future] = send.worker, len(send.trials)
-            if study.stop:
-                return
-            finished, _ = wait(running, STATUS_SECONDS, FIRST_COMPLETED)
-            if broke := any(_broke_pool(future) for future in finished):
-                finished, _ = wait(running)
-            alone, fatal = len(running) == 1, None
-            for future in finished:
-                name, count = running.pop(future)
-                free.append(name)
-                try:
-                    study.handle(Delivers(name, outcomes_in(future.result(), outputs)))
-                    suspects = max(suspects - count, 0)
-                except (Exception, CancelledError) as error:
-                    if (
-                        not isinstance(error, BrokenExecutor | CancelledError)
-                        and type(error).__name__ not in _DASK_LOSSES
-                    ):
-                        fatal = error
-                    study.handle(Leaves(name, lost=not fatal and (alone or not broke)))
-                    suspects += count if broke and not suspects * alone else 0
-            study.commit()
-            if fatal:
-                raise fatal
-            if broke:
-                executor = _replacement(executor)
-                cleanup.callback(executor.shutdown, wait=False, cancel_futures=True)
-                for name in set(names) - set(free):  # those that were waiting must not all get trials at once
-                    study.handle(Leaves(name, lost=False))
-                free = names.copy()
+class _ByValue:
+    def __init__(self, evaluate: Evaluate) -> None:
+        self._evaluate, self._pickled = evaluate, cloudpickle.dumps(evaluate)
+
+    def __call__(self, /, **params: Any) -> Any:
+        return self._evaluate(**params)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return cloudpickle.loads, (self._pickled,)
 
 
-def _submit(executor: Executor, task: Task, trials: list[Entry]) -> Future[list[Entry]]:
+def sendable(evaluate: Evaluate, executor: Executor) -> Evaluate:
+    """A process pool sends a function by its name. A lambda has none, and a notebook's cannot be imported."""
+    if not isinstance(executor, ProcessPoolExecutor):
+        return evaluate
+    forks = type(getattr(executor, "_mp_context", None)).__name__ == "ForkContext"
+    with suppress(Exception):
+        if b"__main__" not in pickle.dumps(evaluate) or forks or hasattr(sys.modules["__main__"], "__file__"):
+            return evaluate
     try:
-        return executor.submit(task, trials)
-    except BrokenExecutor as error:
-        failed: Future[list[Entry]] = Future()
-        failed.set_exception(error)
-        return failed
+        return _ByValue(evaluate)
+    except Exception as error:
+        raise InputError(f"evaluate cannot be sent to another process: {error}") from None
+
+
+@dataclass
+class _Job:
+    slot: str
+    trials: list[int]
+    alone: bool  # no other task has run beside it
+
+
+class Driver:
+    """A dying process takes its neighbours' tasks with it. So those run again one at a time, and only a design that
+    is lost alone is blamed.
+    """
+
+    def __init__(self, study: LiveStudy, executor: Executor, capacity: Callable[[], int], task: Task) -> None:
+        self._study, self._executor, self._capacity, self._task = study, executor, capacity, task
+        self._jobs: dict[Future[list[Entry]], _Job] = {}
+        self._free: deque[str] = deque()
+        self._suspects: set[int] = set()
+        self._size, self._next_sizing = 1, 0.0
+
+    def drive(self) -> None:
+        with ExitStack() as cleanup:
+            cleanup.callback(lambda: [future.cancel() for future in self._jobs])
+            while True:
+                self._submit_more()
+                if self._study.stop:
+                    return
+                finished, _ = wait(self._jobs, STATUS_SECONDS, FIRST_COMPLETED)
+                if any(map(_broke_pool, finished)):
+                    self._replace_pool(cleanup)
+                    finished = set(self._jobs)
+                self._collect(finished)
+
+    def _submit_more(self) -> None:
+        if time.monotonic() >= self._next_sizing:
+            self._size, self._next_sizing = self._capacity(), time.monotonic() + STATUS_SECONDS
+        while len(self._free) + len(self._jobs) < self._size:
+            self._free.append(f"slot {len(self._free) + len(self._jobs) + 1}")
+        if self._suspects:
+            self._suspects &= set(self._study.engine.ledger.open_ids().tolist())
+        room = (1 if self._suspects else self._size) - len(self._jobs)
+        asking = {self._free.popleft(): None for _ in range(max(room, 0))}
+        for slot in asking:
+            self._study.handle(Asks(slot, MOST_OPEN_TRIALS))
+        for send in self._study.advance():
+            del asking[send.worker]
+            for job in self._jobs.values() if len(self._jobs) == 1 else ():
+                job.alone = False
+            job = _Job(send.worker, [trial.id for trial in send.trials], alone=not self._jobs)
+            self._jobs[self._submit([{"id": trial.id, "params": trial.params} for trial in send.trials])] = job
+        for slot in asking:
+            self._study.handle(StopsWaiting(slot))
+            self._free.append(slot)
+
+    def _submit(self, trials: list[Entry]) -> Future[list[Entry]]:
+        try:
+            return self._executor.submit(self._task, trials)
+        except BrokenExecutor as error:
+            failed: Future[list[Entry]] = Future()
+            failed.set_exception(error)
+            return failed
+
+    def _collect(self, finished: set[Future[list[Entry]]]) -> None:
+        study, fatal = self._study, None
+        for future in finished:
+            job = self._jobs.pop(future)
+            self._free.append(job.slot)
+            try:
+                study.handle(Delivers(job.slot, outcomes_in(future.result(), study.engine.problem.outputs)))
+            except (Exception, CancelledError) as error:
+                lost = isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _DASK_LOSSES
+                fatal = fatal if lost else error
+                study.handle(Leaves(job.slot, lost=lost and job.alone))
+                self._suspects.update(job.trials)
+        study.commit()
+        if fatal:
+            raise fatal
+
+    def _replace_pool(self, cleanup: ExitStack) -> None:
+        """One dead process breaks a whole process pool, so the study goes on in a pool like it, if that can start."""
+        wait(self._jobs)
+        self._collect({future for future in self._jobs if not _broke_pool(future)})
+        if type(self._executor) is not ProcessPoolExecutor:
+            raise StudyError("the executor is broken. The results so far are kept; run again with a new executor.")
+        self._executor = _replacement(self._executor)
+        cleanup.callback(self._executor.shutdown, wait=False, cancel_futures=True)
+        if isinstance(self._submit([]).exception(), BrokenExecutor):
+            raise StudyError(
+                "the pool's processes cannot start, and their own errors are above. Most often, the script lacks "
+                "`if __name__ == '__main__':` around its run. No design was blamed."
+            )
 
 
 def _broke_pool(future: Future[Any]) -> bool:
@@ -95,8 +164,5 @@ def _broke_pool(future: Future[Any]) -> bool:
 
 
 def _replacement(broken: Executor) -> Executor:
-    """One dead process breaks a whole process pool, so the study goes on in a pool like it."""
-    if type(broken) is not ProcessPoolExecutor:
-        raise StudyError("the executor is broken. The results so far are kept; run again with a new executor.")
     settings = [getattr(broken, name) for name in ("_max_workers", "_mp_context", "_initializer", "_initargs")]
-    return ProcessPoolExecutor(*settings)
+    return ProcessPoolExecutor(*settings, max_tasks_per_child=getattr(broken, "_max_tasks_per_child", None))

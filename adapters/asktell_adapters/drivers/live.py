@@ -14,6 +14,7 @@ from asktell.study.messages import (
     Event,
     Send,
     Stop,
+    StoreReopened,
     StoreResults,
     StoreSnapshot,
     StoreState,
@@ -46,7 +47,9 @@ class LiveStudy:
             if self._file:
                 self.engine = attach(engine, self._file, subject or {})
             self.id: str = self._file.fact("id") if self._file else secrets.token_hex(8)
-            self._actor = StudyActor(self.engine, timeout, grace)
+            self._failing: list[int] = self._file.fact("failing", []) if self._file else []
+            retried = self._file.fact("retried", 0) if self._file else len(self.engine.pending())
+            self._actor = StudyActor(self.engine, timeout, grace, self._failing, retried)
         except BaseException:
             self._release()
             raise
@@ -84,8 +87,15 @@ class LiveStudy:
                         self._file.put_trials(command.records)
                     elif isinstance(command, StoreState):
                         self._file.put_state(command.state)
+                    elif isinstance(command, StoreReopened):
+                        self._file.reopen(command.trials)
                     elif isinstance(command, StoreSnapshot):
                         put_snapshot(self.engine, self._file)
+                    elif isinstance(command, Stop) and command.outage:
+                        self._file.put_facts(outage=command.outage)
+                if self._actor.failing != self._failing:
+                    self._failing = self._actor.failing.copy()
+                    self._file.put_facts(failing=self._failing)
         if commands and isinstance(commands[-1], Stop):
             self.stop = commands[-1]
         return sends
@@ -112,9 +122,13 @@ class LiveStudy:
 
     def raise_if_broken(self) -> None:
         if self.stop and self.stop.error:
+            self.engine.reopen(self.stop.outage)  # for a caller who mends the fault, and runs this optimizer again
             raise StudyError(f"Stopped early: {self.stop.error}")
 
     def _snapshot(self, file: StudyFile) -> None:
+        """Not during a run of failures: if that is an outage, the study resumes from before it."""
+        if self._actor.failing and not (self.stop and not self.stop.error):
+            return
         started = time.monotonic()
         with file.transaction():
             put_snapshot(self.engine, file)

@@ -53,7 +53,8 @@ def showing_progress(study: LiveStudy, shown: bool = True) -> Iterator[None]:
         nonlocal next_update
         if time.monotonic() >= next_update or study.stop:
             next_update, state = time.monotonic() + 0.25, study.engine.state()
-            update(state["evaluations"], f"{state['algorithm']}: {state['phase']}")
+            failed = f", {len(study.engine.ledger.causes):,} failed" if study.engine.ledger.causes else ""
+            update(state["evaluations"], f"{state['algorithm']}: {state['phase']}{failed}")
 
     with progress_bar(study.engine.budget, shown, lambda: study.engine.done) as update:
         study.on_progress = refresh

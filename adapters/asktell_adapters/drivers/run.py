@@ -1,6 +1,8 @@
 """`run`: the whole loop in one call."""
 
 import os
+import sys
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -14,9 +16,10 @@ from asktell.contract.result import Result
 from asktell.errors import InputError, positive, shown, whole
 from asktell.study.actor import MOST_OPEN_TRIALS
 from asktell.study.messages import Asks, Delivers
-from asktell_adapters.drivers.executors import Task, drive, standard_executor
+from asktell_adapters.drivers.executors import Driver, Task, sendable, standard_executor
 from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.drivers.progress import announce_compiling, showing_progress
+from asktell_adapters.report.wording import about_failures
 from asktell_adapters.wire.protocol import outcomes_in
 from asktell_adapters.workers.evaluation import Entry, Evaluate, evaluate_one
 from asktell_adapters.workers.isolated import Isolated
@@ -53,7 +56,7 @@ def run(
         task: Task | None = None
         if executor is not None:
             executor, capacity = standard_executor(executor)
-            slots, task = slots or capacity, partial(_evaluate_all, evaluate, outputs, timeout)
+            task = partial(_evaluate_all, sendable(evaluate, executor), outputs, timeout)
         elif slots > 1 or timeout:
             slots = max(slots, 1)
             executor = stack.enter_context(ThreadPoolExecutor(slots))
@@ -64,10 +67,12 @@ def run(
         set_engine(optimizer, live.engine)
         with showing_progress(live, progress):
             if task:
-                drive(live, executor, slots, task)
+                Driver(live, executor, (lambda: slots) if slots else capacity, task).drive()
             else:
                 _drive_here(live, evaluate)
     live.raise_if_broken()
+    if progress and (failures := live.engine.failures()):
+        print(about_failures(len(failures), live.engine.evaluations, Counter(failures).items()), file=sys.stderr)
     return optimizer.result()
 
 

@@ -8,7 +8,7 @@ from asktell.contract.engine import Engine
 from asktell.contract.generations import Generations
 from asktell.errors import InputError, listed
 from asktell.problem.description import describe, difference, problem_from
-from asktell.study.resume import resumed
+from asktell.study.resume import bring, resumed
 from asktell_adapters.storage.study_file import StudyFile
 
 
@@ -24,18 +24,33 @@ def attach(engine: Engine, file: StudyFile, subject: dict[str, Any]) -> Engine:
             "--warm-start can carry results over."
         )
     fresh = file.blank or changed
-    if not fresh:
-        engine, exact = resumed(engine, file.snapshot(), file.records)
-        if not exact:
-            message = "the stored search cannot be continued exactly, so it carries on from its trials as a warm start"
-            warnings.warn(f"{file.path}: {message}", stacklevel=2)
     with file.transaction():
         if fresh:
             file.start_afresh()
             file.put_facts(id=secrets.token_hex(8), problem=describe(engine.problem))
+        else:
+            engine = _resume(engine, file)
+        undisturbed = engine.ledger.next_id == file.next_id and file.fact("settings") == engine.settings.plain()
         file.put_facts(settings=engine.settings.plain(), subject=subject)
+        file.close_trials(engine.ledger.records(file.first_open_id))
         file.put_trials(engine.ledger.records(file.next_id))
-        put_snapshot(engine, file)
+        if not (undisturbed and file.fact("failing")):  # see `LiveStudy._snapshot`
+            put_snapshot(engine, file)
+    return engine
+
+
+def _resume(given: Engine, file: StudyFile) -> Engine:
+    if outage := file.fact("outage", []):
+        file.reopen(outage)
+        file.put_facts(outage=[], failing=[], retried=len(outage))
+    engine, exact = resumed(given, file.snapshot(), file.records, after_outage=bool(outage))
+    if not exact:
+        message = "the stored search cannot be continued exactly, so it carries on from its trials as a warm start"
+        warnings.warn(f"{file.path}: {message}", stacklevel=2)
+    if engine.ledger.next_id < file.next_id:
+        file.drop_trials_from(engine.ledger.next_id)
+        file.put_facts(id=secrets.token_hex(8))  # their ids will be used again, so late results must be refused
+    bring(given, engine)
     return engine
 
 

@@ -1,8 +1,11 @@
 """The study file: SQLite, with a row for each trial. `docs/files.md` gives the format."""
 
 import json
+import math
 import sqlite3
 import struct
+import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -10,7 +13,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from asktell.contract.records import STATUS_NAMES, Records
 from asktell.contract.settings import Settings
@@ -18,11 +21,13 @@ from asktell.errors import InputError, StudyError
 from asktell.problem.codec import Codec
 from asktell.problem.description import problem_from
 from asktell.study.messages import StoreResults
+from asktell_adapters.storage import database
 
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"askt")
 _SNAPSHOT_PART_BYTES = 2**26
 _BLOCK_NUMBERS = 2**21
+CHECKPOINT_SECONDS, IDLE_CHECKPOINT_SECONDS = 0.5, 60.0
 _SCHEMA = (
     "CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
     "CREATE TABLE trials (id INTEGER PRIMARY KEY, x BLOB NOT NULL, status TEXT NOT NULL, outputs BLOB,"
@@ -40,10 +45,6 @@ def study_path(place: Path) -> Path:
     return place if place.suffix == ".db" or place.is_file() else place / "study.db"
 
 
-def _lock(path: Path) -> FileLock:
-    return FileLock(path.with_name(f".{path.name}.lock"))
-
-
 class StudyReader:
     """Sees the study as it was at the first read, even while its owner writes."""
 
@@ -58,26 +59,25 @@ class StudyReader:
             raise InputError(f"{self.path}: the study has not started yet")
 
     def _connect(self) -> None:
+        had_log = database.log_of(self.path).exists()
         try:
-            self._db = sqlite3.connect(self.path, isolation_level=None, timeout=30)
-            try:
-                self._db.execute("PRAGMA schema_version")
-            except sqlite3.OperationalError:  # a read-only folder, where SQLite cannot keep its index of the log
-                self._db.close()
-                self._db = sqlite3.connect(
-                    f"{self.path.resolve().as_uri()}?immutable=1", uri=True, isolation_level=None
-                )
+            self._db, self._copy = database.connect(self.path)
             ours, version = (self._value(f"PRAGMA {name}") for name in ("application_id", "user_version"))
             self.blank = not self._value("SELECT count(*) FROM sqlite_master")
         except sqlite3.OperationalError as error:
             raise StudyError(f"{self.path}: the study file cannot be opened: {error}") from None
         except sqlite3.DatabaseError as error:
-            self._db.close()
             raise InputError(f"{self.path}: this is not a study file, or it is damaged: {error}") from None
         if not self.blank and (ours, version) != (APPLICATION_ID, FORMAT):
             self._db.close()
             newer = f"the study file has format {version}, and this release reads {FORMAT}; upgrade asktell"
             raise InputError(f"{self.path}: {newer if ours == APPLICATION_ID else 'this is not a study file'}")
+        if not self.blank and not had_log and self.fact("log_follows"):
+            warnings.warn(
+                f"{self.path}: the latest results may be missing. This file was copied from a running or "
+                f"killed study, without its {database.log_of(self.path).name}. Copy the whole folder.",
+                stacklevel=2,
+            )
 
     def __enter__(self) -> Self:
         return self
@@ -87,6 +87,8 @@ class StudyReader:
 
     def close(self) -> None:
         self._db.close()
+        if self._copy:
+            self._copy.cleanup()
 
     def _value(self, query: str, *arguments: Any) -> Any:
         row = self._db.execute(query, arguments).fetchone()
@@ -106,15 +108,16 @@ class StudyReader:
 
     @property
     def running(self) -> bool:
-        try:
-            with _lock(self.path).acquire(timeout=0):
-                return False
-        except OSError as error:
-            return isinstance(error, Timeout)
+        return database.is_locked(self.path)
 
     @property
     def next_id(self) -> int:
         return int(self._value("SELECT coalesce(max(id) + 1, 0) FROM trials"))
+
+    @property
+    def first_open_id(self) -> int:
+        first = self._value("SELECT min(id) FROM trials WHERE status = 'open'")
+        return self.next_id if first is None else int(first)
 
     def counts(self) -> dict[str, int]:
         return dict.fromkeys(STATUS_NAMES, 0) | dict(self._db.execute("SELECT status, count(*) FROM trials GROUP BY 1"))
@@ -164,7 +167,7 @@ class StudyFile(StudyReader):
 
     def __init__(self, place: Path) -> None:
         self.path = study_path(place)
-        self._lock = _lock(self.path)
+        self._lock = database.lock_of(self.path)
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._lock.acquire(timeout=1)  # `status` holds it for an instant
@@ -172,11 +175,18 @@ class StudyFile(StudyReader):
             raise StudyError(f"{self.path}: another process is running this study") from None
         except OSError as error:
             raise StudyError(f"{self.path}: the study cannot be stored here: {error.strerror}") from None
+        self._checkpointed_at, self._unsaved = -math.inf, True
         try:
             self._connect()
+            if self._copy:
+                self.close()
+                raise StudyError(f"{self.path}: the study cannot be resumed here, as its folder is read-only")
             with self._writing():
                 self._db.execute("PRAGMA journal_mode = WAL")
                 self._db.execute("PRAGMA synchronous = FULL")
+                self._db.execute("PRAGMA fullfsync = ON")  # without it, macOS leaves a commit in the drive's cache
+                self._db.execute("PRAGMA wal_autocheckpoint = 0")  # see `_checkpoint`
+            database.warn_of_network(self.path)
         except BaseException:
             self._lock.release()
             raise
@@ -190,16 +200,32 @@ class StudyFile(StudyReader):
         try:
             yield
         except sqlite3.OperationalError as error:
+            cause, remedy = database.diagnosis(error)
             raise StudyError(
-                f"{self.path}: cannot write to the study file ({error}); is the disk full? "
-                "Every result that was acknowledged is stored. Make room, then run the same command to resume."
+                f"{self.path}: cannot write to the study file ({error}); {cause} "
+                f"Every result that was acknowledged is stored. {remedy}, then run the same command to resume."
             ) from None
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
         with self._writing(), self._db:
-            self._db.execute("BEGIN")
+            self._db.execute("BEGIN IMMEDIATE")
             yield
+        if time.monotonic() - self._checkpointed_at >= (
+            CHECKPOINT_SECONDS if self._unsaved else IDLE_CHECKPOINT_SECONDS
+        ):
+            with self._writing():
+                self._checkpoint()
+
+    def _checkpoint(self) -> None:
+        """Copy the log into the file. The file then says that a log follows, and only the log says otherwise.
+
+        So a reader can tell a file that was parted from its log.
+        """
+        self.put_facts(log_follows=True)
+        self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        self.put_facts(log_follows=False)
+        self._checkpointed_at, self._unsaved = time.monotonic(), False
 
     def start_afresh(self) -> None:
         """Create the tables; or empty those of a study that has no result."""
@@ -221,10 +247,14 @@ class StudyFile(StudyReader):
         designs = map(bytes, records.x.astype("<f8", copy=False))
         opened = zip(records.ids.tolist(), designs, strict=True)
         self._db.executemany("INSERT INTO trials (id, x, status) VALUES (?, ?, 'open')", opened)
+        self.close_trials(records)
+
+    def close_trials(self, records: Records) -> None:
+        """Store the results that these records have for trials that are open in the file."""
         closed = records[records.status != 0]
         for trial, values, status in zip(closed.ids.tolist(), closed.y.tolist(), closed.status.tolist(), strict=True):
             row = self._result(STATUS_NAMES[status], values, closed.causes.get(trial), closed.notes.get(trial))
-            self._db.execute(self._CLOSE, (*row, None, None, trial))
+            self._db.execute(self._CLOSE + " AND status = 'open'", (*row, None, None, trial))
 
     def put_results(self, results: StoreResults) -> None:
         rows = [
@@ -237,6 +267,7 @@ class StudyFile(StudyReader):
             for trial, values, notes, cause, _ in results.outcomes
         ]
         self._db.executemany(self._CLOSE, rows)
+        self._unsaved = True
 
     _CLOSE = "UPDATE trials SET status = ?, outputs = ?, cause = ?, notes = ?, worker = ?, seconds = ? WHERE id = ?"
 
@@ -244,6 +275,15 @@ class StudyFile(StudyReader):
     def _result(status: str, values: list[float], cause: str | None, notes: Any) -> tuple[Any, ...]:
         outputs = struct.pack(f"<{len(values)}d", *values) if cause is None else None
         return status, outputs, cause, json.dumps(notes) if notes else None
+
+    def reopen(self, trials: list[int]) -> None:
+        emptied = "status = 'open', cause = NULL, notes = NULL, worker = NULL, seconds = NULL"
+        self._db.executemany(f"UPDATE trials SET {emptied} WHERE id = ? AND status = 'failed'", zip(trials))
+        evaluations = "SELECT count(*) FROM trials WHERE status IN ('done', 'failed')"
+        self._db.execute(f"DELETE FROM states WHERE evaluations > ({evaluations})")
+
+    def drop_trials_from(self, trial: int) -> None:
+        self._db.execute("DELETE FROM trials WHERE id >= ? AND status = 'open'", (trial,))
 
     def put_state(self, state: dict[str, Any]) -> None:
         self._db.execute("REPLACE INTO states VALUES (?, ?)", (state["evaluations"], json.dumps(state)))

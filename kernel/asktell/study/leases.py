@@ -24,6 +24,7 @@ class Worker:
     deadline: float | None = None
     batch: int = 1  # how many trials it gets at a time
     finished: int = 0
+    check: int | None = None  # a closed trial that it is evaluating again; see `outages`
 
 
 @dataclass(slots=True)

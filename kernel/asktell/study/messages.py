@@ -1,6 +1,6 @@
 """What goes into the study actor, and what comes out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:  # workers import this module, and start without numpy
@@ -72,8 +72,15 @@ class StoreState:
 
 
 @dataclass(slots=True)
+class StoreReopened:
+    """These failures were a machine's fault, and their trials are open again."""
+
+    trials: list[int]
+
+
+@dataclass(slots=True)
 class StoreSnapshot:
-    """The finalists of a noisy study have changed, which its rows do not show."""
+    """Something happened that the rows do not show, such as a change of a noisy study's finalists."""
 
 
 @dataclass(slots=True)
@@ -87,6 +94,7 @@ class Send:
 @dataclass(slots=True)
 class Stop:
     error: str | None = None
+    outage: list[int] = field(default_factory=list)  # the failures to try again on resuming
 
 
-Command = StoreTrials | StoreResults | StoreState | StoreSnapshot | Send | Stop
+Command = StoreTrials | StoreResults | StoreState | StoreReopened | StoreSnapshot | Send | Stop

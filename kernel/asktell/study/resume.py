@@ -1,5 +1,6 @@
 """Bringing a run to where a stored study stopped. The stored trials are the truth; a snapshot is a shortcut."""
 
+import warnings
 from collections import Counter
 from collections.abc import Callable
 
@@ -14,19 +15,21 @@ from asktell.errors import InputError
 from asktell.problem.variables import UNKNOWN_SEED
 
 
-def resumed(given: Engine, saved: bytes, stored_since: Callable[[int], Records]) -> tuple[Engine, bool]:
+def resumed(
+    given: Engine, saved: bytes, stored_since: Callable[[int], Records], after_outage: bool
+) -> tuple[Engine, bool]:
     """An engine that continues the study, and whether it does so exactly or takes the trials as a warm start.
 
-    What `given` brings is kept: a larger budget, and results and enqueued designs that the study lacks.
+    `after_outage`, failures have been reopened. Trials that were asked in the light of those, and have no result,
+    are left out, so that the study goes on as if there had been no outage.
     """
     engine, exact, later = _at_snapshot(given, saved, stored_since)
     if not exact or given.settings.asynchronous:  # an asynchronous run depends on timing, which was not stored
         engine.schedule.adopt(later)
-    elif not _replay(engine, later):
+    elif not _may_go(_replay(engine, later), after_outage):
         engine, _, later = _at_snapshot(given, saved, stored_since)
         engine.schedule.adopt(later)
         exact = False
-    _bring(given, engine)
     return engine, exact
 
 
@@ -39,21 +42,28 @@ def _at_snapshot(given: Engine, saved: bytes, stored_since: Callable[[int], Reco
     except InputError:
         engine, exact = Engine(given.problem, settings), False
     ledger = engine.ledger
-    stored = stored_since(int(ledger.open_ids().min(initial=ledger.next_id)))
+    stored = stored_since(min([*ledger.open_ids().tolist(), *ledger.causes, ledger.next_id]))
+    engine.reopen(stored.ids[stored.status != Status.FAILED].tolist())
     known = int(np.searchsorted(stored.ids, ledger.next_id))
     _tell(engine, stored[:known])
     return engine, exact, stored[known:]
 
 
-def _replay(engine: Engine, stored: Records) -> bool:
-    """Ask again for each stored trial. False as soon as one comes out differently."""
+def _replay(engine: Engine, stored: Records) -> Records | None:
+    """Ask again for each stored trial. Returns those that did not come; or None, if one came out differently."""
     while len(stored):
         batch = engine.ask(len(stored))
-        if not len(batch) or not np.array_equal(batch.x, stored.x[: len(batch)]):
-            return False
+        if not len(batch):
+            break
+        if not np.array_equal(batch.x, stored.x[: len(batch)]):
+            return None
         _tell(engine, stored[: len(batch)])
         stored = stored[len(batch) :]
-    return True
+    return stored
+
+
+def _may_go(left: Records | None, after_outage: bool) -> bool:
+    return left is not None and (not len(left) or (after_outage and not left.status.any()))
 
 
 def _tell(engine: Engine, stored: Records) -> None:
@@ -62,29 +72,38 @@ def _tell(engine: Engine, stored: Records) -> None:
         engine.ledger.close(trial, values, stored.causes.get(trial), stored.notes.get(trial, {}))
 
 
-def _bring(given: Engine, engine: Engine) -> None:
+def bring(given: Engine, engine: Engine) -> None:
+    """Keep what `given` brings: a larger budget, and results and enqueued designs that the study lacks."""
     schedule = engine.schedule
     engine.extend(given.budget)
     brought = given.ledger.records()
     brought = brought[brought.status != Status.OPEN]
-    brought = brought[_lacking(engine, brought)]
     brought.status = np.where(np.isnan(brought.y[:, 0]), Status.ADDED_FAILED, Status.ADDED)
-    schedule.adopt(brought)
+    brought = brought[_lacking(engine, brought)]
+    if left_out := int((~engine.add(brought)).sum()):
+        warnings.warn(
+            f"left out {left_out:,} of the warm start's results, as the study has others for their designs",
+            stacklevel=2,
+        )
     queued = {x.tobytes() for x in schedule.enqueued}
     schedule.enqueued += [x for x in given.schedule.enqueued if x.tobytes() not in queued and not _was_asked(engine, x)]
 
 
 def _lacking(engine: Engine, brought: Records) -> Bools:
-    """The same command again brings the same warm start, whose replications must not count twice."""
-    if not engine.settings.noisy:
-        return engine.ledger.unseen(brought.x)
+    """The same command again brings the same warm start, whose results must not count twice."""
+    if not len(brought):
+        return np.zeros(0, dtype=bool)
     stored = engine.ledger.records()
-    spare = Counter(row.tobytes() for row in np.hstack([stored.x, stored.y]))
-    lacking: Bools = (engine.codec.seeds_of(brought.x) == UNKNOWN_SEED) | engine.ledger.unseen(brought.x)
-    for index, row in enumerate(np.hstack([brought.x, brought.y])):
-        spare[row.tobytes()] -= 1
-        lacking[index] &= spare[row.tobytes()] < 0
+    spare = Counter(_keys(stored[stored.status != Status.OPEN]))
+    lacking = np.empty(len(brought), dtype=bool)
+    for index, key in enumerate(_keys(brought)):
+        spare[key] -= 1
+        lacking[index] = spare[key] < 0
     return lacking
+
+
+def _keys(records: Records) -> list[bytes]:
+    return [row.tobytes() for row in np.hstack([records.x, np.nan_to_num(records.y, nan=np.inf) + 0.0])]
 
 
 def _was_asked(engine: Engine, x: Floats) -> bool:
