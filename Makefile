@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test test-lowest test-hosts lint install
 
 demo: .venv/installed
 	rm -rf out/demo
@@ -10,6 +10,20 @@ demo: .venv/installed
 
 test: lint
 	$(BIN)/pytest -q -n 2
+
+# The suite with the oldest version of each direct dependency that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear out/lowest
+	sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > out/lowest/oldest.txt
+	sed -n 's/^[a-z]* = \["\(.*\)>=\(.*\)"\]/\1==\2/p' pyproject.toml | grep -v hatchling >> out/lowest/oldest.txt
+	out/lowest/bin/pip install -q -c out/lowest/oldest.txt -e ".[dev]"
+	out/lowest/bin/pytest -q -n 2
+
+# The gest-api bridge under the real Xopt and libEnsemble, which bring PyTorch and are too heavy for `make test`.
+test-hosts:
+	$(PYTHON) -m venv out/hosts
+	out/hosts/bin/pip install -q -e ".[gest]" xopt libensemble pytest hypothesis
+	out/hosts/bin/pytest -q tests/hosts/gest_hosts.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,8 +1,11 @@
+import pickle
+
 import numpy as np
 import optuna
 import pytest
 from gest_api.vocs import VOCS
 from optuna import distributions
+from optuna.testing import pytest_samplers as optunas_tests
 from pymoo.core import variable
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.problems import get_problem
@@ -108,3 +111,70 @@ def test_a_gest_generator():
     }  # 3 is not less than 3
     with pytest.raises(ValueError, match="MINIMIZE or MAXIMIZE"):
         AsktellGenerator(VOCS(variables={"x": [0.0, 1.0]}, objectives={"f": "EXPLORE"}), budget=5)
+
+
+def test_a_gest_result_is_not_stored_under_another_runs_id():
+    generator = AsktellGenerator(
+        VOCS(variables={"x": [0.0, 1.0]}, objectives={"f": "MINIMIZE"}), "de", budget=9, seed=1
+    )
+    generator.suggest(2)
+    generator.ingest([{"x": 0.125, "f": 0.125, "_id": 0}, {"x": 0.25, "f": 0.25, "_id": float("nan")}])
+    history = generator.optimizer.history()
+    assert list(history["status"]) == ["open", "open", "added", "added"] and list(history["x"][2:]) == [0.125, 0.25]
+
+
+BOX = {name: distributions.FloatDistribution(-5, 5) for name in "xy"}
+
+
+def bowl(trial):
+    value = sum(trial.suggest_float(name, -5, 5) ** 2 for name in BOX)
+    trial.report(value, 0)
+    trial.should_prune()
+    return value
+
+
+def test_hyperband_loses_no_result():
+    sampler = AsktellSampler(BOX, "de", budget=200, seed=1, population=10)
+    study = optuna.create_study(study_name="a", sampler=sampler, pruner=optuna.pruners.HyperbandPruner(1, 27))
+    study.optimize(bowl, 200)
+    assert len(sampler._optimizer.pending) <= 4 and study.best_value < 0.05
+
+
+def test_a_pickled_study_goes_on_as_the_original_does():
+    study = optuna.create_study(sampler=AsktellSampler(BOX, "de", budget=40, seed=1, population=10))
+    study.optimize(bowl, 15)
+    copy = pickle.loads(pickle.dumps(study))
+    for each in (study, copy):
+        each.optimize(bowl, 15)
+    assert [trial.params for trial in copy.trials] == [trial.params for trial in study.trials]
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+def test_a_fixed_parameter_is_not_searched():
+    study = optuna.create_study(
+        sampler=optuna.samplers.PartialFixedSampler({"y": 1.0}, AsktellSampler(BOX, budget=20, seed=1))
+    )
+    study.optimize(bowl, 20)
+    assert study.best_value == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:Fixed parameter")
+def test_a_conditional_study_run_again_starts_from_its_trials():
+    unit = distributions.FloatDistribution(0, 1)
+    space = {"kind": distributions.CategoricalDistribution(["a", "b"]), "a": unit, "b": unit}
+    study = optuna.create_study()
+    study.enqueue_trial({"kind": "a", "a": 2.0})
+    for _ in range(2):
+        study.sampler = AsktellSampler(space, "nsga2", budget=30, seed=1, population=10)
+        study.optimize(lambda trial: trial.suggest_float(trial.suggest_categorical("kind", ["a", "b"]), 0, 1), 30)
+    assert list(study.sampler._optimizer.history()["status"]).count("added") >= 20
+
+
+class TestOptunasOwnSamplerTests(
+    optunas_tests.BasicSamplerTestCase,
+    optunas_tests.RelativeSamplerTestCase,
+    optunas_tests.MultiObjectiveSamplerTestCase,
+):
+    @pytest.fixture
+    def sampler(self):
+        return lambda: AsktellSampler({"z": distributions.FloatDistribution(0, 1)}, "nsga2", budget=100, seed=1)

@@ -1,6 +1,8 @@
 """asktell as a gest-api generator, for Xopt, libEnsemble and optimas."""
 
+import inspect
 import math
+from numbers import Number
 from typing import Any
 
 from gest_api import vocs as fields
@@ -15,11 +17,14 @@ from asktell.problem.variables import Choice, Real, Variable
 
 __all__ = ["AsktellGenerator"]
 
+HOSTS = ("xopt", "libensemble")
+
 
 class AsktellGenerator(Generator):  # type: ignore[misc]
     """`settings` are those of `asktell.optimizer`. The run is asynchronous, as the standard has no "not yet"."""
 
     returns_id = True
+    name = "asktell"
 
     def __init__(self, vocs: Any, algorithm: str = "auto", *, budget: int, **settings: Any) -> None:
         super().__init__(vocs)
@@ -32,9 +37,16 @@ class AsktellGenerator(Generator):  # type: ignore[misc]
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         wanted = None if num_points is None else whole("num_points", num_points, 0)
+        engine, hosted = engine_of(self.optimizer), _under_a_host()
+        if hosted and wanted:
+            engine.extend(engine.ledger.used + wanted - len(self._spare))
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
         batch = self.optimizer.ask(None if wanted is None else max(wanted - len(self._spare), 0))
         self._spare += [{**trial.params, **constants, "_id": trial.id} for trial in batch]
+        while hosted and wanted and len(self._spare) < wanted:  # a finite space is used up
+            self._spare.append(
+                {**engine.trial(len(self._spare) % engine.ledger.next_id).params, **constants, "_id": -1}
+            )
         if wanted is not None and len(self._spare) < wanted:
             raise InputError(f"{wanted} points were asked for, and the budget or the space has {len(self._spare)} left")
         points, self._spare = self._spare[:wanted], self._spare[len(self._spare) if wanted is None else wanted :]
@@ -42,18 +54,61 @@ class AsktellGenerator(Generator):  # type: ignore[misc]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """A result with no `_id`, or -1, is a warm start. A missing or NaN output is a failure."""
+        self._take_in(results, from_any_run=_under_a_host())
+
+    def generate(self, n_candidates: int) -> list[dict[str, Any]]:
+        """Xopt's older name for `suggest`, which its asynchronous mode uses."""
+        return self.suggest(n_candidates)
+
+    def add_data(self, new_data: Any) -> None:
+        """Xopt hands over earlier results as a frame."""
+        self._take_in(new_data.to_dict(orient="records"), from_any_run=True)
+
+    def _take_in(self, results: list[dict[str, Any]], from_any_run: bool) -> None:
         opt, names = self.optimizer, self.optimizer.problem.outputs
         told, added = [], []
         for result in results:  # every one is checked before any is taken in
             outputs = read_outputs(names, {name: result.get(name) for name in names})[0]
-            if result.get("_id") in (None, -1):
-                added.append(({name: result[name] for name in opt.problem.variables if name in result}, outputs))
-                engine_of(opt).codec.design(added[-1][0])
+            params = {name: result[name] for name in opt.problem.variables if name in result}
+            trial = self._own_trial(result.get("_id"), params, from_any_run)
+            if trial is None:
+                engine_of(opt).codec.design(params)
+                added.append((params, outputs))
             else:
-                told.append((whole("_id", result["_id"]), outputs))
+                told.append((trial, outputs))
         opt.tell([trial for trial, _ in told], [outputs for _, outputs in told])
         for params, outputs in added:
             opt.add(params, outputs)
+
+    def _own_trial(self, stated: Any, params: dict[str, Any], from_any_run: bool) -> int | None:
+        """Another run's results carry ids too, so an id counts only where the variables agree with it."""
+        if stated is None or stated == -1 or stated != stated:  # a frame fills gaps with NaN
+            return None
+        trial, engine = whole("_id", stated), engine_of(self.optimizer)
+        if not 0 <= trial < engine.ledger.next_id:
+            return None if from_any_run else trial
+        if trial < engine.ledger.first_id:
+            return trial
+        asked = engine.trial(trial).params
+        return trial if all(_alike(asked[name], value) for name, value in params.items()) else None
+
+
+def _alike(asked: Any, reported: Any) -> bool:
+    """A host may keep numbers in single precision."""
+    if isinstance(asked, float) and isinstance(reported, Number):
+        return math.isclose(asked, float(reported), rel_tol=1e-6, abs_tol=1e-9)  # type: ignore[arg-type]
+    return bool(asked == reported)
+
+
+def _under_a_host() -> bool:
+    """The standard has a generator refuse what it cannot do, and these hosts then abort with their results unsaved.
+
+    They stop by rules of their own, but give a generator no sign that it is theirs, apart from calling it.
+    """
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] not in HOSTS:
+        frame = frame.f_back
+    return frame is not None
 
 
 def _problem(vocs: Any) -> Problem:

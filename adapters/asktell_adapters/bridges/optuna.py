@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from optuna import Study
@@ -9,11 +10,11 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from optuna.samplers import BaseSampler, RandomSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from asktell.contract.optimizer import Optimizer, optimizer
+from asktell.contract.optimizer import Optimizer, optimizer, restore
 from asktell.errors import InputError
 from asktell.problem.limits import AtMost
 from asktell.problem.problem import Problem
-from asktell.problem.variables import Choice, Integer, Real, Variable
+from asktell.problem.variables import Choice, Integer, Real, Variable, bounds
 
 __all__ = ["AsktellSampler"]
 
@@ -36,13 +37,23 @@ class AsktellSampler(BaseSampler):
     ) -> None:
         self._space, self._constraints = dict(search_space), list(constraints)
         self._algorithm, self._settings = algorithm, {"budget": budget, **settings}
-        self._variables = {f"x{k}": _variable(each) for k, each in enumerate(self._space.values())}
+        for distribution in self._space.values():
+            _variable(distribution)
         self._random = RandomSampler(settings.get("seed"))
         self._optimizer: Optimizer | None = None
+        self._searched: dict[str, BaseDistribution] = {}  # less than the space, if Optuna holds some of it fixed
         self._asked: dict[int, tuple[int, dict[str, Any]]] = {}  # by Optuna's number: our id, and the params given
-        self._unfinished: set[int] = set()
-        self._looked_at = 0
+        self._taken_in: set[int] = set()
+        self._sampled = 0
         self._lock = threading.Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if name != "_lock"}
+        return state | {"_optimizer": self._optimizer and self._optimizer.snapshot()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+        self._optimizer = state["_optimizer"] and restore(state["_optimizer"])
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         return dict(self._space)
@@ -51,13 +62,19 @@ class AsktellSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         with self._lock:
-            opt = self._optimizer = self._optimizer or self._start(study)
-            self._catch_up(opt, study)
-            for asked in opt.ask(1):
-                params = dict(zip(self._space, map(_outer, self._space.values(), asked.params.values()), strict=True))
-                self._asked[trial.number] = asked.id, params
-                return params
-            return {}
+            left = self._settings["budget"] - self._sampled
+            if search_space and search_space != self._searched and left > 0:
+                self._start(study, search_space, left)
+            if self._optimizer and search_space == self._searched:
+                self._catch_up(self._optimizer, study)
+                for asked in self._optimizer.ask(1):
+                    params = dict(
+                        zip(search_space, map(_outer, search_space.values(), asked.params.values()), strict=True)
+                    )
+                    self._asked[trial.number] = asked.id, params
+                    self._sampled += 1
+                    return params
+        return {name: self.sample_independent(study, trial, name, each) for name, each in search_space.items()}
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
@@ -67,35 +84,44 @@ class AsktellSampler(BaseSampler):
     def reseed_rng(self) -> None:
         self._random.reseed_rng()
 
-    def _start(self, study: Study) -> Optimizer:
+    def _start(self, study: Study, space: dict[str, BaseDistribution], budget: int) -> None:
+        variables = {f"x{k}": _variable(each) for k, each in enumerate(space.values())}
         objectives = {f"f{k}": "min" if each.name == "MINIMIZE" else "max" for k, each in enumerate(study.directions)}
-        problem = Problem(self._variables, objectives, {f"g{k}": AtMost(0) for k in range(len(self._constraints))})
-        return optimizer(problem, self._algorithm, asynchronous=True, **self._settings)
+        problem = Problem(variables, objectives, {f"g{k}": AtMost(0) for k in range(len(self._constraints))})
+        settings: dict[str, Any] = self._settings | {"budget": budget}
+        self._optimizer = optimizer(problem, self._algorithm, asynchronous=True, **settings)
+        self._searched, self._asked, self._taken_in = dict(space), {}, set()
 
     def _catch_up(self, opt: Optimizer, study: Study) -> None:
-        """Results are read from the study, since `after_trial` sees only this process's own."""
-        trials = study.get_trials(deepcopy=False)
-        self._unfinished.update(range(self._looked_at, len(trials)))
-        self._looked_at = len(trials)
-        for trial in [trials[number] for number in sorted(self._unfinished) if trials[number].state.is_finished()]:
-            outputs = self._outputs(trial) if trial.state == TrialState.COMPLETE else None
-            self._unfinished.remove(trial.number)
-            ours, given = self._asked.pop(trial.number, (None, {}))
-            # An enqueued trial overrides what was sampled. One that was never suggested had no effect.
-            as_asked = all(trial.params.get(name, value) == value for name, value in given.items())
-            if ours is not None and as_asked and outputs:
-                opt.tell(ours, outputs)
-            elif ours is not None:
-                opt.fail(
-                    ours, f"Optuna's trial was {trial.state.name}" if as_asked else "its parameters were overridden"
-                )
-            if (
-                outputs
-                and (ours is None or not as_asked)
-                and all(trial.distributions.get(n) == d for n, d in self._space.items())
-            ):
-                inner = (_inner(each, trial.params[name]) for name, each in self._space.items())
-                opt.add(dict(zip(self._variables, inner, strict=True)), outputs)
+        """Results are read from the study, since `after_trial` sees only this process's own.
+
+        Hyperband shows one bracket's trials at a time, so they are known by number and not by place.
+        """
+        for trial in study.get_trials(deepcopy=False):
+            if trial.number not in self._taken_in and trial.state.is_finished():
+                self._take_in(opt, trial)
+                self._taken_in.add(trial.number)
+
+    def _take_in(self, opt: Optimizer, trial: FrozenTrial) -> None:
+        outputs = self._outputs(trial) if trial.state == TrialState.COMPLETE else None
+        ours, given = self._asked.pop(trial.number, (None, {}))
+        # An enqueued trial overrides what was sampled. One that was never suggested had no effect.
+        as_asked = all(trial.params.get(name, value) == value for name, value in given.items())
+        if ours is not None and as_asked and outputs:
+            opt.tell(ours, outputs)
+            return
+        if ours is not None:
+            opt.fail(ours, f"Optuna's trial was {trial.state.name}" if as_asked else "its parameters were overridden")
+        if outputs and not trial.params.keys().isdisjoint(self._searched):
+            with suppress(ValueError):  # a value that is not in the space
+                opt.add(self._design_of(trial, opt.problem), outputs)
+
+    def _design_of(self, trial: FrozenTrial, problem: Problem) -> dict[str, Any]:
+        """A parameter that the trial never asked for had no effect, so any value stands for it."""
+        design = {}
+        for (name, each), (ours, variable) in zip(self._searched.items(), problem.variables.items(), strict=True):
+            design[ours] = _inner(each, trial.params[name]) if name in trial.params else bounds(variable)[0]
+        return design
 
     def _outputs(self, trial: FrozenTrial) -> list[float]:
         if unknown := trial.constraints.keys() - set(self._constraints):
