@@ -91,7 +91,8 @@ def test_designs_that_fail_on_some_seeds_are_avoided(algorithm, same_seeds):
         return np.nan if x < 0.3 and chance.random() < 0.4 else x + chance.normal(0, 0.02)
 
     problem = at.Problem({"x": at.Real(0, 1), "seed": at.Seed()}, {"y": "min"})
-    picks = [finish(at.optimizer(problem, algorithm, budget=300, seed=s), flaky).result().pick() for s in range(3)]
+    seeds = range(5, 10) if same_seeds else range(3)
+    picks = [finish(at.optimizer(problem, algorithm, budget=300, seed=s), flaky).result().pick() for s in seeds]
     assert all(0.3 <= pick.params["x"] < 0.6 and pick.failed == 0 for pick in picks)
 
 

@@ -22,6 +22,7 @@ from asktell.contract.stage import Stage
 from asktell.contract.verdict import Confirmation, pool_of, runs_to_settle, verdict
 from asktell.noise import selection, shares
 from asktell.noise.beliefs import Beliefs, cautious_leaders, first_tunings
+from asktell.noise.controls import control_runs
 from asktell.noise.pool import Pool
 from asktell.problem.codec import Codec
 from asktell.problem.problem import without_seed
@@ -51,6 +52,7 @@ class Replications(Stateful):
         self.enqueued: list[Floats] = []
         self.urgent: list[Floats] = []  # replications of an enqueued design
         self.outsiders: list[int] = []  # trials that the algorithm did not propose, and has yet to hear of
+        self.controlled = 0  # failures before this trial have had their control runs
         self.tunings = first_tunings(len(codec.outputs), self._space.width)
         self._share_budget()
         self.stage = self._new_stage(*self._stage_size())
@@ -137,6 +139,9 @@ class Replications(Stateful):
             self._set_round(self._search(wanted))
         elif not (pool := self.pool()).runs.any():
             self._search_again()
+        elif len(controls := control_runs(pool, self._space, self.controlled)):
+            self.controlled = self.ledger.next_id + len(controls)
+            self._set_round(controls)
         else:
             with one_thread():
                 beliefs = Beliefs(pool, self._space, self.tunings, self._rng, self.stage_start)

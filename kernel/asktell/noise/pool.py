@@ -108,10 +108,10 @@ class Pool:
         attempts = np.bincount(self.members, np.where(telling, 1, SHARED_SUCCESS * ~failed), len(self))
         return attempts.astype(float), np.bincount(self.members[telling & failed], minlength=len(self))
 
-    def has_unexplained_failures(self, latest: int) -> bool:
-        """Whether one of so many latest trials failed on a seed with which no design has succeeded."""
+    def unexplained_failures(self) -> Bools:
+        """Which trials failed on a seed with which no design has succeeded."""
         failed, seeds = np.isnan(self.trial_y[:, 0]), self.codec.seeds_of(self.trial_x)
-        return not np.isin(seeds[-latest:][failed[-latest:]], seeds[~failed]).all()
+        return failed & ~np.isin(seeds, seeds[~failed])
 
     def overlap(self, rows: Ints) -> Floats:
         """The covariance of these designs' means, if each seed added one shared effect of variance 1."""

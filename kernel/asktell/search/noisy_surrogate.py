@@ -70,7 +70,7 @@ class NoisySurrogate(Surrogate):
             self._judge_sources(believed)
             self.phase = "improve" if believed.feasible.any() else "feasibility"
             proposal = self._next_batch(believed)
-        if pool.has_unexplained_failures(RECENT_TRIALS):
+        if pool.unexplained_failures()[-RECENT_TRIALS:].any():
             probes = self._rng.random(len(proposal.genes)) < PROBING_SHARE
             proposal.genes[probes] = self._space.uniform(int(probes.sum()), self._rng)
         return proposal
