@@ -35,6 +35,10 @@ def listed(names: Iterable[object], most: int = 30) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def _check_range(name: str, value: float, low: float, high: float) -> None:
     if value < low:
         raise InputError(f"{name} must be at least {low:,}, not {shown(value)}")

@@ -14,6 +14,7 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}%?")
 
 def tidy(cell: str) -> str:
     """Without what can never change the value: currency signs, spaces and apostrophes between groups."""
+    cell = re.sub("[⁰¹²³⁴-⁹]", "^", cell)  # a footnote's mark must not become a digit
     text = unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-").lstrip("'")
     text = re.sub(rf"^([+-]?)\s*{_CURRENCY}\s*|\s*(?:{_CURRENCY}|°)$|\s+(?=%$)", r"\1", text)
     text = re.sub(r"^\((.+)\)$|^(\d.*)-$", r"-\1\2", text)  # accountants' minus signs

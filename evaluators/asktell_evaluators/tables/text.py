@@ -1,6 +1,7 @@
 """From a file's bytes to text, for tables and settings alike."""
 
 import codecs
+import json
 import re
 import stat
 import tomllib
@@ -80,6 +81,13 @@ def read_toml(path: Path) -> dict[str, Any]:
             raise InputError(f"this is not valid TOML: {error}{hint}") from None
         except (RecursionError, ValueError):
             raise InputError("a value is nested too deeply, or a number is too long") from None
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid JSON: {error}") from None
 
 
 def _as_path(match: re.Match[str]) -> str:

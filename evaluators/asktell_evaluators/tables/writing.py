@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from asktell.errors import InputError
-from asktell_evaluators.tables.table import guarded
+from asktell_evaluators.tables.cells import guarded
 
 Block = Mapping[str, Any]  # some rows, as columns of equal length
 _MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS = 1_048_575, 16_384
