@@ -1,3 +1,4 @@
+import gzip
 import zipfile
 
 import numpy as np
@@ -8,11 +9,13 @@ from hypothesis import strategies as st
 
 import asktell as at
 from asktell_evaluators.tables import grid, text
-from asktell_evaluators.tables.table import Names, read_table
+from asktell_evaluators.tables.cells import Names
+from asktell_evaluators.tables.headers import Layout
+from asktell_evaluators.tables.reading import read_table
 from asktell_evaluators.tables.writing import write_csv, write_workbook
 
 CLEAN = "id,site name,price\n007,Zürich,1234.5\n010,Besançon,0.25\n"
-COLUMNS = {"id": ["id"], "name": ["site_name"], "price": ["price"]}
+COLUMNS = Layout({"id": ["id"], "name": ["site_name"], "price": ["price"]})
 
 
 def read(tmp_path, data, **options):
@@ -93,7 +96,8 @@ def test_a_workbook_with_a_cover_sheet_and_a_title(tmp_path):
     ("data", "words"),
     [
         ("id;site name;price\n1;a;1,234\n", "row 2: price is '1,234', where the mark may be decimal or for thousands"),
-        ("id;site name;price\n1;a;1.234\n", "set decimal"),
+        ("id;site name;price\n1;a;1.234\n", "no mark for thousands, or save the table as xlsx$"),
+        (CLEAN.replace("1234.5", "12²"), "row 2: price is '12²'"),
         ("id;site name;price\n1;a;1.5\n2;b;2,5\n", "row 3: price is '2,5', which is not a number with '.'"),
         (CLEAN.replace("1234.5", "1,234.5"), "row 2 has 4 cells"),
         (CLEAN.replace("Zürich", '"Zürich'), "row 2: a quote is opened and never closed"),
@@ -112,10 +116,10 @@ def test_what_is_wrong_or_ambiguous_is_named(tmp_path, data, words):
 
 
 def test_the_hint_about_names_follows_only_a_missing_column(tmp_path):
-    with pytest.raises(at.InputError, match=r"the header has id, cost; rename it$"):
-        read(tmp_path, "id,cost\n1,2\n", hint="; rename it")
+    with pytest.raises(at.InputError, match=r"the header has id, cost. If it has another name.*\[sites\]$"):
+        read(tmp_path, "id,cost\n1,2\n", section="sites")
     with pytest.raises(at.InputError, match=r"the table is empty$"):
-        read(tmp_path, "\n\n", hint="; rename it")
+        read(tmp_path, "\n\n", section="sites")
 
 
 def test_options_settle_what_is_ambiguous(tmp_path):
@@ -145,6 +149,9 @@ def test_inputs_past_the_limits_are_refused_without_being_loaded(tmp_path):
     ):
         for _ in range(513):
             part.write(bytes(2**20))
+    with gzip.open(tmp_path / "bomb.csv.gz", "wb", compresslevel=1) as file:
+        for _ in range(513):
+            file.write(bytes(2**20))
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1000000"] = "id"
     book.save(tmp_path / "sparse.xlsx")
@@ -153,6 +160,7 @@ def test_inputs_past_the_limits_are_refused_without_being_loaded(tmp_path):
         "huge.csv": "512 MiB",
         "long.csv": "5,000,000 lines",
         "bomb.xlsx": "unpacks to",
+        "bomb.csv.gz": "unpacks to",
         "sparse.xlsx": "spans over",
     }.items():
         with pytest.raises(at.InputError, match=words):
@@ -173,5 +181,5 @@ def test_what_is_written_reads_back_unchanged(tmp_path, names, seed):
     write_csv(tmp_path / "t.csv", [block])
     write_workbook(tmp_path / "t.xlsx", {"sheet": [block]})
     for file in ("t.csv", "t.xlsx"):
-        table = read_table(tmp_path / file, {"name": ["=name"], "value": ["value"]})
+        table = read_table(tmp_path / file, Layout({"name": ["=name"], "value": ["value"]}))
         assert (table.texts("name"), table.numbers("value").tolist()) == (names, block["value"].tolist())

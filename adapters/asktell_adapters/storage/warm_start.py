@@ -1,10 +1,8 @@
 """Starting from an earlier study, anything exported from one, or a table of the user's own."""
 
-import json
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,9 +13,12 @@ from asktell.errors import InputError, listed, located
 from asktell.problem.problem import Problem, column_names, seed_name
 from asktell.problem.variables import UNKNOWN_SEED, Choice, Real, Seed, Variable, bounds
 from asktell_adapters.storage.study_file import StudyReader
-from asktell_evaluators.tables.grid import Grid, Row
-from asktell_evaluators.tables.table import Table, cell_text, read_table, table_in
-from asktell_evaluators.tables.text import MOST_TABLE_BYTES, decode, read_bytes
+from asktell_evaluators.tables.cells import cell_text
+from asktell_evaluators.tables.grid import Grid, Row, plain_cell
+from asktell_evaluators.tables.headers import Layout
+from asktell_evaluators.tables.reading import read_table, table_in
+from asktell_evaluators.tables.table import Table
+from asktell_evaluators.tables.text import MOST_TABLE_BYTES, decode, parse_json, read_bytes
 from asktell_evaluators.tables.writing import plain_cells
 
 
@@ -25,6 +26,8 @@ def warm_start(engine: Engine, path: Path) -> tuple[int, int]:
     """Add the rows that have results or failed, and enqueue the others. Returns how many of each were new."""
     problem = engine.problem
     table = _read(path, problem)
+    for doubt in table.doubts():
+        warnings.warn(doubt, stacklevel=2)
     variables = [variable for variable in problem.variables.values() for _ in range(variable.size or 1)]
     columns = dict(zip(column_names(problem), variables, strict=True))
     y = np.column_stack([table.numbers(name, default=np.nan) for name in problem.outputs])
@@ -77,13 +80,14 @@ def _read(path: Path, problem: Problem) -> Table:
     optional = {name: [name] for name in (*problem.outputs, "status", "cause")}
     if seed := seed_name(problem):
         optional[seed] = required.pop(seed)
+    layout = Layout(required, optional, stacked=False)
     if path.is_dir() or path.suffix == ".db":
         with StudyReader(path) as study, located(path):
-            return table_in(Grid(_study_rows(study)), str(path), required, optional)
+            return table_in(Grid(_study_rows(study)), str(path), layout)
     if path.suffix.lower() == ".json":
         with located(path):
-            return table_in(Grid(_json_rows(path)), str(path), required, optional)
-    return read_table(path, required, optional)
+            return table_in(Grid(_json_rows(path)), str(path), layout)
+    return read_table(path, layout, usual_sheet="trials")
 
 
 def _study_rows(study: StudyReader) -> Iterator[Row]:
@@ -92,27 +96,19 @@ def _study_rows(study: StudyReader) -> Iterator[Row]:
         columns = block.columns(study.codec)
         if index == 0:
             yield 0, list(columns)
-        yield from ((row[0], list(map(_cell, row))) for row in zip(*map(plain_cells, columns.values()), strict=True))
+        yield from (
+            (row[0], list(map(plain_cell, row))) for row in zip(*map(plain_cells, columns.values()), strict=True)
+        )
 
 
 def _json_rows(path: Path) -> Iterator[Row]:
-    text = decode(read_bytes(path, MOST_TABLE_BYTES), path)
-    try:
-        data = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"this is not valid JSON: {error}") from None
+    data = parse_json(decode(read_bytes(path, MOST_TABLE_BYTES), path))
     rows = data.get("trials") if isinstance(data, dict) else data
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise InputError('expected a list of objects, alone or under "trials"')
     header = list({name: None for row in rows for name in row})
     yield 0, header
-    yield from ((number, [_cell(row.get(name)) for name in header]) for number, row in enumerate(rows, start=1))
-
-
-def _cell(value: Any) -> str | float:
-    if isinstance(value, float) or (type(value) is int and abs(value) <= 2**53):
-        return float(value)
-    return "" if value is None else str(value)
+    yield from ((number, [plain_cell(row.get(name)) for name in header]) for number, row in enumerate(rows, start=1))
 
 
 def _default(variable: Variable) -> float | None:
@@ -121,7 +117,7 @@ def _default(variable: Variable) -> float | None:
 
 def _entries(table: Table, column: str, variable: Variable) -> Floats:
     if isinstance(variable, Choice):
-        texts = [cell_text(_cell(value), from_text_file=False) for value in variable.values]
+        texts = [cell_text(plain_cell(value), from_text_file=False) for value in variable.values]
         empty = texts.index("") if "" in texts else None
         return np.array(table.lookup(column, texts, "one of the variable's values", empty), dtype=float)
     return table.numbers(column, _default(variable), *bounds(variable), whole=not isinstance(variable, Real))

@@ -1,74 +1,64 @@
-"""The one reader for every table that users bring."""
+"""A table that a user brought: its columns as text or numbers, and an account of what was read."""
 
 import re
-import unicodedata
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
-from operator import itemgetter
-from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
 from asktell.arrays import Bools, Floats
-from asktell.errors import InputError, listed, located, shown
+from asktell.errors import InputError, counted, listed, shown
 from asktell_evaluators.tables import numbers
-from asktell_evaluators.tables.grid import Grid, Row, grids
+from asktell_evaluators.tables.cells import Names, cell_text, folded
+from asktell_evaluators.tables.units import unit_in
 
-MOST_TITLE_ROWS = 50
-_TOTALS = ("total", "totals", "grandtotal", "summe", "gesamt", "合计", "总计")
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-Columns = Mapping[str, Sequence[str]]  # our name for a column, and the headers that it may have, the surest first
-
-
-def folded(name: str) -> str:
-    """A name without the differences that people do not mean: case, spacing and underscores."""
-    return re.sub(r"[\s_\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name)).casefold()
-
-
-def guarded(text: str) -> str:
-    """Text for a CSV cell, behind an apostrophe if a spreadsheet would take it for a formula. See `cell_text`."""
-    return "'" + text if text.lstrip("' ").startswith(FORMULA_STARTS) else text
-
-
-def cell_text(cell: Any, from_text_file: bool = True) -> str:
-    if isinstance(cell, float):
-        return f"{cell:.0f}" if cell.is_integer() and abs(cell) < 1e21 else repr(cell)
-    text: str = cell.strip()
-    if from_text_file and text.startswith("'") and guarded(text[1:]) == text:
-        text = text[1:]
-    elif text.startswith('="') and re.fullmatch(r'="[\d.]+"', text):  # how exports keep leading zeros
-        text = text[2:-1]
-    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
-
-
-class Names:
-    """Finds a name as written, or else regardless of case, spacing and leading zeros where that leaves one match."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        self._exact = {name: index for index, name in reversed(list(enumerate(names)))}
-        self._loose: dict[str, int | None] = {}
-        for name, index in self._exact.items():
-            key = self._key(name)
-            self._loose[key] = None if key in self._loose else index
-
-    def find(self, name: str) -> int | None:
-        return self._exact[name] if name in self._exact else self._loose.get(self._key(name))
-
-    @staticmethod
-    def _key(name: str) -> str:
-        whole = re.fullmatch(r"0*(\d+?)(?:[.,]0+)?", name)
-        return whole[1] if whole else folded(name)
+Units = Mapping[str, float | Floats]  # the senses in `units` that a column may have, and the factor for each
 
 
 class Table:
     """The wanted columns of the rows below a header. Every complaint names the file, the row and the column."""
 
-    def __init__(self, place: str, grid: Grid, headers: dict[str, str], rows: list[int], cells: dict[str, list[Any]]):
+    def __init__(
+        self, place: str, delimiter: str | None, headers: dict[str, str], rows: list[int], cells: dict[str, list[Any]]
+    ) -> None:
         self.place, self.headers, self.rows = place, headers, rows
         self.decimal: str | None = None
-        self._cells, self._delimiter = cells, grid.delimiter
+        self.section: str | None = None  # of a TOML file, where the user can say more about this table
+        self.named: set[str] = set()  # columns whose header the user gave there
+        self.unused: list[str] = []  # headers
+        self.near_misses: list[tuple[str, str]] = []  # an unused header, and the absent column that it resembles
+        self.remarks: list[str] = []  # on what was passed over or converted
+        self.warnings: list[str] = []
+        self.translations: dict[str, dict[str, str]] = {}  # by header: the file's values, and what they became
+        self._cells, self._delimiter = cells, delimiter
+
+    def account(self) -> str:
+        """Which rows and columns were read, and which were not."""
+        used = {header: column for column, header in reversed(self.headers.items())}
+        names = [
+            header if folded(column.removeprefix("keep:")) == folded(header) else f"{header} (as {column})"
+            for header, column in reversed(used.items())
+        ]
+        span = f" ({self.rows[0]:,} to {self.rows[-1]:,})" if len(self) > 1 else ""
+        sentences = [f"{self.place}: {counted(len(self), 'row')}{span}, with {listed(names, 12)}"]
+        if self.unused:
+            sentences.append(f"Columns not used: {listed(self.unused, 20)}")
+        return ". ".join([*sentences, *self.remarks]) + "."
+
+    def doubts(self) -> list[str]:
+        """What the user should look at."""
+        doubts = [f"{self.place}: {warning}" for warning in self.warnings]
+        for header, column in self.near_misses:
+            doubts.append(
+                f"{self.place}: the column {header!r} is not used. If it is {column!r}, {self._to_name(column, header)}"
+            )
+        return doubts
+
+    def _to_name(self, column: str, header: str) -> str:
+        if self.section:
+            return f'put columns = {{ {column} = "{header}" }} under [{self.section}]'
+        return f"head it {column!r}"
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -80,6 +70,15 @@ class Table:
         kept = np.flatnonzero(wanted).tolist()
         self.rows = [self.rows[index] for index in kept]
         self._cells = {column: [cells[index] for index in kept] for column, cells in self._cells.items()}
+
+    def drop(self, column: str) -> None:
+        self.unused.append(self.headers.pop(column))
+        del self._cells[column]
+
+    def put(self, column: str, cells: Sequence[str | float], header: str | None = None) -> None:
+        """Replace a column's cells, or add a column."""
+        self._cells[column] = list(cells)
+        self.headers[column] = header or self.headers[column]
 
     def refuse(self, index: int, cause: str) -> NoReturn:
         raise InputError(f"{self.place}, row {self.rows[index]}: {cause}")
@@ -107,10 +106,21 @@ class Table:
         return [found[text] for text in texts]  # type: ignore[misc]
 
     def numbers(
-        self, column: str, default: float | None = None, low: float = -np.inf, high: float = np.inf, whole: bool = False
+        self,
+        column: str,
+        default: float | None = None,
+        low: float = -np.inf,
+        high: float = np.inf,
+        whole: bool = False,
+        units: Units | None = None,
     ) -> Floats:
-        """Finite numbers within limits. An empty cell, or a column that is absent, is `default` if there is one."""
+        """Finite numbers within limits. An empty cell, or a column that is absent, is `default` if there is one.
+
+        Given `units`, a unit in the header is honoured or refused. Without, the unit is the user's own affair.
+        """
         values = self._read_numbers(column) if column in self else np.full(len(self), np.nan)
+        if units is not None and column in self:
+            values = self._converted(column, values, units)
         name, missing = self.headers.get(column, column), np.isnan(values)
         if default is None:
             self.check(missing, lambda _: f"{name} is empty, and needs a number")
@@ -121,6 +131,40 @@ class Table:
         if whole:
             self.check(values % 1 > 0, lambda at: f"{name} must be a whole number, but is {values[at]:g}")
         return values if default is None else np.where(missing, default, values)
+
+    def _converted(self, column: str, values: Floats, units: Units) -> Floats:
+        header = self.headers[column]
+        if folded(header) == folded(column):
+            return values
+        scale, senses = unit_in(re.sub(re.escape(column), "", header, flags=re.IGNORECASE))
+        factor: float | Floats = scale
+        for sense in senses:
+            if sense == "percent" and sense in units:
+                factor = factor * self._percent_factor(column, values)
+            elif sense in units:
+                factor = factor * units[sense]
+            elif column not in self.named:
+                self._refuse_unit(column, f"its unit is not one that {column!r} can have. Convert the numbers")
+        if np.all(factor == 1):
+            return values
+        remark = f"{header} was converted from its unit"
+        if remark not in self.remarks:
+            self.remarks.append(remark)
+        return np.array([float(f"{value:.15g}") for value in (values * factor).tolist()])
+
+    def _percent_factor(self, column: str, values: Floats) -> float | Floats:
+        signed = np.array([str(cell).rstrip().endswith(("%", "％")) for cell in self._cells[column]])
+        bare = values[~signed & (values > 0)]
+        if len(bare) and bare.max() <= 1:  # a workbook holds 30% as 0.3
+            if column in self.named:
+                return 1.0
+            self._refuse_unit(column, f"{bare.max():g} may be a percentage or a share. Write % after each number")
+        return np.where(signed, 1, 0.01)
+
+    def _refuse_unit(self, column: str, cause: str) -> NoReturn:
+        header = self.headers[column]
+        otherwise = f"if they are right as they stand, {self._to_name(column, header)}"
+        raise InputError(f"{self.place}, column {header!r}: {cause}; or {otherwise}")
 
     def _read_numbers(self, column: str) -> Floats:
         cells = self._cells[column]
@@ -155,126 +199,8 @@ class Table:
                 cause = (
                     f"{self.headers[column]} is {shown(doubtful[0])}, where the mark may be decimal or for thousands"
                 )
-                self.refuse(self._cells[column].index(doubtful[0]), f'{cause}; set decimal = "." or "," for this table')
+                advice = "write the numbers with no mark for thousands, or save the table as xlsx"
+                if self.section:
+                    advice += f', or set decimal = "." or "," under [{self.section}]'
+                self.refuse(self._cells[column].index(doubtful[0]), f"{cause}; {advice}")
         return "."
-
-
-def read_table(
-    path: Path,
-    required: Columns,
-    optional: Columns | None = None,
-    *,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    hint: str = "",
-) -> Table:
-    """Read CSV, TSV or a workbook. The header is the first row that has every required column; `hint` follows
-    the complaint that none has.
-    """
-    with located(path):
-        complaints, misnamed = [], False
-        for grid in grids(path, sheet, encoding):
-            place = f"{path}, sheet {grid.sheet!r}" if grid.sheet else str(path)
-            try:
-                table = table_in(grid, place, required, optional or {})
-            except _NoHeader as error:
-                complaints.append(f"sheet {grid.sheet!r}: {error}" if grid.sheet else str(error))
-                misnamed |= not isinstance(error, _Empty)
-                continue
-            table.decimal = decimal
-            return table
-        raise InputError("; ".join(complaints[:3]) + (hint if misnamed else ""))
-
-
-def table_in(grid: Grid, place: str, required: Columns, optional: Columns) -> Table:
-    header = _find_header(grid, required)
-    return _read_body(place, grid, header, _locate(header, {**required, **optional}, strict=True))
-
-
-class _NoHeader(InputError):
-    """Another sheet may hold the table."""
-
-
-class _Empty(_NoHeader):
-    """No other name for a column would help."""
-
-
-def _find_header(grid: Grid, required: Columns) -> list[str]:
-    closest: tuple[int, list[str]] | None = None
-    filled = (cells for _, cells in grid.rows if _has_content(cells))
-    for cells in islice(filled, MOST_TITLE_ROWS):
-        header = [cell_text(cell, grid.delimiter is not None) for cell in cells]
-        found = len(_locate(header, required))
-        if found == len(required):
-            return header
-        if closest is None or (found, sum(map(bool, header))) > (closest[0], sum(map(bool, closest[1]))):
-            closest = found, header
-    if closest is None:
-        raise _Empty("the table is empty")
-    missing = [required[column][0] for column in required if column not in _locate(closest[1], required)]
-    raise _NoHeader(
-        f"there is no column {listed(map(repr, missing), 5)}; the header has {listed(filter(None, closest[1]))}"
-    )
-
-
-def _locate(header: list[str], columns: Columns, strict: bool = False) -> dict[str, int]:
-    exact, loose = _positions(header), _positions(map(folded, header))
-    without_units = _positions(folded(re.sub(r"\(.*\)$", "", name)) for name in header)
-    spelt = {
-        position for spellings in columns.values() for spelling in spellings for position in exact.get(spelling, ())
-    }
-    positions, guessed = {}, dict[int, str]()
-    for column, spellings in columns.items():
-        for spelling in spellings:
-            found = exact.get(spelling)
-            for near in (loose, without_units):  # a header that is exactly another name stands for that name alone
-                found = found or [position for position in near.get(folded(spelling), ()) if position not in spelt]
-            if found:
-                if strict and found[0] not in spelt and guessed.setdefault(found[0], spelling) != spelling:
-                    raise InputError(f"the column {header[found[0]]!r} could be {guessed[found[0]]!r} or {spelling!r}")
-                if strict and len(found) > 1:
-                    raise InputError(f"columns {found[0] + 1} and {found[1] + 1} are both headed {spelling!r}")
-                positions[column] = found[0]
-                break
-    return positions
-
-
-def _positions(names: Iterable[str]) -> dict[str, list[int]]:
-    positions: dict[str, list[int]] = {}
-    for position, name in enumerate(names):
-        positions.setdefault(name, []).append(position)
-    return positions
-
-
-def _has_content(cells: Collection[Any]) -> bool:
-    return any(not isinstance(cell, str) or cell.strip() for cell in cells)
-
-
-def _read_body(place: str, grid: Grid, header: list[str], positions: dict[str, int]) -> Table:
-    width, rows, picked = len(header), [], []
-    pick = itemgetter(*positions.values(), 0)  # with the first cell, where a last row may say "Total"
-    headers = {column: header[position] for column, position in positions.items()}
-    for number, cells in grid.rows:
-        first = cells[0] if cells else ""
-        if not (isinstance(first, str) and first.strip()) and not _has_content(cells):
-            continue
-        if len(cells) != width:
-            cells = _fitted((number, cells), width, grid)
-        if first == header[0] and cells == header:  # repeated where files were joined
-            continue
-        rows.append(number)
-        picked.append(pick(cells))
-    if len(rows) > 1 and folded(cell_text(picked[-1][-1])).rstrip(":") in _TOTALS:
-        del rows[-1], picked[-1]
-    columns = {column: [cells[index] for cells in picked] for index, column in enumerate(positions)}
-    return Table(place, grid, headers, rows, columns)
-
-
-def _fitted(row: Row, width: int, grid: Grid) -> list[Any]:
-    number, cells = row
-    if _has_content(cells[width:]):
-        raise InputError(
-            f"row {number} has {len(cells)} cells and the header {width}; quote any that holds {grid.delimiter!r}"
-        )
-    return cells[:width] + [""] * (width - len(cells))

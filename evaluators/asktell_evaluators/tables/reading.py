@@ -1,0 +1,147 @@
+"""The one reader for every table that users bring."""
+
+import re
+from dataclasses import replace
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+from asktell.errors import InputError, listed, located, shown
+from asktell_evaluators.tables import geojson
+from asktell_evaluators.tables.cells import cell_text, folded, has_content
+from asktell_evaluators.tables.delimited import delimited
+from asktell_evaluators.tables.grid import Grid, Row
+from asktell_evaluators.tables.headers import Empty, Layout, NoHeader, find_header, locate, near_misses
+from asktell_evaluators.tables.table import Table
+from asktell_evaluators.tables.text import MOST_TABLE_BYTES, decode, read_bytes
+from asktell_evaluators.tables.unpacking import OLD_WORKBOOK_MARK, ZIP_MARK, refuse_markup, unpacked
+from asktell_evaluators.tables.workbook import sheets
+
+_TOTALS = ("total", "totals", "grandtotal", "summe", "gesamt", "合计", "总计")
+_NOTE = re.compile(r"\W*((data )?sources?|notes?|nb|quelle|注|来源) ?[:：]", re.IGNORECASE)
+MOST_NOTES = 20  # rows below a table
+
+
+def grids(path: Path, sheet: str | None = None, encoding: str | None = None) -> list[Grid]:
+    """The one grid of a text file; or a workbook's sheet of that name, or else each of its sheets."""
+    data, member = unpacked(read_bytes(path, MOST_TABLE_BYTES))
+    if data.startswith((ZIP_MARK, OLD_WORKBOOK_MARK)):
+        found = sheets(data, sheet)
+    else:
+        text = decode(data, path, encoding)
+        refuse_markup(text)
+        found = [geojson.features(text) if geojson.looks_like_json(text) else delimited(text)]
+    return [replace(grid, member=member) for grid in found]
+
+
+def read_table(
+    path: Path,
+    layout: Layout,
+    *,
+    sheet: str | None = None,
+    usual_sheet: str = "",
+    encoding: str | None = None,
+    decimal: str | None = None,
+    section: str | None = None,
+) -> Table:
+    """Of several sheets that could hold the table, only the `usual_sheet` is taken without asking."""
+    with located(path):
+        every = grids(path, sheet, encoding)
+        fitting = _with_headers([grid for grid in every if not grid.hidden], layout, section)
+        usual = [pair for pair in fitting if folded(pair[0].sheet or "") == folded(usual_sheet)]
+        if len(usual or fitting) > 1:
+            _refuse_sheets([grid.sheet for grid, _ in fitting], section)
+        grid, header = (usual or fitting)[0]
+        place = str(path) + (f", file {grid.member!r}" if grid.member else "")
+        table = _read_body(place + (f", sheet {grid.sheet!r}" if grid.sheet else ""), grid, header, layout)
+    if others := [f"{other.sheet!r}{' (hidden)' if other.hidden else ''}" for other in every if other is not grid]:
+        table.remarks.append(f"Sheets not used: {listed(others, 8)}")
+    table.decimal, table.section = decimal, section
+    return table
+
+
+def table_in(grid: Grid, place: str, layout: Layout) -> Table:
+    return _read_body(place, grid, find_header(grid, layout), layout)
+
+
+def _with_headers(visible: list[Grid], layout: Layout, section: str | None) -> list[tuple[Grid, list[str]]]:
+    fitting, complaints, misnamed = [], [], False
+    for grid in visible:
+        try:
+            fitting.append((grid, find_header(grid, layout)))
+        except NoHeader as error:
+            complaints.append(f"sheet {grid.sheet!r}: {error}" if grid.sheet else str(error))
+            misnamed |= not isinstance(error, Empty)
+    if fitting:
+        return fitting
+    hint = f'. If it has another name, put columns = {{ ours = "Theirs" }} under [{section}]'
+    raise InputError(("; ".join(complaints[:3]) or "every sheet is hidden") + (hint if section and misnamed else ""))
+
+
+def _refuse_sheets(names: list[str | None], section: str | None) -> None:
+    advice = "save the one that is meant as a file of its own, or hide the others"
+    if section:
+        quoted = listed(f'"{name}"' for name in names)
+        advice = f'under [{section}], put sheet = "{names[0]}" for one, or sheet = [{quoted}] for all together'
+    raise InputError(f"the sheets {listed(map(repr, names))} could each hold this table; {advice}")
+
+
+def _read_body(place: str, grid: Grid, header: list[str], layout: Layout) -> Table:
+    positions = locate(header, layout.columns, strict=True)
+    absent = [column for column in layout.optional if column not in positions]
+    for name in layout.filters:
+        positions[f"keep:{name}"] = locate(header, {name: [name]}, strict=True)[name]
+    rows, picked, left_out = _body(grid, header, list(positions.values()))
+    columns = {column: [cells[index] for cells in picked] for index, column in enumerate(positions)}
+    table = Table(place, grid.delimiter, {column: header[at] for column, at in positions.items()}, rows, columns)
+    taken = {at for column, at in positions.items() if not column.startswith("keep:")}
+    table.unused = [name for at, name in enumerate(header) if name and name not in table.headers.values()]
+    alternatives = {column for group in layout.either for column in group}
+    candidates = [name for at, name in enumerate(header) if name and at not in taken]
+    table.near_misses = list(near_misses(candidates, [name for name in absent if name not in alternatives], layout))
+    table.remarks += [f"Row {number} was passed over: {shown(cell_text(cell))}" for number, cell in left_out[:5]]
+    return table
+
+
+def _body(grid: Grid, header: list[str], positions: list[int]) -> tuple[list[int], list[Any], list[tuple[int, Any]]]:
+    """The rows' numbers and wanted cells; and the notes and totals that were left out, by their first cell."""
+    width, rows, picked, left_out = len(header), [], [], []
+    pick = itemgetter(*positions, 0)  # with the first cell, where a last row may say "Total"
+    lone: list[int] = []  # rows that say one thing only
+    for number, cells in grid.rows:
+        first = cells[0] if cells else ""
+        if not (isinstance(first, str) and first.strip()) and not has_content(cells):
+            continue
+        if isinstance(first, str) and (":" in first or "：" in first) and _NOTE.match(first):
+            left_out.append((number, first))
+            continue
+        if len(cells) != width:
+            cells = _fitted((number, cells), width, grid)
+        if first == header[0] and cells == header:  # repeated where files were joined
+            continue
+        if width > 1 and cells[1] in ("", first) and _is_a_sentence(first) and set(cells) <= {"", first}:
+            lone.append(number)
+        rows.append(number)
+        picked.append(pick(cells))
+    while len(rows) > 1 and len(left_out) < MOST_NOTES:
+        is_total = folded(cell_text(picked[-1][-1])).rstrip(":") in _TOTALS
+        if not is_total and rows[-1] not in lone[-MOST_NOTES:]:
+            break
+        left_out.append((rows.pop(), picked.pop()[-1]))
+    return rows, picked, sorted(left_out)
+
+
+def _is_a_sentence(cell: Any) -> bool:
+    """A name with its figures missing must not pass for a footnote."""
+    if not isinstance(cell, str):
+        return False
+    return cell.startswith(("*", "†", "©", "¹")) or (cell.count(" ") >= 3 and (cell.endswith(".") or ": " in cell))
+
+
+def _fitted(row: Row, width: int, grid: Grid) -> list[Any]:
+    number, cells = row
+    if has_content(cells[width:]):
+        raise InputError(
+            f"row {number} has {len(cells)} cells and the header {width}; quote any that holds {grid.delimiter!r}"
+        )
+    return cells[:width] + [""] * (width - len(cells))
