@@ -1,43 +1,55 @@
 """Reading one design: a table with a row for each hospital, or a row of `front.csv`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from asktell.arrays import Ints
 from asktell.errors import InputError, listed
-from asktell_evaluators.tables.table import Table, read_table
+from asktell_evaluators.tables.headers import Layout
+from asktell_evaluators.tables.reading import read_table
+from asktell_evaluators.tables.table import Table
 from asktell_evaluators.trauma.region import Region
-from asktell_evaluators.trauma.region_file import level_column
+from asktell_evaluators.trauma.region_tables import level_column
+
+_ROWS = Layout({"hospital": ["hospital", "name", "hospital name"], "level": ["level", "new level", "proposed level"]})
 
 
-def read_design(path: Path, region: Region, trial: int | None = None) -> Ints:
-    """Hospitals that a table of rows leaves out keep today's level."""
+def read_design(path: Path, region: Region, trial: int | None = None, steps: int | None = None) -> Ints:
+    """Hospitals that a table of rows leaves out keep today's level. The region's `accounts` gain the table's."""
     try:
-        table = read_table(path, {"hospital": ["hospital", "name"], "level": ["level"]})
+        table = read_table(path, _ROWS)
     except InputError as error:
+        columns = Layout({name: [name] for name in region.hospitals}, {"trial": ["trial"], "steps": ["steps"]})
         try:
-            table = read_table(path, {name: [name] for name in region.hospitals}, {"trial": ["trial"]})
+            table = read_table(path, columns, usual_sheet="trials")
         except InputError:
             raise InputError(f"{error} (or give a column for each hospital, as in front.csv)") from None
-        return _one_row(table, region, trial)
+        design = _one_row(table, region, {"trial": trial, "steps": steps})
+    else:
+        design = _row_each(table, region)
+    region.accounts.append(table.account())
+    return design
+
+
+def _row_each(table: Table, region: Region) -> Ints:
     design = np.full(len(region.hospitals), -1) if region.today is None else region.today.copy()
     rows = table.lookup("hospital", region.hospitals, "a hospital of the region")
     table.check(np.bincount(rows, minlength=1)[rows] > 1, lambda at: f"{region.hospitals[rows[at]]!r} is listed twice")
     design[rows] = level_column(table, "level", region.levels)
     if (design < 0).any():
-        raise InputError(f"{path}: there is no level for {listed(np.array(region.hospitals)[design < 0], 5)}")
+        raise InputError(f"{table.place}: there is no level for {listed(np.array(region.hospitals)[design < 0], 5)}")
     return design
 
 
-def _one_row(table: Table, region: Region, trial: int | None) -> Ints:
-    if trial is not None:
-        table.keep(table.numbers("trial", default=-1) == trial)
+def _one_row(table: Table, region: Region, wanted: Mapping[str, int | None]) -> Ints:
+    for column, value in wanted.items():
+        if value is not None:
+            table.keep(table.numbers(column, default=-1) == value)
+            if not len(table):
+                raise InputError(f"{table.place}: there is no row whose {column} is {value}")
     if len(table) != 1:
-        cause = (
-            f"there are {len(table)} designs; choose one with --trial"
-            if trial is None
-            else f"there is no trial {trial}"
-        )
-        raise InputError(f"{table.place}: {cause}")
+        flag = "--steps" if "steps" in table and "trial" not in table else "--trial"
+        raise InputError(f"{table.place}: there are {len(table)} designs; choose one with {flag}")
     return np.concatenate([level_column(table, name, region.levels) for name in region.hospitals])

@@ -1,11 +1,17 @@
 """A region: its hospitals, incidents, helicopter depots and rules."""
 
+import hashlib
+import json
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from asktell.arrays import Floats, Ints
+
+OBJECTIVES = ("late", "minutes", "exceptions", "changes", "steps", "cost")
+PAPER_OBJECTIVES = ("minutes", "exceptions")
 
 
 @dataclass
@@ -37,14 +43,28 @@ class Region:
     min_distance_km: Floats  # by level
     travel: Travel
     road_minutes: Floats | None = None  # incidents by hospitals
-    count_changes: bool = False  # the third objective
+    objectives: Sequence[str] = PAPER_OBJECTIVES
+    level_cost: Floats | None = None  # by level, for a hospital and a year
+    max_hospitals: Floats | None = None  # by level
+    currency: str = ""
     warnings: list[str] = field(default_factory=list)
+    accounts: list[str] = field(default_factory=list)  # of each table, what was read
+
+    def digest(self) -> str:
+        """One value for all the data, from which none of them can be worked out."""
+        whole = hashlib.sha256(json.dumps([self.levels, self.hospitals]).encode())
+        for name, numbers in self._numbers().items():
+            whole.update(name.encode() + numbers)
+        return whole.hexdigest()
 
     def fingerprints(self) -> dict[str, str]:
         """A short digest of everything that decides a design's figures, so that a study can tell what has changed."""
+        return {name: f"{zlib.crc32(numbers):08x}" for name, numbers in self._numbers().items()}
+
+    def _numbers(self) -> dict[str, bytes]:
         facts = {**vars(self), **vars(self.travel)}
         return {
-            name.replace("_", " "): f"{zlib.crc32(np.round(np.asarray(value, dtype=float), 6).tobytes()):08x}"
+            name.replace("_", " "): np.round(np.asarray(value, dtype=float), 6).tobytes()
             for name, value in facts.items()
             if isinstance(value, np.ndarray | float)
         }

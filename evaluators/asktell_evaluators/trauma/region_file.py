@@ -1,6 +1,5 @@
-"""Reading and checking a region file and its tables."""
+"""Reading and checking a region file."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -8,19 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Bools, Floats, Ints
-from asktell.errors import InputError, check_keys, flag, listed, located, mapping, number, positive, shown, text
-from asktell_evaluators.tables.source import read_section
-from asktell_evaluators.tables.table import Names, Table
+from asktell.arrays import Floats
+from asktell.errors import InputError, check_keys, flag, listed, located, mapping, number, one_of, positive, shown, text
+from asktell_evaluators.tables.cells import Names
 from asktell_evaluators.tables.text import read_toml
-from asktell_evaluators.trauma.geography import POSITION_COLUMNS, kilometres, look_swapped, positions
-from asktell_evaluators.trauma.region import Region, Travel
+from asktell_evaluators.trauma.geography import kilometres, look_swapped
+from asktell_evaluators.trauma.region import OBJECTIVES, PAPER_OBJECTIVES, Region, Travel
+from asktell_evaluators.trauma.region_tables import RegionTables
 
 MOST_LEVELS = 20
-MOST_HOSPITALS = 2000
 MOST_PAIRS = 200_000_000  # incidents times hospitals; each takes 10 bytes
 FAR_KM = 500
-_OPTIONAL_KEYS = ("name", "cases_per_year", "years", "changes", "depots", "min_cases", "min_distance_km", "travel")
+_OPTIONAL_KEYS = (
+    "name", "cases_per_year", "years", "objectives", "changes", "currency", "depots", "min_cases", "min_distance_km",
+    "level_cost", "max_hospitals", "travel",
+)  # fmt: skip
 
 
 def read_region(path: Path) -> Region:
@@ -28,35 +29,67 @@ def read_region(path: Path) -> Region:
     settings = read_toml(path)
     with located(path):
         check_keys(settings, ["levels", "time_limit", "hospitals", "incidents"], _OPTIONAL_KEYS)
-        levels = _levels(settings["levels"])
-        rules: dict[str, Any] = {
-            "name": text("name", settings.get("name", path.resolve().parent.name or path.stem)),
-            "levels": levels,
-            "time_limit": positive("time_limit", settings["time_limit"]),
-            "min_cases": _by_level("min_cases", settings, levels),
-            "min_distance_km": _by_level("min_distance_km", settings, levels),
-            "count_changes": flag("changes", settings.get("changes", False)),
-            "travel": _travel(mapping("travel", settings.get("travel", {}))),
-        }
+        rules = _rules(settings, path.resolve().parent.name or path.stem)
         if ("cases_per_year" in settings) == ("years" in settings):
             raise InputError("give either cases_per_year, or the years that the incidents cover")
         span = {key: positive(key, settings[key]) for key in ("cases_per_year", "years") if key in settings}
 
-    warnings: list[str] = []
-    hospitals = _hospitals(path, settings["hospitals"], levels, warnings)
-    places, patients, usable = _incidents(path, settings["incidents"], levels, warnings)
+    tables = RegionTables(path, rules["levels"])
+    hospitals = tables.hospitals(settings["hospitals"])
+    places, patients, usable = tables.incidents(settings["incidents"], span.get("years"))
     with located(path):
         if len(places) * len(hospitals["hospitals"]) > MOST_PAIRS:
             raise InputError(f"incidents times hospitals must be at most {MOST_PAIRS:,}; merge nearby incidents")
-        if rules["count_changes"] and hospitals["today"] is None:
-            raise InputError("changes = true needs today's levels: a `level` column in the hospitals' table")
+        for objective in {"changes", "steps"} & set(rules["objectives"]) if hospitals["today"] is None else ():
+            raise InputError(f"the objective {objective} needs today's levels: a `level` column for the hospitals")
     patients *= span["cases_per_year"] / patients.sum() if "cases_per_year" in span else 1 / span["years"]
-    depots = _depots(path, settings.get("depots"), warnings)
-    region = Region(**rules, **hospitals, **depots, incident_positions=places, patients=patients, warnings=warnings)
+    region = Region(
+        **rules, **hospitals, **tables.depots(settings.get("depots")), incident_positions=places, patients=patients
+    )
     if "road_minutes" in settings.get("travel", {}):
-        region.road_minutes = _road_minutes(path, settings["travel"]["road_minutes"], region.hospitals, usable)
+        region.road_minutes = tables.road_minutes(settings["travel"]["road_minutes"], region.hospitals, usable)
+    region.warnings = [doubt for table in tables.read for doubt in table.doubts()]
+    region.accounts = [table.account() for table in tables.read]
     _warn_of_odd_positions(region)
     return region
+
+
+def _rules(settings: Mapping[str, Any], usual_name: str) -> dict[str, Any]:
+    levels = _levels(settings["levels"])
+    rules = {
+        "name": text("name", settings.get("name", usual_name)),
+        "levels": levels,
+        "time_limit": positive("time_limit", settings["time_limit"]),
+        "objectives": _objectives(settings),
+        "currency": text("currency", settings["currency"]).strip() if "currency" in settings else "",
+        "travel": _travel(mapping("travel", settings.get("travel", {}))),
+    }
+    for key in ("min_cases", "min_distance_km"):
+        rules[key] = np.append(_by_level(key, settings, levels[:-1], 0), 0)
+    if "level_cost" in settings:
+        rules["level_cost"] = costs = _by_level("level_cost", settings, levels, np.nan)
+        if np.isnan(costs[:-1]).any():
+            raise InputError(
+                f"level_cost: there is none for {listed(np.array(levels[:-1])[np.isnan(costs[:-1])])}; 0 will do"
+            )
+        costs[-1] = np.nan_to_num(costs[-1])
+    if "max_hospitals" in settings:
+        rules["max_hospitals"] = most = _by_level("max_hospitals", settings, levels, np.inf)
+        if (most != np.floor(most)).any():
+            raise InputError("max_hospitals must be whole numbers")
+    return rules
+
+
+def _objectives(settings: Mapping[str, Any]) -> list[str]:
+    given = settings.get("objectives", list(PAPER_OBJECTIVES))
+    if not isinstance(given, list) or not given:
+        raise InputError(f"objectives must be a list of some of {listed(OBJECTIVES)}, not {shown(given)}")
+    objectives = [one_of("each of objectives", name, OBJECTIVES) for name in given]
+    if flag("changes", settings.get("changes", False)):
+        objectives.append("changes")
+    if "cost" in objectives and "level_cost" not in settings:
+        raise InputError("the objective cost needs [level_cost]: what one hospital of each level costs for a year")
+    return list(dict.fromkeys(objectives))
 
 
 def _levels(given: Any) -> list[str]:
@@ -68,12 +101,12 @@ def _levels(given: Any) -> list[str]:
     return levels
 
 
-def _by_level(key: str, settings: Mapping[str, Any], levels: list[str]) -> Floats:
-    values = np.zeros(len(levels))
+def _by_level(key: str, settings: Mapping[str, Any], levels: list[str], default: float) -> Floats:
+    values = np.full(len(levels), float(default))
     for name, value in mapping(key, settings.get(key, {})).items():
-        if (level := Names(levels[:-1]).find(name)) is None:
-            raise InputError(f"{key}: {shown(name)} is not one of the receiving levels {listed(levels[:-1])}")
-        values[level] = number(f"{key}.{name}", value, 0)
+        if (level := Names(levels).find(name)) is None:
+            raise InputError(f"{key}: {shown(name)} is not one of {listed(levels)}")
+        values[level] = number(f"{key}.{name}", value, 0, 1e18)
     return values
 
 
@@ -84,128 +117,6 @@ def _travel(section: Mapping[str, Any]) -> Travel:
         return Travel(
             **speeds, air_overhead=number("air_overhead", section.get("air_overhead", Travel.air_overhead), 0)
         )
-
-
-def level_column(table: Table, column: str, levels: list[str], empty: int | None = None) -> Ints:
-    return np.array(table.lookup(column, levels, f"one of {listed(levels)}", empty), dtype=np.int64)
-
-
-def _placed(tables: list[Table], what: str, warnings: list[str]) -> tuple[Floats, Bools]:
-    """The usable positions and which rows had them. The other rows are dropped from the tables."""
-    found = [positions(table) for table in tables]
-    for table, (places, usable) in zip(tables, found, strict=True):
-        swapped = (np.abs(places) <= (180, 90)).all(axis=1) & (np.abs(places[:, 0]) > 90)
-        hint = "; latitude and longitude look swapped" if swapped.sum() > len(table) / 2 else ""
-        if len(table) and not usable.any():
-            table.refuse(0, f"neither this nor any other row has a usable position in degrees{hint}")
-        if not usable.all():
-            rows = listed(np.array(table.rows)[~usable], 5)
-            warnings.append(
-                f"{table.place}: left out {(~usable).sum():,} of the {what}, with no usable position (row {rows}){hint}"
-            )
-            table.keep(usable)
-    return np.concatenate([places[usable] for places, usable in found]), np.concatenate([usable for _, usable in found])
-
-
-def _distinct(names: list[str]) -> list[str]:
-    """Hospitals in different towns share names, and each must head its own column."""
-    totals = Counter(names)
-    return [name if totals[name] == 1 else f"{name} ({names[: at + 1].count(name)})" for at, name in enumerate(names)]
-
-
-def _hospitals(path: Path, section: Any, levels: list[str], warnings: list[str]) -> dict[str, Any]:
-    optional = {column: [column] for column in ("level", "highest", "lowest")}
-    tables = read_section(path, "hospitals", section, {"name": ["name", "hospital"], **POSITION_COLUMNS}, optional)
-    places, _ = _placed(tables, "hospitals", warnings)
-    if len(places) > MOST_HOSPITALS:
-        raise InputError(f"{tables[0].place}: {len(places):,} hospitals are over the limit of {MOST_HOSPITALS:,}")
-    last, columns = len(levels) - 1, []
-    for table in tables:
-        today, lowest = level_column(table, "level", levels, last), level_column(table, "lowest", levels, last)
-        highest = level_column(table, "highest", levels, 0)
-        table.check(highest > lowest, lambda _: "highest is a less capable level than lowest")
-        columns.append(np.array([today, highest, lowest]))
-    today, highest, lowest = np.hstack(columns)
-    names = [name for table in tables for name in table.texts("name", required=True)]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        warnings.append(
-            f"{tables[0].place}: hospitals that share a name are numbered in file order: {listed(repeated, 5)}"
-        )
-    known_today = today if any("level" in table for table in tables) else None
-    return {
-        "hospitals": _distinct(names),
-        "hospital_positions": places,
-        "today": known_today,
-        "highest": highest,
-        "lowest": lowest,
-    }
-
-
-def _incidents(path: Path, section: Any, levels: list[str], warnings: list[str]) -> tuple[Floats, Floats, Bools]:
-    optional = {"weight": ["weight"], "need": ["need"]}
-    tables = read_section(path, "incidents", section, POSITION_COLUMNS, optional, ["need_shares"])
-    places, usable = _placed(tables, "incidents", warnings)
-    receiving, blocks = len(levels) - 1, []
-    for table in tables:
-        # A need of the last level can be met anywhere, so that patient goes to any receiving hospital.
-        needs = np.minimum(level_column(table, "need", levels, -1), receiving - 1)
-        shares = np.eye(receiving)[needs]
-        if (needs < 0).any():
-            if "need" in table and "need_shares" not in section:
-                table.check(needs < 0, lambda _: "need is empty, and incidents.need_shares is not set")
-            with located(f"{path}: incidents"):
-                shares[needs < 0] = _need_shares(section.get("need_shares", [1] if receiving == 1 else None), levels)
-        blocks.append(shares * table.numbers("weight", None if "weight" in table else 1.0, 0, 1e15)[:, None])
-    patients = np.concatenate(blocks)
-    if not patients.any():
-        raise InputError(f"{tables[0].place}: every weight is 0")
-    return places, patients, usable
-
-
-def _need_shares(given: Any, levels: list[str]) -> Floats:
-    if not isinstance(given, list) or len(given) != len(levels) - 1:
-        raise InputError(f"with no `need` column, need_shares must list a share for each of {listed(levels[:-1])}")
-    shares = np.array([number("each of need_shares", share, 0, 1) for share in given])
-    if abs(shares.sum() - 1) > 0.011:  # thirds are typed as 0.33
-        raise InputError(f"need_shares must sum to 1, not {shares.sum():g}")
-    scaled: Floats = shares / shares.sum()
-    return scaled
-
-
-def _depots(path: Path, section: Any, warnings: list[str]) -> dict[str, Any]:
-    if section is None:
-        return {"depots": [], "depot_positions": np.empty((0, 2)), "flights_per_year": np.empty(0)}
-    optional = {"name": ["name", "depot", "base"], "flights_per_year": ["flights_per_year"]}
-    tables = read_section(path, "depots", section, POSITION_COLUMNS, optional, ["flights_per_year"])
-    places, _ = _placed(tables, "depots", warnings)
-    with located(f"{path}: depots"):
-        if len(places) > MOST_HOSPITALS:
-            raise InputError(f"{len(places):,} depots are over the limit of {MOST_HOSPITALS:,}")
-        capacity = number("flights_per_year", section["flights_per_year"], 0) if "flights_per_year" in section else None
-        if capacity is None and not all("flights_per_year" in table for table in tables):
-            raise InputError("flights_per_year is missing: set it here, or give the table a column of that name")
-    names = [name for table in tables for name in table.texts("name")]
-    return {
-        "depots": _distinct([name or "Depot" for name in names]),
-        "depot_positions": places,
-        "flights_per_year": np.concatenate([table.numbers("flights_per_year", capacity, 0) for table in tables]),
-    }
-
-
-def _road_minutes(path: Path, given: Any, hospitals: list[str], usable: Bools) -> Floats:
-    """A column for each hospital, and a row for each incident that `keep` let through, in order."""
-    section = given if isinstance(given, dict) else {"file": given}
-    tables = read_section(path, "travel.road_minutes", section, {name: [name] for name in hospitals})
-    rows = sum(map(len, tables))
-    if rows not in (len(usable), usable.sum()):
-        raise InputError(f"{tables[0].place}: the table has {rows:,} rows, and there are {len(usable):,} incidents")
-    blocks, start = [], 0
-    for table in tables:
-        start, wanted = start + len(table), usable[start : start + len(table)]
-        if rows == len(usable):
-            table.keep(wanted)
-        blocks.append(np.column_stack([table.numbers(name, low=0) for name in hospitals]))
-    return np.concatenate(blocks)
 
 
 def _warn_of_odd_positions(region: Region) -> None:

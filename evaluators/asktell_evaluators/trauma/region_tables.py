@@ -1,0 +1,209 @@
+"""Reading a region's tables: hospitals, incidents, depots and road times."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asktell.arrays import Bools, Floats, Ints
+from asktell.errors import InputError, counted, listed, located, number
+from asktell_evaluators.tables import numbers
+from asktell_evaluators.tables.cells import Names, folded
+from asktell_evaluators.tables.headers import Layout, without_unit
+from asktell_evaluators.tables.source import read_section
+from asktell_evaluators.tables.table import Table
+from asktell_evaluators.trauma.positions import positions, with_position
+
+MOST_HOSPITALS = 2000
+_HOSPITALS = with_position(
+    {"name": ["name", "hospital", "hospital name"]},
+    {
+        "level": ["level", "trauma level", "current level", "level today", "today's level"],
+        "highest": ["highest", "highest level", "highest possible level"],
+        "lowest": ["lowest", "lowest level", "lowest possible level"],
+    },
+    {"level": ["trauma", "designation", "tier", "today"], "highest": ["max", "maximum"], "lowest": ["min", "minimum"]},
+)
+_INCIDENTS = with_position(
+    {},
+    {"weight": ["weight", "weights", "weighting"], "need": ["need", "needs", "level needed", "required level"]},
+    {"weight": ["count", "cases", "patients", "incidents", "population", "wgt", "freq"], "need": ["triage", "level"]},
+)
+_DEPOTS = with_position(
+    {},
+    {"name": ["name", "depot", "base"], "flights_per_year": ["flights_per_year", "flights/year", "annual flights"]},
+    {"flights_per_year": ["flights", "capacity"]},
+)
+_UNKNOWN_NEEDS = numbers.MISSING - {"none", "nil"} | {"unknown", "not available", "not recorded"}
+
+
+def level_column(table: Table, column: str, levels: list[str], empty: int | None = None) -> Ints:
+    hint = "; `values` can translate it" if table.section else ""
+    return np.array(table.lookup(column, levels, f"one of {listed(levels)}{hint}", empty), dtype=np.int64)
+
+
+def _drop_wrong_guesses(table: Table, columns: tuple[str, ...], levels: list[str]) -> None:
+    """A header that is only nearly ours is not ours, if none of its values is a level."""
+    names = Names(levels)
+    for column in columns:
+        if column not in table or column in table.named or folded(without_unit(table.headers[column])) == column:
+            continue
+        if all(names.find(text) is None for text in set(table.texts(column))):
+            table.near_misses.append((table.headers[column], column))
+            table.drop(column)
+
+
+def _placed(tables: list[Table], what: str) -> tuple[Floats, Bools]:
+    """The usable positions and which rows had them. The other rows are dropped from the tables."""
+    found = [positions(table) for table in tables]
+    for table, (places, usable) in zip(tables, found, strict=True):
+        swapped = (np.abs(places) <= (180, 90)).all(axis=1) & (np.abs(places[:, 0]) > 90)
+        hint = "; latitude and longitude look swapped" if swapped.sum() > len(table) / 2 else ""
+        if len(table) and not usable.any():
+            table.refuse(0, f"neither this nor any other row has a usable position in degrees{hint}")
+        if not usable.all():
+            rows = listed(np.array(table.rows)[~usable], 5)
+            table.warnings.append(
+                f"left out {(~usable).sum():,} of the {what}, with no usable position (row {rows}){hint}"
+            )
+            table.keep(usable)
+    return np.concatenate([places[usable] for places, usable in found]), np.concatenate([usable for _, usable in found])
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """Hospitals in different towns share names, and each must head its own column."""
+    totals = Counter(names)
+    return [name if totals[name] == 1 else f"{name} ({names[: at + 1].count(name)})" for at, name in enumerate(names)]
+
+
+class RegionTables:
+    """`read` lists every table so far."""
+
+    def __init__(self, path: Path, levels: list[str]) -> None:
+        self._path, self._levels = path, levels
+        self.read: list[Table] = []
+
+    def _section(self, name: str, section: Any, layout: Layout, *own_keys: str) -> list[Table]:
+        tables = read_section(self._path, name, section, layout, own_keys)
+        self.read += tables
+        return tables
+
+    def hospitals(self, section: Any) -> dict[str, Any]:
+        tables, levels = self._section("hospitals", section, _HOSPITALS), self._levels
+        places, _ = _placed(tables, "hospitals")
+        if len(places) > MOST_HOSPITALS:
+            raise InputError(f"{tables[0].place}: {len(places):,} hospitals are over the limit of {MOST_HOSPITALS:,}")
+        last, columns = len(levels) - 1, []
+        for table in tables:
+            _drop_wrong_guesses(table, ("level", "highest", "lowest"), levels)
+            today = level_column(table, "level", levels, last)
+            highest = level_column(table, "highest", levels, 0)
+            lowest = level_column(table, "lowest", levels, last)
+            table.check(highest > lowest, lambda _: "highest is a less capable level than lowest")
+            columns.append(np.array([today, highest, lowest]))
+        today, highest, lowest = np.hstack(columns)
+        names = [name for table in tables for name in table.texts("name", required=True)]
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+            tables[0].warnings.append(f"hospitals that share a name are numbered in file order: {listed(repeated, 5)}")
+        return {
+            "hospitals": _distinct(names),
+            "hospital_positions": places,
+            "today": today if any("level" in table for table in tables) else None,
+            "highest": highest,
+            "lowest": lowest,
+        }
+
+    def incidents(self, section: Any, years: float | None) -> tuple[Floats, Floats, Bools]:
+        """Their positions, their weights by need, and which of the rows had a position."""
+        tables = self._section("incidents", section, _INCIDENTS, "need_shares")
+        places, usable = _placed(tables, "incidents")
+        # A weight is for the whole span of `years`. Under `cases_per_year` only the proportions count.
+        periods = {"year": 1.0, "month": 12.0, "week": 365.25 / 7, "day": 365.25}
+        units = {name: count * years if years else 1.0 for name, count in periods.items()}
+        blocks = []
+        for table in tables:
+            header = table.headers.get("weight", "")
+            is_a_span = any(character.isdigit() for character in header)  # as "weight (3 years)"
+            own = dict.fromkeys(units, 1.0) if is_a_span else units
+            weights = table.numbers(
+                "weight", None if "weight" in table else 1.0, 0, 1e15, units=own | ({} if years else {"percent": 1.0})
+            )
+            blocks.append(self._needs(table, section, weights) * weights[:, None])
+        patients = np.concatenate(blocks)
+        if not patients.any():
+            raise InputError(f"{tables[0].place}: every weight is 0")
+        return places, patients, usable
+
+    def _needs(self, table: Table, section: Any, weights: Floats) -> Floats:
+        """Each row's shares, by need."""
+        levels, names = self._levels, Names(self._levels)
+        _drop_wrong_guesses(table, ("need",), levels)
+        texts = table.texts("need")
+        if blanks := {
+            text for text in set(texts) if text and text.lower() in _UNKNOWN_NEEDS and names.find(text) is None
+        }:
+            table.put("need", ["" if text in blanks else text for text in texts])
+        # A need of the last level can be met anywhere, so that patient goes to any receiving hospital.
+        receiving = len(levels) - 1
+        needs = np.minimum(level_column(table, "need", levels, -1), receiving - 1)
+        shares, unknown = np.eye(receiving)[needs], needs < 0
+        if not unknown.any():
+            return shares
+        if "need_shares" in section or not weights[~unknown].any():
+            with located(f"{self._path}: incidents"):
+                shares[unknown] = _need_shares(section.get("need_shares", [1] if receiving == 1 else None), levels)
+        else:
+            shares[unknown] = np.average(shares[~unknown], axis=0, weights=weights[~unknown])
+            rows = f"{counted(int(unknown.sum()), 'row')} (row {listed(np.array(table.rows)[unknown], 5)})"
+            table.warnings.append(
+                f"the need is unknown in {rows}, and is shared out as in the others; or set need_shares"
+            )
+        return shares
+
+    def depots(self, section: Any) -> dict[str, Any]:
+        if section is None:
+            return {"depots": [], "depot_positions": np.empty((0, 2)), "flights_per_year": np.empty(0)}
+        tables = self._section("depots", section, _DEPOTS, "flights_per_year")
+        places, _ = _placed(tables, "depots")
+        with located(f"{self._path}: depots"):
+            if len(places) > MOST_HOSPITALS:
+                raise InputError(f"{len(places):,} depots are over the limit of {MOST_HOSPITALS:,}")
+            capacity = (
+                number("flights_per_year", section["flights_per_year"], 0) if "flights_per_year" in section else None
+            )
+            if capacity is None and not all("flights_per_year" in table for table in tables):
+                raise InputError("flights_per_year is missing: set it here, or give the table a column of that name")
+        names = [name for table in tables for name in table.texts("name")]
+        capacities = [table.numbers("flights_per_year", capacity, 0, units={"year": 1.0}) for table in tables]
+        return {
+            "depots": _distinct([name or "Depot" for name in names]),
+            "depot_positions": places,
+            "flights_per_year": np.concatenate(capacities),
+        }
+
+    def road_minutes(self, given: Any, hospitals: list[str], usable: Bools) -> Floats:
+        """A column for each hospital, and a row for each incident that `keep` let through, in order."""
+        section = given if isinstance(given, dict) else {"file": given}
+        tables = self._section("travel.road_minutes", section, Layout({name: [name] for name in hospitals}))
+        rows = sum(map(len, tables))
+        if rows not in (len(usable), usable.sum()):
+            raise InputError(f"{tables[0].place}: the table has {rows:,} rows, and there are {len(usable):,} incidents")
+        blocks, start, units = [], 0, {"second": 1 / 60, "minute": 1.0, "hour": 60.0}
+        for table in tables:
+            wanted = usable[start : start + len(table)]
+            start += len(table)
+            if rows == len(usable):
+                table.keep(wanted)
+            blocks.append(np.column_stack([table.numbers(name, low=0, units=units) for name in hospitals]))
+        return np.concatenate(blocks)
+
+
+def _need_shares(given: Any, levels: list[str]) -> Floats:
+    if not isinstance(given, list) or len(given) != len(levels) - 1:
+        raise InputError(f"with no `need` column, need_shares must list a share for each of {listed(levels[:-1])}")
+    shares = np.array([number("each of need_shares", share, 0, 1) for share in given])
+    if abs(shares.sum() - 1) > 0.011:  # thirds are typed as 0.33
+        raise InputError(f"need_shares must sum to 1, not {shares.sum():g}")
+    scaled: Floats = shares / shares.sum()
+    return scaled

@@ -1,0 +1,50 @@
+"""Small regions: one to work by hand, and random ones."""
+
+import numpy as np
+
+from asktell_evaluators.trauma.region_file import read_region
+from asktell_evaluators.trauma.sample import write_sample
+
+FILES = {
+    "region.toml": """levels = ["MTC", "TU", "LEH"]
+time_limit = 45
+years = 2
+[hospitals]
+file = "h.csv"
+[incidents]
+file = "i.csv"
+[min_cases]
+MTC = 3
+[min_distance_km]
+TU = 20
+""",
+    "h.csv": "name,lat,lon,level,highest\nAyr,55.0,-4,MTC,\nOban,56.0,-4,TU,TU\nWick,56.1,-4,TU,\n",
+    "i.csv": "Latitude,Longitude,need,weight\n55.1,-4,MTC,2\n55.9,-4,MTC,4\n55.9,-4,TU,6\n",
+}
+
+
+def region_with(folder, **edits):
+    """The small region. Each edit is (old, new) for the file of that stem, or a whole new table."""
+    for name, text in FILES.items():
+        edit = edits.pop(name.split(".")[0], ("", ""))
+        assert isinstance(edit, str) or edit[0] in text
+        (folder / name).write_text(text.replace(*edit) if isinstance(edit, tuple) else edit)
+    for stem, text in edits.items():
+        (folder / f"{stem}.csv").write_text(text)
+    return read_region(folder / "region.toml")
+
+
+def random_region(folder, seed, hospitals=72):
+    """Part of the synthetic Colorado, with every kind of limit, and for odd seeds a table of roads."""
+    region, rng = read_region(write_sample("colorado", folder, seed, incidents=200)), np.random.default_rng(seed)
+    region.hospitals, region.hospital_positions = region.hospitals[:hospitals], region.hospital_positions[:hospitals]
+    region.highest, region.lowest = region.highest[:hospitals], region.lowest[:hospitals]
+    region.today = np.append(0, rng.integers(0, 5, hospitals - 1))
+    region.patients = 50 * rng.random(region.patients.shape) * (rng.random(region.patients.shape) < 0.7)
+    region.flights_per_year = rng.uniform(500, 4000, len(region.depots))
+    region.min_distance_km[2] = 120
+    region.max_hospitals = np.array([hospitals // 4, hospitals // 3, np.inf, np.inf, np.inf])
+    region.level_cost = np.array([9.0, 5, 3, 1, 0])
+    if seed % 2:
+        region.road_minutes = rng.integers(5, 300, (200, hospitals)) * 1.0
+    return region
