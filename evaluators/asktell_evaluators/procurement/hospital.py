@@ -5,15 +5,17 @@ item with one option. Amounts are whole millionths of a unit, so that stock is c
 """
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from asktell.arrays import Floats, Ints
+from asktell.errors import InputError
 
 MICRO = 1_000_000
+MOST_CASES = 5_000_000
 NO_GROUP = -1  # an item that adds nothing to the effect
 
 
@@ -44,7 +46,24 @@ class Hospital:
     weight: Floats
     hours: Floats
     protocols: Protocols
+    high: Ints
+    descriptions: list[str]  # by supply; may be empty texts
+    currency: str
     warnings: list[str]
+    accounts: list[str]  # of each table, what was read
+
+    def with_cases(self, cases: Ints) -> "Hospital":
+        """The same hospital in a period with so many cases of each disease, all of which it should treat."""
+        return replace(self, expected=cases, low=cases)
+
+    def what_if(self, demand: float, epidemic: float) -> "Hospital":
+        """With these multiples of the expected and of the suspected cases."""
+        cases = np.floor(self.expected * demand + 0.5 + 1e-9)
+        cases[-1] = np.ceil(self.expected[-1] * epidemic - 1e-9)
+        if not cases.sum() <= MOST_CASES:
+            raise InputError(f"{cases.sum():,.0f} cases are over the limit of {MOST_CASES:,}")
+        expected = cases.astype(np.int64)
+        return replace(self, expected=expected, low=np.append(np.minimum(self.low, expected)[:-1], expected[-1]))
 
     @cached_property
     def item_of(self) -> Ints:
@@ -81,14 +100,15 @@ class Hospital:
         return cast(Ints, -(-np.maximum(used - self.stock, 0) // self.pack) * self.pack)
 
     def fingerprints(self) -> dict[str, str]:
-        facts = {name: getattr(self, name) for name in self.__dataclass_fields__} | {
-            "treatments": np.concatenate(self.protocols)
-        }
-        return {
-            name: f"{zlib.crc32(np.asarray(value, dtype=float).tobytes()):08x}"
-            for name, value in facts.items()
-            if isinstance(value, np.ndarray | float)
-        }
+        """Of everything that decides a stored trial's figures, so that a study can tell what has changed."""
+        names = "budget", "storage", "days", "price", "stock", "pack", "volume", "expected", "low", "weight", "hours"
+        facts = {name: getattr(self, name) for name in names}
+        facts["treatments"] = np.concatenate(self.protocols)
+        return {name: f"{zlib.crc32(np.asarray(value, dtype=float).tobytes()):08x}" for name, value in facts.items()}
+
+
+def micro(units: Floats) -> Ints:
+    return np.rint(units * MICRO).astype(np.int64)
 
 
 def _owners(firsts: Ints) -> Ints:
