@@ -20,3 +20,8 @@ def compiled(function: F, **options: Any) -> F:
 def compiled_in_place(function: F) -> F:
     """For a function that makes no array. Without reference counting, calls to it cost next to nothing."""
     return compiled(function, _nrt=False)
+
+
+def inlined(function: F) -> F:
+    """For a step that several hot loops share. Each gets a copy, so that none pays for a call."""
+    return compiled(function, _nrt=False, inline="always")

@@ -11,35 +11,9 @@ from asktell_evaluators.trauma.system import TraumaSystem, load
 from support import trauma_reference
 from support.places import DATA, needs_data
 from support.processes import csv_rows
+from support.regions import FILES, region_with
 
-FILES = {
-    "region.toml": """levels = ["MTC", "TU", "LEH"]
-time_limit = 45
-years = 2
-[hospitals]
-file = "h.csv"
-[incidents]
-file = "i.csv"
-[min_cases]
-MTC = 3
-[min_distance_km]
-TU = 20
-""",
-    "h.csv": "name,lat,lon,level,highest\nAyr,55.0,-4,MTC,\nOban,56.0,-4,TU,TU\nWick,56.1,-4,TU,\n",
-    "i.csv": "Latitude,Longitude,need,weight\n55.1,-4,MTC,2\n55.9,-4,MTC,4\n55.9,-4,TU,6\n",
-}
 KM = 6371 * np.pi / 1800  # a tenth of a degree
-
-
-def region_with(folder, **edits):
-    """The small region. Each edit is (old, new) for the file of that stem, or a whole new table."""
-    for name, text in FILES.items():
-        edit = edits.pop(name.split(".")[0], ("", ""))
-        assert edit[0] in text
-        (folder / name).write_text(text.replace(*edit) if isinstance(edit, tuple) else edit)
-    for stem, text in edits.items():
-        (folder / f"{stem}.csv").write_text(text)
-    return read_region(folder / "region.toml")
 
 
 def test_a_region_worked_by_hand(tmp_path):
@@ -51,6 +25,7 @@ def test_a_region_worked_by_hand(tmp_path):
         "top_level_hospitals": 1,
         "cases_short": 2,
         "km_short": 20 - KM,
+        "late": 2,
     }
     assert system(Ayr="MTC", Oban="TU", Wick="TU") == pytest.approx(expected)
     assert system.broken_limits(system.region.today) == [
@@ -146,6 +121,11 @@ def test_odd_positions_and_shared_names_draw_warnings(tmp_path):
             "need_shares must sum to 1",
         ),
         ({"h": ("MTC,\n", "Major,\n")}, "h.csv, row 2: unknown level 'Major'"),
+        ({"region": ("years", 'objectives = ["lives"]\nyears')}, "each of objectives must be one of late, minutes"),
+        ({"region": ("years", 'objectives = ["cost"]\nyears')}, r"cost needs \[level_cost\]"),
+        ({"region": ("years", 'objectives = ["steps"]\nyears'), "h": ("level,", "x1,")}, "steps needs today's levels"),
+        ({"region": ("[min_cases]", "[level_cost]")}, "level_cost: there is none for TU"),
+        ({"region": ("[min_cases]\nMTC = 3", "[max_hospitals]\nMTC = 1.5")}, "max_hospitals must be whole"),
         ({"h": ("Oban", "")}, "h.csv, row 3: name is empty"),
         ({"i": ("TU,6", "TU,-6")}, "i.csv, row 4: weight must not be negative"),
         ({"i": ("55.1", "north")}, "i.csv, row 2: Latitude is 'north'"),

@@ -25,6 +25,7 @@ def allocate(region, levels, known_journeys):
     """For a design with at least one top-level hospital."""
     levels, limit = list(map(int, levels)), region.time_limit
     minutes, exceptions, cases, flights = 0.0, 0.0, [0.0] * len(levels), [0.0] * len(region.depots)
+    late = 0.0
     for (road, air, depot), weights in zip(known_journeys, region.patients.tolist(), strict=True):
         for need, weight in enumerate(weights):
             if not weight:
@@ -34,6 +35,7 @@ def allocate(region, levels, known_journeys):
             time, flown = road[hospital], False
             if time > limit and air[by_air := min(capable, key=air.__getitem__)] < time:
                 hospital, time, flown = by_air, air[by_air], True
+            late += weight * (time > limit)
             if need == 0 and time > limit:
                 quicker = [h for h, level in enumerate(levels) if 0 < level < len(weights) and road[h] < time]
                 if quicker:
@@ -44,4 +46,4 @@ def allocate(region, levels, known_journeys):
             cases[hospital] += weight
             if flown:
                 flights[depot] += weight
-    return minutes, exceptions, cases, flights
+    return minutes, exceptions, cases, flights, late

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell.arrays import Array, Floats, Ints
-from asktell.compiled import compiled
+from asktell.arrays import Array, Bools, Floats, Ints
+from asktell.compiled import compiled_in_place, inlined
 from asktell.parts.population import min_max_scaled
 from asktell_evaluators.trauma.geography import kilometres
 from asktell_evaluators.trauma.region import Region
@@ -23,6 +23,32 @@ class Allocation(NamedTuple):
     exceptions: float
     cases: Floats  # by hospital
     flights: Floats  # by depot
+    late: float
+
+
+class Ways(NamedTuple):
+    """Orders and costs have a column for each incident, with its nearest hospital first."""
+
+    limit: float
+    road_order: Array
+    road: Floats
+    road_factor: float  # from `road` to minutes
+    air_order: Array
+    km: Floats
+    depot: Ints  # each incident's nearest, or -1
+    depot_km: Floats
+    air_factor: float
+    air_overhead: float
+
+
+class Journeys(NamedTuple):
+    """By incident and by need, in the order of `Routes.places`."""
+
+    minutes: Floats
+    late: Bools
+
+
+_NO_RECORD = Journeys(np.zeros((0, 0)), np.zeros((0, 0), dtype=bool))
 
 
 class Routes:
@@ -31,34 +57,50 @@ class Routes:
         # With neighbours next to each other, walks repeat and memory is read in order: several times quicker.
         cells = np.floor(min_max_scaled(region.incident_positions) * 100)
         incidents = np.lexsort([region.incident_positions[:, 0], *cells.T, (region.patients > 0).argmax(axis=1)])
-        places, self._patients = region.incident_positions[incidents], region.patients[incidents]
+        self.places = places = region.incident_positions[incidents]
+        self.patients = region.patients[incidents]
         shape = len(region.hospitals), len(places)
-        self._air_order, self._km = np.empty(shape, dtype=np.uint16), np.empty(shape)
-        self._depot, self._depot_km = np.full(len(places), -1), np.zeros(len(places))
-        self._road_order: Array = self._air_order
-        self._road: Floats = self._km
-        self._road_factor = 60 * travel.detour / travel.road_kmh
+        air_order, km = np.empty(shape, dtype=np.uint16), np.empty(shape)
+        depot, depot_km = np.full(len(places), -1), np.zeros(len(places))
+        road_order, road, road_factor = air_order, km, 60 * travel.detour / travel.road_kmh
         if region.road_minutes is not None:
-            self._road_order, self._road, self._road_factor = np.empty_like(self._air_order), np.empty(shape), 1.0
+            road_order, road, road_factor = np.empty_like(air_order), np.empty(shape), 1.0
         for start in range(0, len(places), _BLOCK):
             block = slice(start, start + _BLOCK)
             distances = kilometres(places[block], region.hospital_positions)
-            self._air_order[:, block], self._km[:, block] = _nearest_first(distances)
+            air_order[:, block], km[:, block] = _nearest_first(distances)
             if region.road_minutes is not None:
-                self._road_order[:, block], self._road[:, block] = _nearest_first(region.road_minutes[incidents[block]])
+                road_order[:, block], road[:, block] = _nearest_first(region.road_minutes[incidents[block]])
             if region.depots:
                 to_depots = kilometres(places[block], region.depot_positions)
-                self._depot[block], self._depot_km[block] = to_depots.argmin(axis=1), to_depots.min(axis=1)
+                depot[block], depot_km[block] = to_depots.argmin(axis=1), to_depots.min(axis=1)
+        by_air = air_order, km, depot, depot_km, 60 / travel.air_kmh, travel.air_overhead
+        self.ways = Ways(region.time_limit, road_order, road, road_factor, *by_air)
 
-    def allocate(self, levels: Ints) -> Allocation:
-        region = self._region
-        cases, flights = np.zeros(len(region.hospitals)), np.zeros(len(region.depots))
-        minutes, exceptions = _allocate(
-            levels, self._patients, region.time_limit, self._road_order, self._road, self._road_factor,
-            self._air_order, self._km, self._depot, self._depot_km, 60 / region.travel.air_kmh,
-            region.travel.air_overhead, cases, flights,
-        )  # fmt: skip
-        return Allocation(minutes, exceptions, cases, flights)
+    def journeys(self, levels: Ints) -> Journeys:
+        journeys = Journeys(np.zeros(self.patients.shape), np.zeros(self.patients.shape, dtype=bool))
+        self.allocate(levels, journeys)
+        return journeys
+
+    def allocate(self, levels: Ints, record: Journeys = _NO_RECORD) -> Allocation:
+        cases, flights = np.zeros(len(self._region.hospitals)), np.zeros(len(self._region.depots))
+        minutes, exceptions, late = _allocate(levels, self.patients, self.ways, cases, flights, record)
+        return Allocation(minutes, exceptions, cases, flights, late)
+
+    def least_flights(self) -> Floats:
+        """By depot: patients who fly under any design, as every drive is too long and every flight is quicker.
+
+        Those who need the top level are left out, since they may be exceptions instead.
+        """
+        region, ways = self._region, self.ways
+        if not region.depots:
+            return np.empty(0)
+        drives = ways.road_factor * ways.road[[0, -1]]  # to the nearest hospital, and to the farthest
+        flights = ways.air_overhead + (ways.depot_km + ways.km[[0, -1]]) * ways.air_factor
+        # Without a table of roads both ways lead to one hospital, and the gain of flying is linear in its distance.
+        quicker = (flights < drives).all(axis=0) if region.road_minutes is None else flights[-1] < drives[0]
+        certain = quicker & (drives[0] > ways.limit)
+        return np.bincount(ways.depot, certain * self.patients[:, 1:].sum(axis=1), len(region.depots)).astype(float)
 
 
 def _nearest_first(costs: Floats) -> tuple[Array, Floats]:
@@ -66,57 +108,64 @@ def _nearest_first(costs: Floats) -> tuple[Array, Floats]:
     return order.T, np.take_along_axis(costs, order, axis=1).T
 
 
-@compiled
+@inlined
+def journey(
+    w: Ways, levels: Ints, i: int, capable: int, divert_below: int, by_road: int, by_air: int
+) -> tuple[int, float, bool, bool, bool, int, int]:
+    """The three rules for incident `i`. Only a patient who needs the top level has a `divert_below` above 0.
+
+    `by_road` and `by_air` are places in the two orders, before which no hospital is `capable`. Returns the hospital,
+    the minutes, whether the patient is flown, late and diverted, and the two places as far as they were walked.
+    """
+    while levels[w.road_order[by_road, i]] > capable:
+        by_road += 1
+    hospital, time, flown = w.road_order[by_road, i], w.road[by_road, i] * w.road_factor, False
+    if time > w.limit and w.depot[i] >= 0:
+        while levels[w.air_order[by_air, i]] > capable:
+            by_air += 1
+        flight = w.air_overhead + (w.depot_km[i] + w.km[by_air, i]) * w.air_factor
+        if flight < time:
+            hospital, time, flown = w.air_order[by_air, i], flight, True
+    late, diverted = time > w.limit, False
+    if divert_below and late:
+        for place in range(by_road):  # none of these is of the top level
+            if levels[w.road_order[place, i]] < divert_below:
+                diverted = w.road[place, i] * w.road_factor < time
+                if diverted:
+                    hospital, time, flown = w.road_order[place, i], w.road[place, i] * w.road_factor, False
+                break
+    return hospital, time, flown, late, diverted, by_road, by_air
+
+
+@compiled_in_place
 def _allocate(
-    levels: Ints,
-    patients: Floats,
-    limit: float,
-    road_order: Array,
-    road: Floats,
-    road_factor: float,
-    air_order: Array,
-    km: Floats,
-    depot: Ints,
-    depot_km: Floats,
-    air_factor: float,
-    air_overhead: float,
-    cases: Floats,
-    flights: Floats,
-) -> tuple[float, float]:
-    needs, best_level = patients.shape[1], levels.min()
-    minutes = exceptions = 0.0
+    levels: Ints, patients: Floats, w: Ways, cases: Floats, flights: Floats, record: Journeys
+) -> tuple[float, float, float]:
+    needs = best_level = patients.shape[1]
+    for level in levels:
+        best_level = min(best_level, level)
+    minutes = exceptions = late = 0.0
+    recording = len(record.minutes) > 0
     for i in range(len(patients)):
-        if best_level >= needs:  # nobody receives patients: count the longest drive, so that figures stay finite
-            minutes += patients[i].sum() * road[-1, i] * road_factor
-            exceptions += patients[i, 0]
-            continue
-        by_road = by_air = 0  # places in the two orders; a greater need only ever moves them on
+        by_road = by_air = 0  # a greater need only ever moves them on
         for need in range(needs - 1, -1, -1):
             weight = patients[i, need]
             if weight == 0:
                 continue
-            capable = max(need, best_level)  # with no capable hospital, the best that there is stands in
-            while levels[road_order[by_road, i]] > capable:
-                by_road += 1
-            hospital, time, flown = road_order[by_road, i], road[by_road, i] * road_factor, False
-            if time > limit and depot[i] >= 0:
-                while levels[air_order[by_air, i]] > capable:
-                    by_air += 1
-                flight = air_overhead + (depot_km[i] + km[by_air, i]) * air_factor
-                if flight < time:
-                    hospital, time, flown = air_order[by_air, i], flight, True
-            diverted = False
-            if need == 0 and time > limit:
-                for place in range(by_road):  # none of these is of the top level
-                    if levels[road_order[place, i]] < needs:
-                        diverted = road[place, i] * road_factor < time
-                        if diverted:
-                            hospital, time, flown = road_order[place, i], road[place, i] * road_factor, False
-                        break
+            if best_level >= needs:  # nobody receives patients: count the longest drive, so that figures stay finite
+                time, is_late, diverted = w.road[-1, i] * w.road_factor, True, False
+            else:
+                capable = max(need, best_level)  # with no capable hospital, the best that there is stands in
+                found = journey(w, levels, i, capable, needs if need == 0 else 0, by_road, by_air)
+                hospital, time, flown, is_late, diverted, by_road, by_air = found
+                cases[hospital] += weight
+                if flown:
+                    flights[w.depot[i]] += weight
+            is_late |= best_level > need
+            minutes += weight * time
+            late += weight * is_late
             if diverted or (need == 0 and best_level > 0):
                 exceptions += weight
-            minutes += weight * time
-            cases[hospital] += weight
-            if flown:
-                flights[depot[i]] += weight
-    return minutes, exceptions
+            if recording:
+                record.minutes[i, need], record.late[i, need] = time, is_late
+    return minutes, exceptions, late

@@ -84,6 +84,7 @@ name = "Synthetic region, the size of {name.title()}"
 levels = [{levels}]  # most capable first; the last receives no trauma patients
 time_limit = {size.time_limit}  # minutes
 cases_per_year = {size.incidents // size.years}
+objectives = ["late", "minutes", "steps"]  # for `trauma design`; the paper's are minutes and exceptions
 
 [hospitals]
 file = "hospitals.csv"

@@ -1,6 +1,7 @@
 """A region as an optimization problem (Wang and Jin, Eqs. 8 to 11), and its evaluator."""
 
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asktell.arrays import Floats, Ints
+from asktell.errors import InputError, counted
 from asktell.problem.limits import AtLeast, AtMost, Limit
 from asktell.problem.problem import Problem
 from asktell.problem.variables import Choice
@@ -22,12 +24,22 @@ CAVEAT = (
 )
 
 
+_ALWAYS_TOLD = ("late", "minutes")  # as notes, where they are not objectives
+
+
+class Breaches(NamedTuple):
+    """How far a design is past each limit. The fields are named as the outputs that sum them."""
+
+    flights_over: Floats  # by depot
+    cases_short: Floats  # by hospital
+    km_short: Floats  # by pair, as in `TraumaSystem.pairs`
+    hospitals_over: Floats  # by level
+
+
 class Score(NamedTuple):
     allocation: Allocation
-    cases_short: Floats  # by hospital
-    flights_over: Floats  # by depot
-    close_pairs: Ints  # indices into `TraumaSystem.pairs`
-    outputs: dict[str, float]
+    breaches: Breaches
+    figures: dict[str, float]  # every objective that the region allows, and every limited output
 
 
 class TraumaSystem:
@@ -40,27 +52,31 @@ class TraumaSystem:
         self.pairs = np.array(np.nonzero(np.triu(apart < region.min_distance_km.max(), 1)))
         self.pair_km = apart[self.pairs[0], self.pairs[1]]
 
-        objectives = ["minutes", "exceptions", *(["changes"] if region.count_changes else [])]
         constraints: dict[str, Limit] = {"top_level_hospitals": AtLeast(1)}
-        kinds = {
-            "flights_over": region.depots,
-            "cases_short": region.min_cases.any(),
-            "km_short": region.min_distance_km.any(),
-        }
-        constraints |= {name: AtMost(0) for name, applies in kinds.items() if applies}
+        applies = region.depots, region.min_cases.any(), region.min_distance_km.any(), region.max_hospitals is not None
+        constraints |= {name: AtMost(0) for name, wanted in zip(Breaches._fields, applies, strict=True) if wanted}
+        self.problem = self.problem_of(region.objectives, constraints, region.highest, region.lowest)
+        self._told = list(dict.fromkeys([*self.problem.outputs, *_ALWAYS_TOLD]))
+
+    def problem_of(
+        self, objectives: Sequence[str], constraints: dict[str, Limit], highest: Ints, lowest: Ints
+    ) -> Problem:
         variables = {
-            name: Choice(region.levels[highest : lowest + 1], ordered=True)
-            for name, highest, lowest in zip(region.hospitals, region.highest, region.lowest, strict=True)
+            name: Choice(self.region.levels[best : worst + 1], ordered=True)
+            for name, best, worst in zip(self.region.hospitals, highest, lowest, strict=True)
         }
-        self.problem = Problem(variables, dict.fromkeys(objectives, "min"), constraints)
-        self._outputs = self.problem.outputs
+        return Problem(variables, dict.fromkeys(objectives, "min"), constraints)
 
     @cached_property
-    def _routes(self) -> Routes:
+    def routes(self) -> Routes:
         return Routes(self.region)
 
     def __call__(self, /, **levels: Any) -> dict[str, float]:
-        return self.score(np.array([self._level_numbers[levels[name]] for name in self.region.hospitals])).outputs
+        figures = self.score(self.numbered(levels)).figures
+        return {name: figures[name] for name in self._told}
+
+    def numbered(self, levels: dict[str, Any]) -> Ints:
+        return np.array([self._level_numbers[levels[name]] for name in self.region.hospitals])
 
     def named(self, levels: Ints) -> dict[str, str]:
         return {name: self.region.levels[level] for name, level in zip(self.region.hospitals, levels, strict=True)}
@@ -70,52 +86,67 @@ class TraumaSystem:
         return x.astype(np.int64) + self.region.highest
 
     def evaluate(self, x: Floats) -> Floats:
-        return np.array([list(self.score(levels).outputs.values()) for levels in self.levels(x)])
+        scores = (self.score(levels).figures for levels in self.levels(x))
+        return np.array([[figures[name] for name in self.problem.outputs] for figures in scores])
 
     def score(self, levels: Ints) -> Score:
-        region, allocation = self.region, self._routes.allocate(levels)
-        cases_short = _positive(region.min_cases[levels] - allocation.cases)
-        flights_over = _positive(allocation.flights - region.flights_per_year)
+        region, allocation = self.region, self.routes.allocate(levels)
         first, second = levels[self.pairs]
-        km_short = (region.min_distance_km[first] - self.pair_km) * (first == second)
-        close_pairs = np.flatnonzero(km_short > 0)
+        counts = np.bincount(levels, minlength=len(region.levels))
+        breaches = Breaches(
+            positive_part(allocation.flights - region.flights_per_year),
+            positive_part(region.min_cases[levels] - allocation.cases),
+            np.maximum(region.min_distance_km[first] - self.pair_km, 0) * (first == second),
+            np.empty(0) if region.max_hospitals is None else np.maximum(counts - region.max_hospitals, 0),
+        )
         figures = {
+            "late": round(allocation.late, 7),  # the same number of patients must tie, whichever they are
             "minutes": allocation.minutes,
             "exceptions": allocation.exceptions,
-            "changes": np.count_nonzero(levels != region.today) if region.count_changes else 0,
-            "top_level_hospitals": np.count_nonzero(levels == 0),
-            "flights_over": flights_over.sum(),
-            "cases_short": cases_short.sum(),
-            "km_short": km_short[close_pairs].sum(),
+            "top_level_hospitals": float(counts[0]),
         }
-        outputs = {name: float(figures[name]) for name in self._outputs}
-        return Score(allocation, cases_short, flights_over, close_pairs, outputs)
+        if region.today is not None:
+            figures["changes"] = float(np.count_nonzero(levels != region.today))
+            figures["steps"] = float(np.abs(levels - region.today).sum())
+        if region.level_cost is not None:
+            figures["cost"] = float(counts @ region.level_cost)
+        for name, amounts in zip(Breaches._fields, breaches, strict=True):
+            figures[name] = float(amounts.sum())
+        return Score(allocation, breaches, figures)
 
     def broken_limits(self, levels: Ints) -> list[str]:
         """Each limit that a design breaks, in words."""
-        region, score = self.region, self.score(levels)
-        names, found = region.hospitals, score.allocation
+        region, names = self.region, self.region.hospitals
+        found, breaches, _ = self.score(levels)
         broken = [] if (levels == 0).any() else [f"No hospital is {region.levels[0]}."]
-        for h in np.flatnonzero(score.cases_short):
-            least = f"{region.levels[levels[h]]} needs {region.min_cases[levels[h]]:,g}"
+        for h in np.flatnonzero(breaches.cases_short):
+            least = f"{region.levels[levels[h]]} needs {region.min_cases[levels[h]]:,.10g}"
             broken.append(f"{names[h]} has {found.cases[h]:,.1f} cases a year; {least}.")
-        for d in np.flatnonzero(score.flights_over):
-            most = f"its capacity is {region.flights_per_year[d]:,g}"
+        for d in np.flatnonzero(breaches.flights_over):
+            most = f"its capacity is {region.flights_per_year[d]:,.10g}"
             broken.append(f"{region.depots[d]} makes {found.flights[d]:,.1f} flights a year; {most}.")
-        for (a, b), km in zip(self.pairs.T[score.close_pairs], self.pair_km[score.close_pairs], strict=True):
+        close = breaches.km_short > 0
+        for (a, b), km in zip(self.pairs.T[close], self.pair_km[close], strict=True):
             least = f"two of {region.levels[levels[a]]} must be {region.min_distance_km[levels[a]]:g} km apart"
             broken.append(f"{names[a]} and {names[b]} are {km:.1f} km apart; {least}.")
+        for level in np.flatnonzero(breaches.hospitals_over):
+            count = int((levels == level).sum())
+            most = f"the most is {count - breaches.hospitals_over[level]:g}"
+            broken.append(f"{region.levels[level]} has {counted(count, 'hospital')}; {most}.")
         for h in np.flatnonzero((levels < region.highest) | (levels > region.lowest)):
             broken.append(f"{names[h]} cannot be {region.levels[levels[h]]}.")
         return broken
 
 
-def _positive(amounts: Floats) -> Floats:
+def positive_part(amounts: Floats) -> Floats:
     """Summing shares of patients leaves rounding errors, which must not break a limit that is met exactly."""
     return amounts * (amounts > 1e-7)
 
 
-def load(path: str) -> TraumaSystem:
-    """The evaluator of a region file."""
+def load(path: str, digest: str | None = None) -> TraumaSystem:
+    """The evaluator of a region file. A worker loads it again after a crash, so it may have changed by then."""
     with warnings.catch_warnings(action="ignore"):  # the command that started this worker has shown them
-        return TraumaSystem(read_region(Path(path)))
+        region = read_region(Path(path))
+    if digest not in (None, region.digest()):
+        raise InputError(f"{path}: the region's data have changed since this command started")
+    return TraumaSystem(region)
