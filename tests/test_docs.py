@@ -51,8 +51,8 @@ def test_the_documented_study_file_is_accepted(tmp_path):
 
 def test_every_algorithm_and_option_is_documented():
     page = (ROOT / "docs/algorithms.md").read_text()
-    for name, entry in REGISTRY.items():
-        assert all(f"`{word}" in page for word in (name, *options_of(entry.load()))), name
+    for name in at.algorithms().keys() - {"auto"}:
+        assert all(f"`{word}" in page for word in (name, *options_of(REGISTRY[name].load()))), name
 
 
 def test_the_second_division():

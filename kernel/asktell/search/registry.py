@@ -21,6 +21,7 @@ class Entry:
     summary: str
     needs: str = ""  # an option that has no default
     noisy_path: str = ""  # a variant that models noise
+    public: bool = True  # otherwise it serves one of our commands
 
     def supports(self, objectives: int) -> bool:
         return self.objectives in (ANY, ONE if objectives == 1 else SEVERAL)
@@ -46,6 +47,7 @@ REGISTRY = {
     "rf-cmoco-fs": Entry(".cmoco:RfCmocoFs", ANY, "RF-CMOCO with feature selection by Kendall's correlation"),
     "rbf-cmoco": Entry(".cmoco:RbfCmoco", ANY, "RF-CMOCO's framework with radial basis networks"),
     "mo-gvns": Entry(".mo_gvns:MoGvns", ANY, "Variable neighbourhood search on a front"),
+    "stepwise": Entry(".stepwise:Stepwise", ANY, "The best few steps from one design", "start", public=False),
     "moead-m2m": Entry(".m2m:MoeadM2m", SEVERAL, "A subpopulation for each region of the objective space"),
     "m2m-iepsilon": Entry(".m2m:M2mIEpsilon", SEVERAL, "Fan et al.'s M2M regions with a tolerance for violations"),
     "dmoead-m2m": Entry(".dmoead_m2m:DmoeadM2m", ONE, "Zhang et al.'s M2M regions with a shrinking niche radius"),
@@ -71,6 +73,7 @@ def algorithms() -> dict[str, str]:
         name: f"{entry.summary}. Supports {entry.objectives}, constraints and "
         + (f"problems made by a {entry.needs}." if entry.needs else "every kind of variable.")
         for name, entry in entries.items()
+        if entry.public
     }
 
 
