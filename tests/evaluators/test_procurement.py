@@ -42,8 +42,8 @@ def test_a_hospital_worked_by_hand(tmp_path):
     assert accounts.spending_by_disease(hospital, outcome).tolist() == [4 + 5 + 4, 5, 6 + 4]
     assert accounts.broken_limits(hospital, simulate(hospital, np.array([3, 9, 4, 1]) * MICRO)) == [
         "It costs 104.00, and the budget is 60.00.",
-        "epidemic: 1 cases are treated, of 2 required.",
-        "glove: 3 units are ordered, and it comes in packs of 2.",
+        "epidemic: 1 case treated, of 2 required.",
+        "glove: the order is for 3, and it comes in packs of 2.",
     ]
 
 
@@ -171,7 +171,7 @@ def test_samples_have_the_sizes_of_table_2(tmp_path, name):
         ({"treatments": ("good,1,0.9", "good,1,")}, "treatments.csv, row 5: effect is empty"),
         ({"treatments": ("face,mask", "drug,mask")}, "treatments.csv, row 8: group differs from row 7"),
         ({"supplies": ("good,10", "good,-10")}, "supplies.csv, row 3: price must not be negative"),
-        ({"supplies": ("mask", "good")}, "supplies.csv, row 5: the supply 'good' is also in row 3"),
+        ({"supplies": ("mask", "good,9,0,1,1\nmask")}, "supplies.csv, row 5: the supply 'good' is also in row 3"),
         (
             {"diseases": ("0,0,0\n", "0,0,0\nburn,1,1,1,1,8,0,0,0\n")},
             "diseases.csv, row 4: the disease 'burn' has no treatment",

@@ -3,6 +3,7 @@
 import numpy as np
 
 from asktell.arrays import Floats
+from asktell.errors import counted
 from asktell_evaluators.procurement.hospital import MICRO, Hospital
 from asktell_evaluators.procurement.simulation import NEVER, Outcome
 
@@ -15,13 +16,35 @@ def spending_by_disease(hospital: Hospital, outcome: Outcome) -> Floats:
     return np.bincount(hospital.disease_of, spent, len(hospital.diseases)).astype(float)
 
 
+def _moment(hospital: Hospital, case: int) -> str:
+    minute = round(60 * float(hospital.timetable[1][case]))
+    return f"day {minute // 1440 + 1}, {minute // 60 % 24:02}:{minute % 60:02}"
+
+
+def stops(hospital: Hospital, outcome: Outcome) -> list[tuple[int, int, str]]:
+    """Each disease that turns patients away, with how many and from when, earliest first."""
+    diseases = np.flatnonzero(outcome.treated < hospital.expected)
+    first_refused = hospital.timetable[2][hospital.first_case[diseases] + outcome.treated[diseases]]
+    return [
+        (disease, int(hospital.expected[disease] - outcome.treated[disease]), _moment(hospital, case))
+        for case, disease in sorted(zip(first_refused.tolist(), diseases.tolist(), strict=True))
+    ]
+
+
+def first_choice_share(hospital: Hospital, outcome: Outcome) -> float:
+    """Of the choices between alternatives that were made, the share that went to the most effective."""
+    p = hospital.protocols
+    has_choice = (np.diff(p.first_option) > 1)[hospital.item_of]
+    is_best = p.worth == p.worth[p.first_option[:-1]][hospital.item_of]
+    made = outcome.cases[has_choice].sum()
+    return float(outcome.cases[has_choice & is_best].sum() / made) if made else 1.0
+
+
 def shortages(hospital: Hospital, outcome: Outcome) -> list[tuple[int, str]]:
     """The supplies that were used and then ran out while still wanted, with the time, earliest first."""
     supplies = np.flatnonzero((outcome.short_at != NEVER) & (hospital.demand(outcome.cases) > 0))
     supplies = supplies[np.argsort(outcome.short_at[supplies], kind="stable")]
-    minutes = np.rint(60 * hospital.timetable[1][outcome.short_at[supplies]]).astype(int).tolist()
-    times = [f"day {minute // 1440 + 1}, {minute // 60 % 24:02}:{minute % 60:02}" for minute in minutes]
-    return list(zip(supplies.tolist(), times, strict=True))
+    return [(supply, _moment(hospital, outcome.short_at[supply])) for supply in supplies.tolist()]
 
 
 def broken_limits(hospital: Hospital, outcome: Outcome) -> list[str]:
@@ -31,12 +54,11 @@ def broken_limits(hospital: Hospital, outcome: Outcome) -> list[str]:
     if outcome.volume > hospital.storage:
         broken.append(f"Its volume is {outcome.volume:,.2f}, and the storage is {hospital.storage:,.2f}.")
     for d in np.flatnonzero(outcome.treated < hospital.low):
-        broken.append(
-            f"{hospital.diseases[d]}: {outcome.treated[d]:,} cases are treated, of {hospital.low[d]:,} required."
-        )
+        treated = counted(int(outcome.treated[d]), "case")
+        broken.append(f"{hospital.diseases[d]}: {treated} treated, of {hospital.low[d]:,} required.")
     for k in np.flatnonzero(outcome.order % hospital.pack):
         packs = f"packs of {hospital.pack[k] / MICRO:g}"
         broken.append(
-            f"{hospital.supplies[k]}: {outcome.order[k] / MICRO:g} units are ordered, and it comes in {packs}."
+            f"{hospital.supplies[k]}: the order is for {outcome.order[k] / MICRO:g}, and it comes in {packs}."
         )
     return broken

@@ -11,17 +11,18 @@ from dataclasses import dataclass
 import moocore
 import numpy as np
 
-from asktell.arrays import Floats, Ints
+from asktell.arrays import Bools, Floats, Ints
 from asktell.errors import InputError
 from asktell_evaluators.procurement.hospital import MICRO, Hospital
 from asktell_evaluators.procurement.marginal import best_treatment, workspace
-from asktell_evaluators.procurement.polish import polished
+from asktell_evaluators.procurement.polish import is_small, polished
 from asktell_evaluators.procurement.shelves import Shelves, blend
 from asktell_evaluators.procurement.simulation import Outcome, buy_on_demand, simulate
 
 MOST_RATES, MOST_PLANS = 16, 40
 CLOSE_RATES = 1.06  # shelves for rates this close are blended with next to no loss
 RATE_RANGE = 1e9
+LADDER = np.geomspace(1e-3, 1e2, 18)  # treatment rates, as multiples of the typical one
 
 
 @dataclass
@@ -30,22 +31,33 @@ class Candidate:
     outcome: Outcome
 
 
+TopUp = Callable[[Outcome], Outcome]
+
+
 def plan(hospital: Hospital) -> list[Outcome]:
-    """Feasible, non-dominated plans, in order of rising epidemic effect."""
+    """Feasible plans that are non-dominated in the paper's two objectives, in order of rising epidemic effect."""
     cheapest = cheapest_plan(hospital)
-    planner = _Planner(hospital, _storage_share(hospital))
-    brackets = [planner.bracket(rate) for rate in planner.epidemic_rates()]
+    return best_plans(polished(hospital, best_plans([*sweep(hospital, MOST_RATES, MOST_PLANS), cheapest])))
+
+
+def sweep(hospital: Hospital, rates: int, steps: int, top_up: TopUp = lambda outcome: outcome) -> list[Outcome]:
+    """Plans for so many rates, and about `steps` more between them. Each fits the limits after `top_up`, if it can."""
+    planner = _Planner(hospital, _storage_share(hospital), top_up=top_up)
+    epidemic_rates = planner.epidemic_rates(rates)
+    brackets = [planner.bracket(rate) for rate in epidemic_rates]
     plans = [planner.fit(*bracket).outcome for bracket in brackets]
     # Between two protocols for the epidemic, the first suspected cases get the better one.
     span = max(each.epidemic for each in plans) - min(each.epidemic for each in plans)
     suspected = hospital.timetable[2][hospital.first_case[-2] :]
     for index in range(len(brackets) - 1):
         gap = plans[index + 1].epidemic - plans[index].epidemic
-        parts = min(int(MOST_PLANS * gap / span), len(suspected)) if gap > 0 else 0
+        parts = min(int(steps * gap / span), len(suspected)) if gap > 0 else 0
         for part in range(1, parts):
             switch = int(suspected[len(suspected) * part // parts])
             plans.append(planner.between(brackets[index][1].shelf, brackets[index + 1][0].shelf, switch).outcome)
-    return best_plans(polished(hospital, best_plans([simulate(hospital, each.order) for each in [*plans, cheapest]])))
+        if is_small(hospital) and brackets[index][0].outcome.load <= 1:
+            plans += planner.rationed(epidemic_rates[index], brackets[index][0].shelf, brackets[index + 1][1].shelf)
+    return [simulate(hospital, each.order) for each in plans]
 
 
 def best_plans(plans: list[Outcome]) -> list[Outcome]:
@@ -118,8 +130,10 @@ def _storage_share(hospital: Hospital) -> float:
 
 
 class _Planner:
-    def __init__(self, hospital: Hospital, storage_share: float, low: Ints | None = None) -> None:
-        self._hospital = hospital
+    def __init__(
+        self, hospital: Hospital, storage_share: float, low: Ints | None = None, top_up: TopUp = lambda outcome: outcome
+    ) -> None:
+        self._hospital, self._top_up = hospital, top_up
         share = min(storage_share, 1 - 1e-6)  # money still decides between supplies that take no room
         self._price = (1 - share) * hospital.price / max(hospital.budget, 1e-12) + share * hospital.volume / max(
             hospital.storage, 1e-12
@@ -132,14 +146,14 @@ class _Planner:
             and 0 <= storage_share < 1
             and not math.isinf(hospital.storage)
         ):
-            self.cheapest = cheapest_shelf(hospital, hospital.low)
+            self.cheapest = self.bought(cheapest_shelf(hospital, hospital.low).shelf)
         self._typical_rate = 1 / max(float(hospital.weight @ hospital.expected), 1e-12)
         self._rate: float | None = None
 
     def bought(self, shelf: Ints) -> Candidate:
-        return Candidate(shelf, buy_on_demand(self._hospital, shelf))
+        return Candidate(shelf, self._top_up(buy_on_demand(self._hospital, shelf)))
 
-    def epidemic_rates(self) -> list[float]:
+    def epidemic_rates(self, most: int = MOST_RATES) -> list[float]:
         """One rate for each protocol that is ever the best for a suspected case, with and without the stock."""
         hospital, p = self._hospital, self._hospital.protocols
         cost = self._price[p.supply] * p.amount / MICRO
@@ -152,7 +166,7 @@ class _Planner:
                 protocols += w.choice[p.first_item[-2] :].tobytes()
             rates.setdefault(protocols, []).append(rate)
         middles = [same[len(same) // 2] for same in rates.values()]
-        picked = np.unique(np.linspace(0, len(middles) - 1, MOST_RATES).round().astype(int))
+        picked = np.unique(np.linspace(0, len(middles) - 1, most).round().astype(int))
         # The last is high enough to put up with common diseases taking the epidemic's supplies.
         return [*(middles[index] for index in picked), 1e9]
 
@@ -183,12 +197,39 @@ class _Planner:
 
     def between(self, plain: Ints, better: Ints, switch: int) -> Candidate:
         """The epidemic's supplies from `better` until the `switch`, and the others from either, as far as they fit."""
-        hospital, p = self._hospital, self._hospital.protocols
-        suspected = hospital.disease_of == len(hospital.diseases) - 1
-        epidemic, common = np.zeros((2, len(plain)), dtype=bool)
-        epidemic[p.supply[suspected]], common[p.supply[~suspected]] = True, True
+        epidemic, common = self._supplies_by_use()
         mixed = np.where(common, np.maximum(plain, better), blend(plain, better, switch))
         return self.fit(self.bought(np.where(epidemic, mixed, better)), self.bought(np.where(epidemic, mixed, plain)))
+
+    def rationed(self, epidemic_rate: float, plain: Ints, better: Ints) -> list[Outcome]:
+        """Plans in which a better supply for the epidemic, that common cases take too, lasts for ever more cases.
+
+        That soon costs more than `between` can give up, so the other supplies step down a ladder of treatment rates.
+        """
+        hospital, plans = self._hospital, list[Outcome]()
+        contested = np.logical_and(*self._supplies_by_use()) & (better > plain)
+        if not contested.any():
+            return plans
+        gains = (np.append(rate * self._typical_rate * hospital.weight[:-1], epidemic_rate) for rate in LADDER)
+        ladder = [self._shelves.best(each, afresh=True) for each in gains]
+        suspected = hospital.timetable[2][hospital.first_case[-2] :]
+        for case in suspected[:: len(suspected) // (3 * MOST_PLANS) + 1].tolist():
+            rungs = [self.bought(np.maximum(shelf, contested * (case + 1))) for shelf in ladder]
+            fitting = [place for place, rung in enumerate(rungs) if rung.outcome.load <= 1]
+            if not fitting:
+                break
+            ladder = ladder[: fitting[-1] + 2]
+            plans.append(self.fit(rungs[fitting[-1]], rungs[len(ladder) - 1]).outcome)
+        return plans
+
+    def _supplies_by_use(self) -> tuple[Bools, Bools]:
+        """Those that suspected cases may take, and those that common cases may."""
+        hospital, supply = self._hospital, self._hospital.protocols.supply
+        suspected = hospital.disease_of == len(hospital.diseases) - 1
+        epidemic, common = np.zeros((2, len(hospital.supplies)), dtype=bool)
+        epidemic[supply[suspected]] = True
+        common[supply[~suspected]] = True
+        return epidemic, common
 
     def fit(self, poor: Candidate, rich: Candidate) -> Candidate:
         """The richest blend within the limits."""
@@ -198,7 +239,7 @@ class _Planner:
             poor, rich = self.cheapest, poor
 
         def outcome_at(cases: int) -> Outcome:
-            return buy_on_demand(self._hospital, blend(poor.shelf, rich.shelf, cases))
+            return self.bought(blend(poor.shelf, rich.shelf, cases)).outcome
 
         cases, outcome = largest_that_fits(poor.outcome, rich.outcome, len(self._hospital.timetable[0]), outcome_at, 20)
         return Candidate(blend(poor.shelf, rich.shelf, cases), outcome)

@@ -1,7 +1,7 @@
 """Local search on the orders themselves, for hospitals so small that single packs and cases matter."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, permutations, product
 
 import numpy as np
@@ -14,21 +14,32 @@ MOST_SUPPLIES, MOST_CASES, MOST_SIMULATIONS = 40, 2000, 6000
 _STEPS = (1, 2, 3, 5)  # in packs
 _MOST_PACKS = 1000
 
+Recheck = Callable[[Outcome], Outcome]  # may count more patients as `untreated`, by a test too slow for every order
 
-def polished(hospital: Hospital, plans: list[Outcome]) -> list[Outcome]:
+
+def is_small(hospital: Hospital) -> bool:
+    return len(np.unique(hospital.protocols.supply)) <= MOST_SUPPLIES and hospital.expected.sum() <= MOST_CASES
+
+
+def polished(
+    hospital: Hospital, plans: list[Outcome], recheck: Recheck = lambda outcome: outcome, effort: int = MOST_SIMULATIONS
+) -> list[Outcome]:
     """Plans at least as good, by changing one or two quantities at a time. A large hospital's are left alone."""
-    supplies = np.unique(hospital.protocols.supply).tolist()
-    if len(supplies) > MOST_SUPPLIES or hospital.expected.sum() > MOST_CASES:
+    if not is_small(hospital):
         return plans
+    supplies = np.unique(hospital.protocols.supply).tolist()
     best, waiting, seen = list(plans), list(plans), {plan.order.tobytes() for plan in plans}
-    while waiting and len(seen) < MOST_SIMULATIONS:
+    while waiting and len(seen) < effort:
         start = waiting.pop(0)
         for order in _neighbours(hospital, start, supplies):
-            if len(seen) >= MOST_SIMULATIONS or not any(start is plan for plan in best):
+            if len(seen) >= effort or not any(start is plan for plan in best):
                 break
             if order.min() >= 0 and order.tobytes() not in seen:
                 seen.add(order.tobytes())
                 found = simulate(hospital, order)
+                if any(_no_worse(plan, found) for plan in best):
+                    continue
+                found = recheck(found)
                 if not any(_no_worse(plan, found) for plan in best):
                     best = [plan for plan in best if not _no_worse(found, plan)] + [found]
                     waiting.append(found)

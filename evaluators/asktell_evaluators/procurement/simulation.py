@@ -27,6 +27,7 @@ class Outcome:
     cost: float
     volume: float
     untreated: int  # cases short of the minimums, suspected ones included
+    turned_away: int  # all cases not treated
     load: float  # the greater share used, of the budget or the storage
 
     @property
@@ -58,8 +59,9 @@ def _outcome(hospital: Hospital, order: Ints, treated: Ints, effects: Floats, ca
     cost, volume = (round(float((order * each).sum()) / MICRO, 6) for each in (hospital.price, hospital.volume))
     load = max(cost / max(hospital.budget, 1e-12), volume / max(hospital.storage, 1e-12))
     untreated = int(np.maximum(hospital.low - treated, 0).sum())
+    turned_away = int((hospital.expected - treated).sum())
     scores = float(effects[-1]), float(hospital.weight @ effects)
-    return Outcome(order, treated, effects, cases, short_at, *scores, cost, volume, untreated, load)
+    return Outcome(order, treated, effects, cases, short_at, *scores, cost, volume, untreated, turned_away, load)
 
 
 @compiled_in_place
