@@ -17,7 +17,10 @@ from asktell.problem.problem import column_names
 from asktell_adapters.report.digits import exact_figure, output_figures, variable_figures
 from asktell_adapters.report.page import write_page
 from asktell_adapters.report.sureness import figures_of, how_sure
+from asktell_adapters.report.trauma import TraumaFindings
+from asktell_adapters.report.trauma_page import board_of
 from asktell_adapters.report.wording import failures_by_cause
+from asktell_adapters.storage.export import export, stored_result
 from asktell_adapters.storage.study_file import StudyReader
 
 # These keep the page a few megabytes, however large the study.
@@ -33,6 +36,14 @@ STATE_LABELS = {
 }
 
 
+def write_files(out: Path) -> Result:
+    with StudyReader(out) as study:
+        result = stored_result(study)
+        export(study, result, out)
+        write_report(study, result, out / "report.html")
+    return result
+
+
 def write_report(study: StudyReader, result: Result, path: Path) -> None:
     codec, subject, states, counts = study.codec, study.fact("subject"), study.states(), study.counts()
     if (page := study.fact("page")) and states[-1]["phase"] == "done":  # it needed the evaluator's data
@@ -42,6 +53,15 @@ def write_report(study: StudyReader, result: Result, path: Path) -> None:
     noisy = study.settings.noisy
     sampled, fronts = (_design_means(study), []) if noisy else _survey(study)
     rows, picked = shown_rows(codec.objectives(result.outputs), min(MOST_DESIGNS, max(MOST_VALUES // codec.width, 20)))
+    template, additions = "study.html", {}
+    if subject.get("kind") == "trauma" and len(result) and not noisy:
+        found = TraumaFindings(study, result)
+        rows = found.shown()
+        picked = rows.tolist().index(found.recommended)
+        template, additions = (
+            "trauma.html",
+            {"board": board_of(found, rows), "pickName": "recommendation" if result.feasible else "closest"},
+        )
     others = sampled[:: len(sampled) // MOST_OTHERS + 1]
     variables = [name for name in column_names(codec.problem) if name != codec.seed_name][:MOST_VARIABLES]
     every_column = codec.columns(result.x[rows])
@@ -64,11 +84,12 @@ def write_report(study: StudyReader, result: Result, path: Path) -> None:
         "curves": [curve for curve in (_progress(codec, fronts, labels), *_state_curves(states)) if curve["x"]],
         "subject": subject,
         "noise": _uncertainty(result, rows) if noisy else None,
+        **additions,
     }
     state = {"algorithm": study.fact("settings")["algorithm"], "phase": "", "why": "", **(states[-1] if states else {})}
     write_page(
         path,
-        f"{subject.get('kind', 'study')}.html",
+        template,
         data,
         title=subject.get("name", "Study"),
         result=result,
@@ -81,11 +102,11 @@ def write_report(study: StudyReader, result: Result, path: Path) -> None:
     )
 
 
-def shown_rows(f: Floats, most: int) -> tuple[Ints, int]:
-    """Rows spread along a sorted front of minimised objectives, and the place of the compromise among them."""
+def shown_rows(f: Floats, most: int, picked: int | None = None) -> tuple[Ints, int]:
+    """Rows spread along a sorted front, and the place of the pick: by default the compromise."""
     if not len(f):
         return np.empty(0, dtype=np.int64), 0
-    picked = compromise(f)
+    picked = compromise(f) if picked is None else picked
     rows = np.unique(np.append(np.linspace(0, len(f) - 1, most).round().astype(np.int64), picked))
     return rows, int(np.searchsorted(rows, picked))
 

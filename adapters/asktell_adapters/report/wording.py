@@ -14,8 +14,14 @@ def figure(value: Any) -> str:
     return f"{value:,.1f}" if 100 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def joined(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def money(amount: float, currency: str) -> str:
+    """A sign goes before the number, and a name after it."""
+    number = f"{amount:,.2f}".removesuffix(".00")
+    return f"{number} {currency}" if currency[-1:].isalpha() else f"{currency}{number}"
 
 
 def column_of_figures(values: Sequence[float]) -> list[str]:

@@ -49,6 +49,9 @@ def export(study: StudyReader, result: Result, folder: Path, format: str = "csv"
         study.codec
     )
     del front["status"], front["cause"]
+    for name in study.fact("subject").get("front_notes", ()):
+        if name not in front:
+            front[name] = study.noted_numbers(name, result.ids)
     if study.settings.noisy:
         front.pop(study.codec.seed_name or "", None)
         for name, column in _uncertainty(study.codec.outputs, result).items():

@@ -15,6 +15,7 @@ from typing import Any, Self
 import numpy as np
 from filelock import Timeout
 
+from asktell.arrays import Floats, Ints
 from asktell.contract.records import STATUS_NAMES, Records
 from asktell.contract.settings import Settings
 from asktell.errors import InputError, StudyError
@@ -128,6 +129,15 @@ class StudyReader:
     def note_names(self) -> list[str]:
         notes = self._db.execute("SELECT notes FROM trials WHERE notes IS NOT NULL")
         return list({name: None for (text,) in notes for name in json.loads(text)})
+
+    def notes_of(self, trial: int) -> dict[str, Any]:
+        notes: dict[str, Any] = json.loads(self._value("SELECT notes FROM trials WHERE id = ?", trial) or "{}")
+        return notes
+
+    def noted_numbers(self, name: str, trials: Ints) -> Floats:
+        """NaN for a trial that has no such number among its notes."""
+        values = (self.notes_of(trial).get(name) for trial in trials.tolist())
+        return np.array([value if isinstance(value, int | float) else np.nan for value in values], dtype=float)
 
     def states(self) -> list[dict[str, Any]]:
         return [json.loads(state) for (state,) in self._db.execute("SELECT state FROM states ORDER BY evaluations")]
@@ -275,6 +285,9 @@ class StudyFile(StudyReader):
     def _result(status: str, values: list[float], cause: str | None, notes: Any) -> tuple[Any, ...]:
         outputs = struct.pack(f"<{len(values)}d", *values) if cause is None else None
         return status, outputs, cause, json.dumps(notes) if notes else None
+
+    def add_notes(self, trial: int, **notes: Any) -> None:
+        self._db.execute("UPDATE trials SET notes = ? WHERE id = ?", (json.dumps(notes | self.notes_of(trial)), trial))
 
     def reopen(self, trials: list[int]) -> None:
         emptied = "status = 'open', cause = NULL, notes = NULL, worker = NULL, seconds = NULL"

@@ -1,0 +1,58 @@
+"""What the trauma report adds to a study's."""
+
+from typing import Any
+
+import numpy as np
+
+from asktell.arrays import Ints
+from asktell_adapters.report import atlas, trauma_words
+from asktell_adapters.report.trauma import TraumaFindings
+from asktell_adapters.report.trauma_facts import NOTICEABLE_MINUTES
+
+
+def board_of(found: TraumaFindings, rows: Ints) -> dict[str, Any]:
+    subject, today = found.subject, found.details.get("today", {})
+    cells = found.details.get("cells") or [[*place, 1] for place in subject.get("incidents", [])]
+    good, shared = found.shared_changes()
+    return {
+        "headline": trauma_words.headline(found),
+        "reasons": trauma_words.reasons(found),
+        "cautions": trauma_words.cautions(found),
+        "exactness": trauma_words.how_exact(found) if found.from_today else "",
+        "fromToday": found.from_today,
+        "today": today | {"rows": trauma_words.figure_rows(found, found.today_figures, today)},
+        "todayOutputs": _todays_goals(found),
+        "options": [_option(found, row) for row in rows.tolist()],
+        "good": good,
+        "shared": [[trauma_words.change_in_words(change), f"{share:.0%}"] for change, share in shared],
+        "noticeable": NOTICEABLE_MINUTES,
+        "cells": cells,
+        "atlas": atlas.excerpt(_mapped(np.array(subject["hospitals"]), np.reshape(cells, (-1, 3)))),
+    }
+
+
+def _todays_goals(found: TraumaFindings) -> list[float] | None:
+    figures = {"changes": 0.0, "steps": 0.0, **found.today_figures}
+    return [figures[name] for name in found.goals] if found.today_figures else None
+
+
+def _mapped(hospitals: Any, cells: Any) -> Any:
+    """A few stray incidents must not shrink the rest of the map."""
+    if not len(cells):
+        return hospitals
+    places = np.column_stack([cells[:, 0], atlas.near(cells[:, 1], hospitals[0, 1])])
+    return np.vstack([hospitals, np.quantile(places, [0.01, 0.99], axis=0)])
+
+
+def _option(found: TraumaFindings, row: int) -> dict[str, Any]:
+    details = found.details_of(row)
+    figures = {name: float(column[row]) for name, column in found.figures.items()} | details.get("figures", {})
+    option = details | {
+        "levels": found.levels[row].tolist(),
+        "changes": found.changes(row),
+        "rows": trauma_words.figure_rows(found, figures, details),
+    }
+    if found.from_today:
+        gain = trauma_words.patients(found.today_figures["late"] - figures["late"])
+        option |= {"steps": int(figures["steps"]), "gain": gain, "exact": figures["steps"] <= found.exact_steps}
+    return option
