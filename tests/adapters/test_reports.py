@@ -9,17 +9,16 @@ import pytest
 import asktell as at
 from asktell.contract.optimizer import engine_of
 from asktell_adapters import run
-from asktell_adapters.cli.conduct import write_files
 from asktell_adapters.drivers.live import LiveStudy
-from asktell_adapters.report.study import write_report
+from asktell_adapters.report.study import write_files, write_report
 from asktell_adapters.storage.export import stored_result
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_evaluators import benchmark
 from asktell_evaluators.procurement.sample import write_sample as write_hospital
 from asktell_evaluators.trauma.sample import write_sample as write_region
 from support import hostile
-from support.places import missing_tool
-from support.processes import asktell
+from support.places import ROOT, missing_tool
+from support.processes import asktell, wait_for
 from support.studies import plane_optimizer
 
 
@@ -53,7 +52,7 @@ def opened(browser, folder):
 
 def pick_the_first_point(page, changing):
     """Click it as a user would, and see that the design shown follows."""
-    assert "the compromise" in page.inner_text("#picked")
+    assert ": the " in page.inner_text("#picked")
     before = page.inner_text(changing)
     page.locator("#front").scroll_into_view_if_needed()
     trace = page.evaluate("byId('front').data.findIndex((trace) => trace.customdata)")
@@ -62,7 +61,7 @@ def pick_the_first_point(page, changing):
     page.wait_for_selector("#front .hovertext")
     page.mouse.down()
     page.mouse.up()
-    page.wait_for_selector("#picked:not(:has-text('compromise'))")
+    page.wait_for_selector("#picked:not(:has-text(': the '))")
     assert page.inner_text(changing) != before
     page.click("#reset")
     assert page.inner_text(changing) == before
@@ -92,7 +91,36 @@ def test_a_trauma_report(browser, tmp_path):
     asktell("trauma", "design", region, "--out", tmp_path, "--budget", 2000, "--algorithm", "nsga2:population=40")
     with opened(browser, tmp_path) as page:
         pick_the_first_point(page, "#changes")
-        assert page.locator("#map .point").count() > 2000 and "change from today" in page.inner_text("#changes-title")
+        assert "from today" in page.inner_text("#changes-title") and "good designs share" in page.inner_text("#shared")
+        assert page.locator("#hospitals tr").count() == 19 and "<img src=x" in page.inner_text("#hospitals")
+
+
+def fits_a_phone(page):
+    page.set_viewport_size({"width": 380, "height": 740})
+    wait_for(lambda: page.evaluate("document.documentElement.scrollWidth") <= 380, 10)
+    lead = page.locator("#verdict .lead").bounding_box()
+    return lead["y"] + lead["height"] < 740 and page.locator(".scroll").count() == 0
+
+
+def test_the_report_of_improve_leads_with_what_to_do_and_maps_the_late(browser, tmp_path):
+    region = write_region("scotland", tmp_path, incidents=2000)
+    asktell("trauma", "improve", region, "--out", tmp_path, "--steps", 2, "--workers", 1)
+    asktell("report", tmp_path)
+    with opened(browser, tmp_path) as page:
+        assert page.inner_text(".headline").startswith("First, ") and "9 in 10" in page.inner_text("#verdict")
+        assert page.locator("#map .late").count() > 10 and "Glasgow" in page.locator("#map .town").all_text_contents()
+        assert len(page.get_attribute("#map .land", "d")) > 5000 and "2,000 rows" in page.inner_text("#sources")
+        page.select_option("#option", "0")
+        assert page.inner_text("#changes-title").startswith("0 of 18") and "Nobody" in page.inner_text("#worse-summary")
+        assert not page.is_visible("#curves") and fits_a_phone(page)
+
+
+@pytest.mark.parametrize("kind", ["trauma", "procurement"])
+def test_the_reports_of_studies_of_format_1(browser, tmp_path, kind):
+    shutil.copy(ROOT / f"tests/stored/format-1-{kind}.db", tmp_path / "study.db")
+    asktell("report", tmp_path)
+    with opened(browser, tmp_path) as page:
+        assert page.locator("#hospitals tr" if kind == "trauma" else "#order tr").count() > 2
 
 
 def test_a_procurement_report(browser, tmp_path):
@@ -104,9 +132,11 @@ def test_a_procurement_report(browser, tmp_path):
     asktell("procurement", "plan", tmp_path, "--out", tmp_path)
     with opened(browser, tmp_path) as page:
         pick_the_first_point(page, "#order")
-        assert "<img src=x>" in page.text_content("#spending") and "day " in page.inner_text("#shortages")
+        assert "<img src=x>" in page.text_content("#spending") and "day " in page.text_content("#shortages")
+        assert "Order plan" in page.inner_text(".headline") and "Nobody" in page.inner_text("#stop-summary")
         page.fill("#find", "kit")
         assert 2 <= page.locator("#order tr").count() <= 3
+        assert fits_a_phone(page)
 
 
 def test_a_comparison_page(browser, tmp_path):

@@ -5,72 +5,91 @@ from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Floats
-from asktell.contract.result import compromise
+from asktell.arrays import Array, Floats
+from asktell_adapters.report import procurement_words
 from asktell_adapters.report.page import write_page
+from asktell_adapters.report.purchase_order import PLANS_FILE, in_units, save_plans, write_order
 from asktell_adapters.report.study import shown_rows
-from asktell_evaluators.procurement.accounts import shortages, spending_by_disease
-from asktell_evaluators.procurement.hospital import MICRO, Hospital
+from asktell_adapters.report.wording import money
+from asktell_evaluators.procurement.accounts import first_choice_share, shortages, spending_by_disease, stops
+from asktell_evaluators.procurement.advice import Advice
+from asktell_evaluators.procurement.hospital import Hospital
 from asktell_evaluators.procurement.planner import scores
 from asktell_evaluators.procurement.simulation import Outcome
-from asktell_evaluators.tables.writing import write_csv, write_workbook
+from asktell_evaluators.tables.writing import write_csv
 
-FILES = ("front.csv", "orders.csv", "purchase-order.xlsx", "report.html")
-FRONT_COLUMNS = ("plan", "epidemic", "treatment", "cost", "volume", "bound", "gap")
+FILES = ("front.csv", "orders.csv", "purchase-order.xlsx", "report.html", PLANS_FILE)
+FIRST_COLUMNS = "plan,epidemic,treatment,cost,volume,bound,gap"  # by which a front.csv is known for ours
 MOST_PLANS, MOST_ORDER_ROWS, MOST_DISEASES, MOST_SHORTAGES = 50, 250_000, 600, 200  # in the report
 
 
-def front_figures(plans: list[Outcome], bounds: Floats) -> Floats:
-    """The columns of `front.csv` after the first. The gap is a share of the bound."""
-    front = np.array([[each.epidemic, each.treatment, each.cost, each.volume] for each in plans])
-    return np.column_stack([front, bounds, np.maximum(bounds - front[:, 1], 0) / np.maximum(bounds, 1e-12)])
-
-
-def write_plans(hospital: Hospital, plans: list[Outcome], bounds: Floats, method: str, folder: Path) -> dict[str, Any]:
-    """Write `FILES`, with plans numbered from 1. Returns what the report was made from."""
-    figures, picked = front_figures(plans, bounds), compromise(-scores(plans))
-    folder.mkdir(parents=True, exist_ok=True)
-    write_csv(folder / FILES[0], [dict(zip(FRONT_COLUMNS, [np.arange(len(plans)) + 1, *figures.T], strict=True))])
-    orders = (_order(hospital, each) for each in plans)
-    blocks = (
-        {"plan": [n] * len(o["supply"]), "supply": o["supply"], "quantity": o["quantity"]}
-        for n, o in enumerate(orders, 1)
-    )
-    write_csv(folder / FILES[1], blocks)
-    summary = {
-        "item": ["Hospital", "Plan", "Total cost", "Budget", "Epidemic effect", "Treatment effect"],
-        "value": [hospital.name, picked + 1, plans[picked].cost, hospital.budget, *figures[picked, :2].tolist()],
+def front_columns(advice: Advice, bounds: Floats) -> dict[str, Array]:
+    """The gap is a share of the bound."""
+    rows = np.arange(len(advice.plans))
+    figures = ("epidemic", "treatment", "cost", "volume")
+    columns = {name: np.array([getattr(plan, name) for plan in advice.plans]) for name in figures}
+    return {
+        "plan": rows + 1,
+        **columns,
+        "bound": bounds,
+        "gap": np.maximum(bounds - columns["treatment"], 0) / np.maximum(bounds, 1e-12),
+        "untreated": np.array([plan.turned_away for plan in advice.plans]),
+        "untreated_high": np.array([plan.turned_away for plan in advice.at_high]),
+        "recommended": (rows == advice.recommended).astype(np.int64),
     }
-    write_workbook(folder / FILES[2], {"order": [_order(hospital, plans[picked])], "summary": [summary]})
-    page = {
+
+
+def write_plans(hospital: Hospital, advice: Advice, bounds: Floats, method: str, folder: Path) -> dict[str, Any]:
+    """Write `FILES`, with plans numbered from 1. Returns what the report was made from."""
+    front = front_columns(advice, bounds)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_csv(folder / "front.csv", [front])
+    write_csv(folder / "orders.csv", (_order(hospital, number, plan) for number, plan in enumerate(advice.plans, 1)))
+    save_plans(hospital, advice, folder)
+    write_order(folder)
+    page: dict[str, Any] = {
         "template": "procurement.html",
-        "data": _page_data(hospital, plans, figures),
+        "data": _page_data(hospital, advice, front),
         "title": hospital.name,
         "method": method,
+        "verdict": {
+            "headline": procurement_words.headline(hospital, advice),
+            "reasons": procurement_words.reasons(hospital, advice),
+            "cautions": procurement_words.cautions(hospital, advice, method.lower() == "direct"),
+            "rows": _figure_rows(hospital, advice),
+        },
+        "assumptions": procurement_words.assumptions(hospital),
+        "accounts": hospital.accounts,
+        "doubts": hospital.warnings,
     }
-    write_page(folder / FILES[3], **page)  # type: ignore[arg-type]
+    write_page(folder / "report.html", **page)
     return page
 
 
-def _units(amounts: Any) -> list[float]:
-    return [amount // MICRO if amount % MICRO == 0 else amount / MICRO for amount in amounts.tolist()]
+def _order(hospital: Hospital, number: int, plan: Outcome) -> dict[str, Any]:
+    bought = np.flatnonzero(plan.order)
+    supplies = [hospital.supplies[k] for k in bought]
+    return {"plan": [number] * len(bought), "supply": supplies, "quantity": in_units(plan.order[bought])}
 
 
-def _order(hospital: Hospital, outcome: Outcome) -> dict[str, Any]:
-    bought = np.flatnonzero(outcome.order)
-    amounts, prices = outcome.order[bought], hospital.price[bought]
-    return {
-        "supply": [hospital.supplies[k] for k in bought],
-        "quantity": _units(amounts),
-        "packs": amounts // hospital.pack[bought],
-        "unit price": prices,
-        "cost": (prices * amounts / MICRO).round(6),
-    }
+def _figure_rows(hospital: Hospital, advice: Advice) -> list[list[str]]:
+    """The recommended plan, as expected and at `high`."""
+    outcomes = advice.plans[advice.recommended], advice.at_high[advice.recommended]
+    return [
+        ["Patients treated", *(f"{each.treated.sum():,}" for each in outcomes)],
+        ["Patients turned away", *(f"{each.turned_away:,}" for each in outcomes)],
+        ["Choices that get the best supply", *(f"{first_choice_share(hospital, each):.0%}" for each in outcomes)],
+        [
+            "Order's cost for each patient",
+            *(money(each.cost / max(each.treated.sum(), 1), hospital.currency) for each in outcomes),
+        ],
+    ]
 
 
-def _page_data(hospital: Hospital, plans: list[Outcome], figures: Floats) -> dict[str, Any]:
+def _page_data(hospital: Hospital, advice: Advice, front: dict[str, Array]) -> dict[str, Any]:
+    plans, busiest = advice.plans, hospital.with_cases(hospital.high)
     lines = max(max(int(np.count_nonzero(each.order)) for each in plans), 1)
-    rows, picked = shown_rows(-scores(plans), min(MOST_PLANS, max(MOST_ORDER_ROWS // lines, 2)))
+    rows, picked = shown_rows(-scores(plans), min(MOST_PLANS, max(MOST_ORDER_ROWS // lines, 2)), advice.recommended)
     shown = [plans[row] for row in rows]
     ran_out = [shortages(hospital, each) for each in shown]
     named = np.any([each.order for each in shown], axis=0)
@@ -78,33 +97,50 @@ def _page_data(hospital: Hospital, plans: list[Outcome], figures: Floats) -> dic
     supplies, place = np.flatnonzero(named), np.cumsum(named) - 1
     spending = np.array([spending_by_disease(hospital, each) for each in shown])
     diseases = np.argsort(-spending.max(axis=0), kind="stable")[:MOST_DISEASES]
+    labels = {
+        "epidemic": "Epidemic control",
+        "treatment": "Common treatment",
+        "untreated_high": "Patients turned away at the high estimates",
+        "untreated": "Patients turned away as expected",
+        "cost": "Cost",
+    }
     return {
-        "labels": [
-            "Epidemic control",
-            "Common treatment",
-            "Cost",
-            "Treatment that a perfect plan might add, at most (%)",
-        ],
-        "senses": ["max", "max"],
+        "labels": list(labels.values()),
+        "senses": ["max", "max", "min"],
         "ids": (rows + 1).tolist(),
-        "outputs": np.column_stack([figures[rows, :3], (100 * figures[rows, 5]).round(2)]).tolist(),
+        "outputs": np.column_stack([front[name][rows] for name in labels]).tolist(),
         "compromise": picked,
+        "pickName": "recommendation",
+        "cautioned": {
+            "rows": (front["untreated_high"][rows] > 0).tolist(),
+            "text": "Hollow points turn patients away at the high estimates.",
+        },
         "feasible": True,
         "total": len(plans),
-        "budget": hospital.budget,
-        "days": hospital.days,
-        "suspected": int(hospital.expected[-1]),
+        "currency": hospital.currency,
+        "gaps": (100 * front["gap"][rows]).round(1).tolist(),
         "diseases": [[hospital.diseases[d], int(hospital.expected[d]), int(hospital.low[d])] for d in diseases],
-        "supplies": [[hospital.supplies[k], float(hospital.price[k])] for k in supplies],
+        "supplies": [[_title(hospital, k), float(hospital.price[k])] for k in supplies.tolist()],
         "plans": [
             {
                 "spending": spent[diseases].round(2).tolist(),
                 "treated": each.treated[diseases].tolist(),
                 "bought": np.diff(place[each.order > 0], prepend=0).tolist(),  # steps are shorter than indices
-                "quantities": _units(each.order[each.order > 0]),
+                "quantities": in_units(each.order[each.order > 0]),
                 "shortages": [[int(place[k]), when] for k, when in short[:MOST_SHORTAGES]],
                 "shortageCount": len(short),
+                "stops": _stops(hospital, each),
+                "stopsAtHigh": _stops(busiest, advice.at_high[row]),
             }
-            for each, spent, short in zip(shown, spending, ran_out, strict=True)
+            for row, each, spent, short in zip(rows, shown, spending, ran_out, strict=True)
         ],
     }
+
+
+def _title(hospital: Hospital, supply: int) -> str:
+    name, description = hospital.supplies[supply], hospital.descriptions[supply]
+    return f"{description} ({name})" if description not in ("", name) else name
+
+
+def _stops(period: Hospital, outcome: Outcome) -> list[list[Any]]:
+    return [[period.diseases[disease], count, when] for disease, count, when in stops(period, outcome)[:MOST_DISEASES]]

@@ -8,10 +8,9 @@ import numpy as np
 from asktell.arrays import Ints
 from asktell.contract.result import Result
 from asktell.contract.verdict import runs_to_settle, worst_excesses
-from asktell.errors import listed
+from asktell.errors import counted, listed
 from asktell.problem.codec import Codec
 from asktell_adapters.report.digits import decimals_for, limits_on, output_figures, same_side, with_decimals
-from asktell_adapters.report.wording import counted
 
 
 def with_interval(mean: float, low: float, high: float, limits: Sequence[tuple[float, float]]) -> str:

@@ -26,9 +26,10 @@ function draw(element, traces, layout) {
   }, { responsive: true, displayModeBar: false });
 }
 
-function fillTable(id, header, rows) {
+// `right` is the first of the columns that hold numbers as text.
+function fillTable(id, header, rows, right = Infinity) {
   const table = byId(id);
-  const numeric = header.map((_, column) => rows.some((row) => typeof row[column] === "number"));
+  const numeric = header.map((_, column) => column >= right || rows.some((row) => typeof row[column] === "number"));
   table.replaceChildren();
   [header, ...rows].forEach((values, index) => {
     const row = table.appendChild(document.createElement("tr"));
@@ -38,6 +39,10 @@ function fillTable(id, header, rows) {
       cell.classList.toggle("number", numeric[column]);
     });
   });
+}
+
+function fillList(id, lines) {
+  byId(id).replaceChildren(...lines.map((line) => Object.assign(document.createElement("li"), { textContent: line })));
 }
 
 function addChart(parent, title) {

@@ -1,5 +1,6 @@
 // The front, on which a design is picked. `showDesign(index)` comes from the page.
 function startFront(noun, today) {
+  const pickName = data.pickName ?? "compromise";
   const several = data.senses.length > 1;
   const axes = () => (byId("across") ? [+byId("across").value, +byId("up").value] : [0, 1]);
   const title = (k) => ({ text: `${literal(data.labels[k])} (${data.senses[k] === "min" ? "lower" : "higher"} is better)` });
@@ -20,11 +21,11 @@ function startFront(noun, today) {
     const traces = [
       points(broke, tried.filter((_, i) => !data.othersFeasible[i]), { color: "#e3c9c9", size: 4, symbol: "x" }),
       points(other, tried.filter((_, i) => data.othersFeasible[i]), { color: GREY, size: 4 }),
-      points(best, data.outputs, { color: BLUE, size: 9 }, {
+      points(best, data.outputs, { color: BLUE, size: 9, symbol: data.cautioned?.rows.map((hollow) => (hollow ? "circle-open" : "circle")) }, {
         ...(data.noise ? { error_x: bars(across), error_y: bars(up) } : {}),
         customdata: data.ids, hoverinfo: "all", hovertemplate: `${noun} %{customdata}<br>%{x:,.6~r}; %{y:,.6~r}<extra></extra>`,
       }),
-      points("Compromise", [data.outputs[data.compromise]], { color: ORANGE, size: 17, symbol: "star" }),
+      points(pickName[0].toUpperCase() + pickName.slice(1), [data.outputs[data.compromise]], { color: ORANGE, size: 17, symbol: "star" }),
       points("Shown", [data.outputs[index]], { color: DARK, size: 23, symbol: "circle-open", line: { width: 2 } }),
       points("Today", today ? [today] : [], { color: DARK, size: 12, symbol: "diamond" }),
     ];
@@ -41,9 +42,9 @@ function startFront(noun, today) {
 
   function pick(index) {
     byId("slider").value = index;
-    byId("picked").textContent = `${noun} ${data.ids[index]}${several && index === data.compromise ? ": the compromise" : ""}`;
+    byId("picked").textContent = `${noun} ${data.ids[index]}${several && index === data.compromise ? `: the ${pickName}` : ""}`;
     const figures = (today || !data.figures ? data.outputs : data.figures)[index];
-    const rows = data.labels.map((label, k) => [label, figures[k], ...(today ? [today[k]] : [])]);
+    const rows = data.labels.slice(0, today?.length).map((label, k) => [label, figures[k], ...(today ? [today[k]] : [])]);
     if (data.noise) rows.push(["Runs behind these figures", figure(data.noise.runs[index])]);
     if (data.noise?.failed[index]) rows.push(["Runs that failed", `${(100 * data.noise.failed[index]).toFixed(1)}%`]);
     fillTable("outputs", ["Result", "Value", ...(today ? ["Today"] : [])], rows);
@@ -53,6 +54,7 @@ function startFront(noun, today) {
 
   byId("slider").oninput = (event) => pick(+event.target.value);
   byId("reset").onclick = () => pick(data.compromise);
-  document.querySelectorAll("select").forEach((select) => (select.onchange = () => pick(+byId("slider").value)));
+  document.querySelectorAll("#across, #up").forEach((select) => (select.onchange = () => pick(+byId("slider").value)));
   pick(data.compromise)?.then((chart) => chart.on("plotly_click", (click) => pick(click.points[0].pointIndex)));
+  return pick;
 }

@@ -1,4 +1,6 @@
-const MOST_BARS = 15, MOST_LINES = 300;
+const MOST_BARS = 15, MOST_LINES = 40, MOST_STOPS = 30;
+
+const inCents = (amount) => amount.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 
 function showOrder(plan) {
   let supply = 0;
@@ -10,11 +12,26 @@ function showOrder(plan) {
   const found = lines.filter(([name]) => name.toLowerCase().includes(wanted)).sort((a, b) => b[3] - a[3]);
   byId("order-count").textContent =
     `${figure(lines.length)} supplies are ordered.${found.length > MOST_LINES ? ` The ${MOST_LINES} costliest are listed.` : ""}`;
-  fillTable("order", ["Supply", "Quantity", "Unit price", "Cost"], found.slice(0, MOST_LINES));
+  fillTable("order", ["Supply", "Quantity", "Unit price", data.currency ? `Cost (${data.currency})` : "Cost"], found.slice(0, MOST_LINES).map((line) => [...line.slice(0, 3), inCents(line[3])]), 1);
+}
+
+function showStops({ stops, stopsAtHigh }) {
+  const usual = new Map(stops.map(([name, count, when]) => [name, `${figure(count)}, from ${when}`]));
+  const high = new Map(stopsAtHigh.map(([name, count, when]) => [name, `${figure(count)}, from ${when}`]));
+  const names = [...new Set([...usual.keys(), ...high.keys()])];
+  byId("stop-summary").textContent = names.length
+    ? `Diseases whose treatment stops before the end of the period: ${usual.size} as expected, and ${high.size} at the high estimates.`
+      + (names.length > MOST_STOPS ? ` The first ${MOST_STOPS} to stop are listed.` : "")
+    : "Nobody, even if every disease is at its high estimate.";
+  byId("stops").hidden = !names.length;
+  fillTable("stops", ["Disease", "As expected", "At the high estimates"],
+    names.slice(0, MOST_STOPS).map((name) => [name, usual.get(name) ?? "none", high.get(name) ?? "none"]));
 }
 
 function showDesign(index) {
   const plan = data.plans[index];
+  if (plan.stops) showStops(plan);
+  if (data.gaps) byId("gap").textContent = `The plan shown is ${data.gaps[index]}% short of a bound on the treatment effect. That bound keeps no reserve.`;
   const rows = data.diseases.map(([name, expected], d) => [name, plan.spending[d], plan.treated[d], expected]);
   rows.sort((a, b) => b[1] - a[1]);
   fillTable("diseases", ["Disease", "Spending", "Cases treated", "Expected"], rows);

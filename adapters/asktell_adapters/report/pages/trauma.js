@@ -1,37 +1,69 @@
-function showDesign(index) {
-  const { levels, hospitals, incidents, depots, today } = data.subject;
-  const colours = ["#b2182b", "#ef8a2c", "#1f6fb5", "#3a9e78", "#7b5aa6"];
-  const sites = data.variables.map((name, h) => ({
-    name, place: hospitals[h], level: data.values[index][h], before: today?.levels[h],
-  }));
-  const changed = today ? sites.filter((site) => site.level !== site.before) : [];
-  const layer = (name, places, marker, text) => ({
-    name: literal(name), marker, mode: "markers", x: places.map((place) => place[1]), y: places.map((place) => place[0]),
-    hoverinfo: text ? "text" : "skip", text: text?.map(literal),
-  });
-  const byLevel = levels.map((level, k) => {
-    const own = sites.filter((site) => site.level === level);
-    const marker = k === levels.length - 1
-      ? { color: "#fff", size: 7, line: { color: "#566372", width: 1 } }
-      : { color: colours[k % colours.length], size: Math.max(17 - 3 * k, 7), line: { color: "#fff", width: 1 } };
-    return { ...layer(level, own.map((site) => site.place), marker, own.map((site) => `${site.name}: ${level}`)), legendrank: k };
-  });
-  const latitude = hospitals.reduce((sum, place) => sum + place[0], 0) / hospitals.length;
-  draw(byId("map"), [
-    layer("Incidents", incidents, { color: GREY, size: 3, opacity: 0.6 }),
-    layer("Helicopter depots", depots.map((depot) => depot.slice(1)), { color: DARK, size: 22, symbol: "triangle-up-open" }, depots.map((depot) => depot[0])),
-    ...byLevel.reverse(),
-    layer("Changed from today", changed.map((site) => site.place), { color: DARK, size: 19, symbol: "circle-open", opacity: 0.45 }),
-  ].filter((trace) => trace.x.length), {
-    xaxis: { title: { text: "Longitude" } },
-    yaxis: { title: { text: "Latitude" }, scaleanchor: "x", scaleratio: 1 / Math.cos((latitude * Math.PI) / 180) },
-  });
+const MOST_BESIDE_THE_MAP = 10;
+const { board, subject } = data;
+const whole = (count) => (count < 9.95 ? +count.toFixed(1) : Math.round(count));
+const counted = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
 
-  const count = (key, level) => sites.filter((site) => site[key] === level).length;
-  fillTable("levels", ["Level", "Hospitals", ...(today ? ["Today"] : [])],
-    levels.map((level) => [level, count("level", level), ...(today ? [count("before", level)] : [])]));
-  const listed = (today ? changed : sites).sort((a, b) => levels.indexOf(a.level) - levels.indexOf(b.level));
-  byId("changes-title").textContent = today ? `${changed.length} of ${sites.length} hospitals change from today` : "Each hospital's level";
-  fillTable("changes", ["Hospital", ...(today ? ["Today", "Proposed"] : ["Level"])],
-    listed.map((site) => [site.name, ...(today ? [site.before] : []), site.level]));
+function showWorseOff(option) {
+  const areas = (option.worse ?? []).map(([h, late, longer]) => [data.variables[h], whole(late), whole(longer)]);
+  areas.sort((a, b) => b[1] - a[1] || b[2] - a[2]);
+  const longer = `travel over ${board.noticeable} minutes longer`;
+  byId("worse-summary").textContent = !option.worse
+    ? subject.today
+      ? "That takes the incidents, which this study does not hold. Their owner can find it with the command “trauma score”."
+      : "That takes today's levels, which the hospitals' table does not give."
+    : areas.length
+      ? `Of the patients who are in time today, ${option.newly_late ? `${figure(whole(option.newly_late))} a year` : "none"} would be late.`
+        + ` Each year, ${figure(whole(option.longer))} would ${longer}.`
+        + " A longer journey can be to better care: a patient who now stops at a lower hospital may go on to the right one."
+      : `Nobody who is in time today would be late, and nobody would ${longer}.`;
+  byId("worse").hidden = !areas.length;
+  fillTable("worse", ["Patients who are nearest to", "Become late", "Travel longer"], areas);
 }
+
+function showHospitals(option) {
+  const columns = [
+    ["Hospital", (h) => data.variables[h]],
+    ...(subject.today ? [["Today", (h) => subject.today.levels[h]]] : []),
+    ["Proposed", (h) => subject.levels[option.levels[h]]],
+    ...(board.today.cases ? [["Cases a year today", (h) => whole(board.today.cases[h])]] : []),
+    ...(option.cases ? [["Cases a year then", (h) => whole(option.cases[h])]] : []),
+  ];
+  const order = data.variables.map((_, h) => h).sort((a, b) => option.levels[a] - option.levels[b]);
+  fillTable("hospitals", columns.map(([title]) => title), order.map((h) => columns.map(([, cell]) => cell(h))));
+  order.forEach((h, place) => {
+    const changes = subject.today && subject.today.levels[h] !== subject.levels[option.levels[h]];
+    byId("hospitals").rows[place + 1].classList.toggle("chosen", Boolean(changes));
+  });
+}
+
+function showDesign(index) {
+  const option = board.options[index], count = option.changes.length;
+  byId("option").value = index;
+  byId("changes-title").textContent = subject.today
+    ? `${count} of ${counted(data.variables.length, "hospital")} ${count === 1 ? "changes" : "change"} from today`
+    : "The hospitals' levels";
+  byId("design").className = count > MOST_BESIDE_THE_MAP ? "" : "split";
+  const atLevel = (level) => data.variables.filter((_, h) => option.levels[h] === level).join("; ");
+  byId("changes").classList.toggle("levels", Boolean(subject.today));
+  if (subject.today) fillTable("changes", ["Hospital", "Today", "Proposed"], option.changes.map((change) => change.slice(0, 3)));
+  else fillTable("changes", ["Level", "Hospitals"], subject.levels.map((name, level) => [name, atLevel(level)]));
+  const broken = option.broken ?? [];
+  byId("broken-title").hidden = !broken.length;
+  byId("broken-title").textContent = board.fromToday ? "Limits that it breaks, as today's system does" : "Limits that it breaks";
+  fillList("broken", broken.length > 4 ? [...broken.slice(0, 3), `… and ${broken.length - 3} more, which the command “trauma score” lists.`] : broken);
+  [...(byId("ladder")?.rows ?? [])].forEach((row, place) => row.classList.toggle("chosen", place === index + 1));
+  showWorseOff(option);
+  showHospitals(option);
+  drawMap(option);
+}
+
+board.options.forEach((option, index) => {
+  const name = board.fromToday ? (option.steps ? counted(option.steps, "step") : "Today") : `Design ${data.ids[index]}`;
+  const share = option.rows["Patients in time"];
+  byId("option").add(new Option(`${name}${share ? `: ${share} in time` : ""}${index === data.compromise ? ` (the ${data.pickName})` : ""}`, index));
+});
+const pick = board.fromToday ? showDesign : startFront("Design", board.todayOutputs);
+if (board.fromToday) pick(data.compromise);
+byId("option").onchange = (event) => pick(+event.target.value);
+byId("diagnostics").addEventListener("toggle", drawCurves, { once: true });
+addEventListener("resize", () => drawMap(board.options[+byId("option").value]));
