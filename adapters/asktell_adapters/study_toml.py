@@ -49,10 +49,16 @@ def read_study(path: Path, algorithm: str | None, budget: int | None, seed: int 
     """Only a study with `local` workers needs its evaluator to be on this machine."""
     written = read_toml(path)
     with located(path):
-        keys = ["name", "algorithm", "budget", "seed", *_MODES, "options", "problem", *SECTIONS, "evaluator"]
+        keys = ["name", "algorithm", "budget", "seed", *_MODES, "options", "problem", *SECTIONS, "evaluator", "trauma"]
         check_keys(written, optional=keys)
         subject = {"name": text("name", written.get("name", path.stem))}
         plan = Plan(path, _problem(written), settings_from(written, algorithm, budget, seed), subject=subject)
+        if "trauma" in written:
+            from asktell_adapters.trauma_toml import read_trauma
+
+            with located("trauma"):
+                facts, plan.first_designs = read_trauma(written["trauma"], plan.problem)
+            plan.subject |= facts
         section = mapping("evaluator", written.get("evaluator", {}))
         with located("evaluator"):
             check_keys(section, optional=("python", "command", "timeout"))

@@ -23,6 +23,13 @@ WarmStart = Annotated[
 LinkTimeout = Annotated[
     float, Option(metavar="SECONDS", min=0.2, max=3600, help="Silence after which a worker counts as lost.")
 ]
+ServerAddress = Annotated[str, Argument(metavar="ADDRESS", help="The server, such as tcp://127.0.0.1:5555.")]
+WorkerName = Annotated[str | None, Option(metavar="TEXT", help="Shown by `status`. [default: host:pid]")]
+WorkerKey = Annotated[Path | None, Option(metavar="FILE", help="This worker's .key_secret file, for CURVE.")]
+ServerKey = Annotated[Path | None, Option(metavar="FILE", help="The server's .key file.")]
+Patience = Annotated[
+    float | None, Option(metavar="SECONDS", min=1, help="Give up on a silent server. [default: never]")
+]
 
 
 def default_workers() -> int:

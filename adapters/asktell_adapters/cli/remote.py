@@ -3,8 +3,9 @@
 import os
 import shlex
 import signal
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
@@ -28,32 +29,43 @@ def _words(command: str | None, context: Context) -> list[str]:
 
 def worker(
     context: Context,
-    address: Annotated[str, Argument(metavar="ADDRESS", help="The server, such as tcp://127.0.0.1:5555.")],
+    address: options.ServerAddress,
     python: Annotated[str | None, Option(metavar="FILE:FUNCTION", help="A Python evaluator.")] = None,
     command: Annotated[
         str | None, Option(metavar="WORDS", help="An executable: one JSON object in on stdin, one out on stdout.")
     ] = None,
-    name: Annotated[str | None, Option(metavar="TEXT", help="Shown by `status`. [default: host:pid]")] = None,
-    key: Annotated[Path | None, Option(metavar="FILE", help="This worker's .key_secret file, for CURVE.")] = None,
-    server_key: Annotated[Path | None, Option(metavar="FILE", help="The server's .key file.")] = None,
-    patience: Annotated[
-        float | None, Option(metavar="SECONDS", min=1, help="Give up on a silent server. [default: never]")
-    ] = None,
+    name: options.WorkerName = None,
+    key: options.WorkerKey = None,
+    server_key: options.ServerKey = None,
+    patience: options.Patience = None,
 ) -> None:
     """Evaluate trials for a server, until its study is done."""
-    from asktell_adapters.wire.link import Link
     from asktell_adapters.workers.command import command_spec
     from asktell_adapters.workers.loading import python_spec
-    from asktell_adapters.workers.worker import work
 
     words = _words(command, context)
     if (python is None) == (command is None):
         raise InputError("give either --python FILE:FUNCTION or --command WORDS")
     with located("--python" if python else "--command"):
         spec = python_spec(python, Path()) if python else command_spec(words, Path())
+    work_for(address, spec, name, key, server_key, patience)
+
+
+def work_for(
+    address: str,
+    spec: dict[str, Any],
+    name: str | None,
+    key: Path | None,
+    server_key: Path | None,
+    patience: float | None,
+    check: Callable[[dict[str, Any]], None] = lambda welcome: None,
+) -> None:
+    from asktell_adapters.wire.link import Link
+    from asktell_adapters.workers.worker import work
+
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     silence = f"Waiting for {address}: the server is down or busy, or does not accept this worker's key."
-    evaluations = work(Link(address, name, key, server_key, patience, lambda: warn(silence)), spec)
+    evaluations = work(Link(address, name, key, server_key, patience, lambda: warn(silence)), spec, check)
     say(f"The study is done. This worker made {evaluations:,} evaluations.")
 
 

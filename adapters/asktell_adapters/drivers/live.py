@@ -39,6 +39,7 @@ class LiveStudy:
         grace: float = 0.0,
     ) -> None:
         self.engine, self.timeout = engine, timeout
+        self.digest: str | None = (subject or {}).get("fingerprints", {}).get("digest")  # of the evaluator's data
         self.stop: Stop | None = None
         self.on_progress: Callable[[], None] = lambda: None
         self._file = None if place is None else StudyFile(place)

@@ -78,7 +78,9 @@ class Server:
     def _answer(self, address: bytes, request: Request, digest: int) -> None:
         study = self._study
         if request.type == "hello":
-            self._replies.append((address, welcome(request.seq, study.id, study.engine.problem, study.timeout)))
+            self._replies.append(
+                (address, welcome(request.seq, study.id, study.engine.problem, study.timeout, study.digest))
+            )
             return
         peer = self._peers.get(address) or self._admit(address, request)
         if request.seq <= peer.seq:

@@ -8,7 +8,7 @@ from asktell.study.actor import MOST_OPEN_TRIALS
 from asktell_adapters.wire.protocol import MOST_DEPTH, MOST_MESSAGE_BYTES, encode
 
 
-def welcome(seq: int, study: str, problem: Problem, timeout: float | None) -> bytes:
+def welcome(seq: int, study: str, problem: Problem, timeout: float | None, digest: str | None = None) -> bytes:
     limits = {"message_bytes": MOST_MESSAGE_BYTES, "depth": MOST_DEPTH, "open_trials": MOST_OPEN_TRIALS}
     fields: dict[str, Any] = {
         "study": study,
@@ -16,4 +16,5 @@ def welcome(seq: int, study: str, problem: Problem, timeout: float | None) -> by
         "outputs": problem.outputs,
         "limits": limits,
     }
-    return encode("welcome", seq, **fields, **({"timeout": timeout} if timeout else {}))
+    optional = {"timeout": timeout, "digest": digest}
+    return encode("welcome", seq, **fields, **{name: value for name, value in optional.items() if value})
