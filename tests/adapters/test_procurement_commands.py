@@ -1,3 +1,6 @@
+import re
+
+import openpyxl
 import pytest
 
 from support.hospitals import awkward, by_hand
@@ -39,3 +42,47 @@ def test_too_small_a_budget_is_refused_with_both_figures(tmp_path):
     message = asktell("procurement", "plan", tmp_path, "--out", tmp_path / "out", status=2).stderr
     assert "hospital.toml: the budget of 5.00 is too small" in message and "18.00" in message
     assert not (tmp_path / "out").exists()
+
+
+def test_the_recommendation_other_orders_and_what_ifs(tmp_path):
+    by_hand(tmp_path, hospital=("60", '60\ncurrency = "£"'), diseases=("flu,4,2,4", "flu,4,2,6"))
+    supplies = tmp_path / "supplies.csv"
+    supplies.write_text(supplies.read_text().replace("volume", "volume,description").replace("2,1\n", "2,1,=Nitrile\n"))
+    said = asktell("procurement", "plan", tmp_path, "--out", tmp_path / "out").stdout
+    front = csv_rows(tmp_path / "out/front.csv")
+    (picked,) = (row for row in front if row["recommended"] == "1")
+    assert ",".join(front[0]) == "plan,epidemic,treatment,cost,volume,bound,gap,untreated,untreated_high,recommended"
+    assert (picked["untreated"], picked["untreated_high"]) == ("0", "0")
+    assert f"Order plan {picked['plan']}, for £" in said and "supplies.csv: 4 rows (2 to 5)" in said
+
+    for number, name in ((picked["plan"], "purchase-order.xlsx"), ("1", "purchase-order-1.xlsx")):
+        assert "purchase-order-1.xlsx" in asktell("procurement", "order", tmp_path / "out", "--plan", 1).stdout
+        header, *lines = openpyxl.load_workbook(tmp_path / "out" / name)["order"].values
+        assert header == ("supply", "quantity", "packs", "unit price", "cost", "description")
+        assert lines[0][5] == "=Nitrile" and sum(line[4] for line in lines) == float(front[int(number) - 1]["cost"])
+    assert "there is no plan 99" in asktell("procurement", "order", tmp_path / "out", "--plan", 99, status=2).stderr
+
+    (tmp_path / "order.csv").write_text("supply,quantity\nglove,4\nplain,20\nmask,2")
+    score = "procurement", "score", tmp_path, tmp_path / "order.csv"
+    assert asktell(*score).stdout.startswith(
+        "Patients turned away: 0 of 8.\nWith every disease at `high`, it would be 2"
+    )
+    lead = asktell(*score, "--demand", 1.5, "--epidemic", 2).stdout.splitlines()[:4]
+    assert lead[0].endswith(": 4 of 13.")
+    assert [line.split() for line in lead[2:]] == [
+        ["epidemic", "2", "day", "2,", "06:00"],
+        ["flu", "2", "day", "2,", "12:00"],
+    ]
+
+
+def test_a_budget_that_cannot_cover_high_is_told_what_would(tmp_path):
+    by_hand(tmp_path, hospital=("60", "26"), diseases=("flu,4,2,4", "flu,4,2,6"))
+    said = " ".join(asktell("procurement", "plan", tmp_path, "--out", tmp_path / "out").stdout.split())
+    by_hand(
+        tmp_path,
+        hospital=("60", re.search(r"would take a budget of (\d+)", said)[1]),
+        diseases=("flu,4,2,4", "flu,4,2,6"),
+    )
+    assert "reserve covers all" in " ".join(
+        asktell("procurement", "plan", tmp_path, "--out", tmp_path / "out").stdout.split()
+    )

@@ -16,9 +16,9 @@ import asktell as at
 from asktell.contract.optimizer import engine_of
 from asktell.study.messages import Asks, Delivers, Outcome
 from asktell_adapters import run
-from asktell_adapters.cli.conduct import write_files
 from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.report.digits import output_figures, variable_figures
+from asktell_adapters.report.study import write_files
 from asktell_adapters.storage import database
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_adapters.storage.warm_start import warm_start

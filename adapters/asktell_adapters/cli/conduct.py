@@ -1,6 +1,6 @@
 """Conducting a study from the command line: serve it, stop cleanly, and write its files."""
 
-import resource
+import os
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -8,15 +8,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from asktell.contract.engine import Engine
-from asktell.contract.result import Result
-from asktell.errors import located
+from asktell.errors import StudyError, located
 from asktell_adapters.cli.printing import Stopped, say
 from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.drivers.progress import announce_compiling, showing_progress
 from asktell_adapters.drivers.server import Server
-from asktell_adapters.report.study import write_report
+from asktell_adapters.report.study import write_files
 from asktell_adapters.report.wording import about_failures
-from asktell_adapters.storage.export import export, stored_result
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_adapters.storage.warm_start import warm_start
 from asktell_adapters.study_toml import Plan
@@ -39,6 +37,8 @@ def conduct(
     link_timeout: float = LINK_TIMEOUT,
 ) -> Engine:
     """Run the study to its end, with local `workers` or else for workers started elsewhere."""
+    if workers and os.name != "posix":
+        raise StudyError("local workers need a POSIX system; on Windows, run this command under WSL")
     announce_compiling()
     with located(plan.source):
         engine = Engine(plan.problem, plan.settings)
@@ -48,7 +48,8 @@ def conduct(
         say("Warm start from {}: {:,} results, and {:,} designs to try.".format(path, *warm_start(engine, path)))
     if not (out / "study.db").exists():
         refuse_overwriting(out, OUTPUT_FILES)
-    _allow_many_sockets()
+    if os.name == "posix":
+        _allow_many_sockets()
     with ExitStack() as stack:
         interrupted = stack.enter_context(_stop_signals())
         study = stack.enter_context(
@@ -99,6 +100,8 @@ def _introduce(engine: Engine) -> None:
 
 def _allow_many_sockets() -> None:
     """Each worker takes a file descriptor, and the usual soft limit is 1,024."""
+    import resource
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard % sys.maxsize or 2**14, 2**14)), hard))
@@ -120,11 +123,3 @@ def _stop_signals() -> Iterator[Callable[[], bool]]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
-
-
-def write_files(out: Path) -> Result:
-    with StudyReader(out) as study:
-        result = stored_result(study)
-        export(study, result, out)
-        write_report(study, result, out / "report.html")
-    return result

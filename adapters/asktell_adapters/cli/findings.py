@@ -7,26 +7,26 @@ from textwrap import fill
 
 from asktell.arrays import Floats, Ints
 from asktell.contract.result import Result
-from asktell.errors import StudyError
+from asktell.errors import StudyError, counted
 from asktell.problem.codec import Codec
 from asktell.problem.problem import Problem
+from asktell.problem.space import Space
 from asktell_adapters.cli.printing import say, say_table
 from asktell_adapters.report.digits import limits_on, output_figures, variable_figures
 from asktell_adapters.report.study import shown_rows
 from asktell_adapters.report.sureness import figures_of, how_sure
-from asktell_adapters.report.wording import counted
 
 SHOWN_DESIGNS, SHOWN_OUTPUTS, SHOWN_VARIABLES = 12, 8, 20
 
 
-def _require_a_design(result: Result) -> None:
+def require_a_design(result: Result) -> None:
     if not len(result):
         raise StudyError("every trial failed, and `asktell status` lists the causes. Mend those, and use a new folder.")
 
 
 def say_front(result: Result, problem: Problem, names: Sequence[str]) -> None:
     """Some designs from along the front, with the compromise marked. `names` are the first of the outputs."""
-    _require_a_design(result)
+    require_a_design(result)
     if result.feasible:
         say(f"\nThe front has {counted(len(result), 'feasible design')}, from {result.evaluations:,} evaluations:")
     else:
@@ -39,22 +39,34 @@ def say_front(result: Result, problem: Problem, names: Sequence[str]) -> None:
         [limits_on(problem, name) for name in names],
     )
     if not result.feasible:
-        say("Run again with a larger --budget, or see in the report which limits stand in the way.")
+        say(advice_when_infeasible(result, problem))
+
+
+def advice_when_infeasible(result: Result, problem: Problem) -> str:
+    if result.evaluations >= Space(problem).size:
+        return "Every design was tried, so the limits cannot all be met. The report shows which stand in the way."
+    return "The report shows which limits stand in the way. If they can all be met, a larger --budget may find how."
 
 
 def say_designs(
-    header: Sequence[str], ids: Ints, figures: Floats, f: Floats, limits: Sequence[Sequence[tuple[float, float]]] = ()
+    header: Sequence[str],
+    ids: Ints,
+    figures: Floats,
+    f: Floats,
+    limits: Sequence[Sequence[tuple[float, float]]] = (),
+    picked: int | None = None,
+    mark: str = "compromise",
 ) -> None:
-    rows, picked = shown_rows(f, SHOWN_DESIGNS)
+    rows, picked = shown_rows(f, SHOWN_DESIGNS, picked)
     columns = [output_figures(*pair) for pair in zip_longest(figures[rows].T.tolist(), limits, fillvalue=())]
-    marks = ["<- compromise" if place == picked and len(rows) > 1 else "" for place in range(len(rows))]
+    marks = [f"<- {mark}" if place == picked and len(rows) > 1 else "" for place in range(len(rows))]
     say_table([*header, ""], zip(map(str, ids[rows]), *columns, marks, strict=True), right=range(1, len(header)))
     if len(rows) < len(ids):
         say(f"  ... and {len(ids) - len(rows):,} more")
 
 
 def say_noisy_front(result: Result, codec: Codec, certainty: float) -> None:
-    _require_a_design(result)
+    require_a_design(result)
     if result.feasible and result.confirmed:
         say(f"\nThe front has {counted(len(result), 'confirmed design')}, from {result.evaluations:,} replications:")
     else:

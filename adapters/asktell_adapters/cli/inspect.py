@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from asktell.errors import listed, one_of
+from asktell.errors import counted, listed, one_of
 from asktell_adapters.cli import options
 from asktell_adapters.cli.printing import say, say_table
-from asktell_adapters.report.wording import counted, failures_by_cause, figure
+from asktell_adapters.report.wording import failures_by_cause, figure
 
 
 def status(folder: options.StudyFolder) -> None:

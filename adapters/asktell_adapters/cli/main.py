@@ -27,8 +27,16 @@ for command in (remote.worker, remote.conform):
 for command in (remote.keys, inspect.status, inspect.report, inspect.export, inspect.algorithms, compare.compare):
     app.command()(command)
 for name, summary, commands in (
-    ("trauma", "Design a region's trauma system.", (trauma.design, trauma.score, trauma.sample)),
-    ("procurement", "Plan a hospital's purchases.", (procurement.plan, procurement.score, procurement.sample)),
+    (
+        "trauma",
+        "Design a region's trauma system.",
+        (trauma.improve, trauma.design, trauma.score, trauma.study, trauma.worker, trauma.sample),
+    ),
+    (
+        "procurement",
+        "Plan a hospital's purchases.",
+        (procurement.plan, procurement.order, procurement.score, procurement.sample),
+    ),
 ):
     app.add_typer(subgroup := group(summary), name=name)
     for command in commands:

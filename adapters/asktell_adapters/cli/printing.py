@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Collection, Iterable, Sequence
+from textwrap import fill
 from typing import Any
 
 from asktell_adapters.report.wording import column_of_figures, figure
@@ -23,6 +24,27 @@ def say(text: str = "") -> None:
 
 def warn(text: str) -> None:
     print(_harmless(text), file=sys.stderr, flush=True)
+
+
+def say_wrapped(text: str, indent: str = "") -> None:
+    say(
+        fill(
+            text,
+            110,
+            initial_indent=indent,
+            subsequent_indent=indent + "  " * bool(indent),
+            break_on_hyphens=False,
+            break_long_words=False,
+        )
+    )
+
+
+def say_what_was_read(accounts: Iterable[str], doubts: Iterable[str]) -> None:
+    for account in accounts:
+        say(f"Read {account}")
+    for doubt in doubts:
+        warn(f"Warning: {doubt}")
+    say()
 
 
 def say_table(

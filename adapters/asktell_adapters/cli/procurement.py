@@ -1,16 +1,19 @@
-"""`procurement plan`, `score` and `sample`."""
+"""The `procurement` commands."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from asktell.errors import StudyError, located
+from asktell.errors import StudyError, counted, located, number
 from asktell_adapters.cli import options
-from asktell_adapters.cli.printing import say, say_table, warn
+from asktell_adapters.cli.printing import say, say_table, say_what_was_read, say_wrapped
+from asktell_adapters.report.wording import figure
 
 if TYPE_CHECKING:
+    from asktell.arrays import Floats
     from asktell.contract.settings import Settings
+    from asktell_evaluators.procurement.advice import Advice
     from asktell_evaluators.procurement.hospital import Hospital
     from asktell_evaluators.procurement.simulation import Outcome
 
@@ -18,15 +21,12 @@ HospitalFiles = Annotated[Path, Argument(metavar="HOSPITAL", help="A folder with
 DEFAULT_EVALUATIONS = 1000
 
 
-def _load(path: Path) -> "Hospital":
+def _read(path: Path) -> "Hospital":
     from asktell_adapters.drivers.progress import announce_compiling
     from asktell_evaluators.procurement.hospital_files import read_hospital
 
     announce_compiling()
-    hospital = read_hospital(path)
-    for warning in hospital.warnings:
-        warn(f"Warning: {warning}")
-    return hospital
+    return read_hospital(path)
 
 
 def plan(
@@ -41,47 +41,73 @@ def plan(
     seed: options.Seed = None,
     workers: options.Workers = None,
 ) -> None:
-    """Find the best trade-offs between epidemic control and common treatment."""
-    import numpy as np
-
-    from asktell_adapters.cli.findings import say_designs
-    from asktell_adapters.report.procurement import FILES, FRONT_COLUMNS, front_figures, write_plans
+    """Recommend an order, and find the trade-offs between epidemic control, common treatment and safety."""
+    from asktell_adapters.report.procurement import FILES, FIRST_COLUMNS, write_plans
     from asktell_adapters.storage.study_file import StudyFile
-    from asktell_adapters.study_toml import settings_from
     from asktell_evaluators.procurement import planner
+    from asktell_evaluators.procurement.advice import advise
     from asktell_evaluators.procurement.bound import treatment_bounds
     from asktell_evaluators.procurement.hospital_files import settings_file
     from asktell_evaluators.tables.writing import refuse_overwriting
 
-    facts, direct = _load(hospital), algorithm.lower() == "direct"
-    ours = (out / FILES[0]).is_file() and (out / FILES[0]).read_bytes().startswith(",".join(FRONT_COLUMNS).encode())
+    facts, direct = _read(hospital), algorithm.lower() == "direct"
+    say_what_was_read(facts.accounts, facts.warnings)
+    ours = (out / "front.csv").is_file() and (out / "front.csv").read_bytes().startswith(FIRST_COLUMNS.encode())
     if direct or not (out / "study.db").exists():  # the direct planner may replace its own earlier plans
         refuse_overwriting(out, ["study.db", *(() if ours and direct else FILES)])
     with located(settings_file(hospital)):
         planner.cheapest_plan(facts)
-    say(f"{facts.name}: {len(facts.diseases) - 1:,} diseases and {len(facts.supplies):,} supplies.")
-    if direct:
-        plans = planner.plan(facts)
-    else:
+    say(f"{facts.name}: {counted(len(facts.diseases) - 1, 'disease')}; supplies listed: {len(facts.supplies):,}.")
+    searched = None
+    if not direct:
+        from asktell_adapters.study_toml import settings_from
+
         settings = settings_from({"history": False}, algorithm, evaluations, seed)
-        plans = planner.best_plans(
+        searched = planner.best_plans(
             _search(facts, settings_file(hospital), settings, out, workers or options.default_workers())
         )
-    if not plans:
-        raise StudyError("no feasible plan was found; try more --evaluations, or the direct planner")
+        if not searched:
+            raise StudyError("no feasible plan was found; try more --evaluations, or the direct planner")
 
-    bounds = treatment_bounds(facts, planner.scores(plans)[:, 0])
-    page = write_plans(facts, plans, bounds, algorithm, out)
+    advice = advise(facts, searched)
+    bounds = treatment_bounds(facts, planner.scores(advice.plans)[:, 0])
+    page = write_plans(facts, advice, bounds, algorithm, out)
     if not direct:
         with StudyFile(out) as study, study.transaction():
             study.put_facts(page=page)
-    say(f"\n{len(plans):,} plans, each simulated and feasible. No plan can treat better than the bound:")
-    figures = front_figures(plans, bounds)[:, [0, 1, 2, 4, 5]] * [1, 1, 1, 1, 100]
+    _say_plans(advice, bounds)
+    say(f"\n{page['verdict']['headline']}")
+    for words in (*page["verdict"]["reasons"], *page["verdict"]["cautions"]):
+        say_wrapped(words)
+    say(f"\nThe order is ready in {out / 'purchase-order.xlsx'}. Open {out / 'report.html'} to explore the plans.")
+    say(f"Every plan is in {out / 'front.csv'} and {out / 'orders.csv'}.")
+
+
+def _say_plans(advice: "Advice", bounds: "Floats") -> None:
+    import numpy as np
+
+    from asktell_adapters.cli.findings import say_designs
+    from asktell_adapters.report.procurement import front_columns
+
+    front = front_columns(advice, bounds)
+    names = ["epidemic", "treatment", "cost", "untreated", "untreated_high"]
+    figures = np.column_stack([front[name] for name in names])
+    say(f"\n{counted(len(advice.plans), 'plan')} within the limits, as simulated:")
     say_designs(
-        ["plan", "epidemic", "treatment", "cost", "bound", "gap %"], np.arange(len(plans)) + 1, figures, -figures[:, :2]
+        ["plan", *names], front["plan"], figures, -figures[:, :2], picked=advice.recommended, mark="recommended"
     )
-    say(f"\nOpen {out / FILES[3]} to explore the plans. The compromise is ready to order in {out / FILES[2]}.")
-    say(f"Every plan is in {out / FILES[0]} and {out / FILES[1]}.")
+
+
+def order(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder that `procurement plan` wrote.")],
+    plan: Annotated[int | None, Option(metavar="N", min=1, help="As in front.csv. [default: the recommended]")] = None,
+) -> None:
+    """Write any plan as a purchase order."""
+    from asktell_adapters.report.purchase_order import write_order
+
+    path, summary = write_order(folder, plan)
+    say_table(["item", "value"], [[item, figure(value)] for item, value in summary.items()])
+    say(f"\nWrote {path}")
 
 
 def _search(hospital: "Hospital", source: Path, settings: "Settings", out: Path, workers: int) -> "list[Outcome]":
@@ -112,14 +138,29 @@ def score(
     hospital: HospitalFiles,
     order: Annotated[Path, Argument(metavar="ORDER.csv", help="Columns `supply` and `quantity`; or a purchase order.")],
     plan: Annotated[int | None, Option(metavar="N", help="Which plan of an orders.csv.")] = None,
+    demand: Annotated[float, Option(metavar="TIMES", min=0, max=1000, help="Multiplies the expected cases.")] = 1,
+    epidemic: Annotated[float, Option(metavar="TIMES", min=0, max=1e6, help="Multiplies the suspected cases.")] = 1,
 ) -> None:
-    """Simulate one order: its effects, cost, cases treated, and what runs out when."""
+    """Simulate one order: who is turned away and from when, its effects and cost, and what runs out."""
     from asktell_evaluators.procurement.accounts import broken_limits, shortages, spending_by_disease
-    from asktell_evaluators.procurement.hospital_files import read_order
+    from asktell_evaluators.procurement.order_file import order_in, order_table
     from asktell_evaluators.procurement.simulation import simulate
 
-    facts = _load(hospital)
-    outcome = simulate(facts, read_order(order, facts, plan))
+    usual, table = _read(hospital), order_table(order, plan)
+    amounts = order_in(table, usual)
+    facts = usual.what_if(number("--demand", demand), number("--epidemic", epidemic))
+    outcome = simulate(facts, amounts)
+    _say_turned_away(
+        facts,
+        outcome,
+        ""
+        if demand == epidemic == 1
+        else f" with {demand:g} times the demand, and {epidemic:g} times the suspected cases",
+    )
+    if demand == epidemic == 1 and (usual.high > usual.expected).any():
+        at_high = simulate(usual.with_cases(usual.high), amounts).turned_away
+        say(f"With every disease at `high`, it would be {at_high:,} of {usual.high.sum():,}.")
+    say()
     columns = outcome.treated, facts.low, facts.expected, spending_by_disease(facts, outcome)
     say_table(
         ["disease", "treated", "low", "expected", "spending"],
@@ -129,9 +170,20 @@ def score(
         say()
         say_table(["supply", "runs out on"], [[facts.supplies[k], when] for k, when in short])
     say(f"\nEpidemic effect:  {outcome.epidemic:,.4f}\nTreatment effect: {outcome.treatment:,.4f}")
-    say(f"Cost:             {outcome.cost:,.2f} of {facts.budget:,.2f}")
+    say(f"Cost:             {outcome.cost:,.2f} of {facts.budget:,.2f} {facts.currency}".rstrip())
     broken = broken_limits(facts, outcome)
-    say("\nLimits broken:\n  " + "\n  ".join(broken) if broken else "\nEvery limit is met.")
+    say("\nLimits broken:\n  " + "\n  ".join(broken) + "\n" if broken else "\nEvery limit is met.\n")
+    say_what_was_read([*usual.accounts, table.account()], [*usual.warnings, *table.doubts()])
+
+
+def _say_turned_away(period: "Hospital", outcome: "Outcome", condition: str) -> None:
+    from asktell_evaluators.procurement.accounts import stops
+
+    say(f"Patients turned away{condition}: {outcome.turned_away:,} of {period.expected.sum():,}.")
+    if stopped := stops(period, outcome):
+        say_table(
+            ["disease", "turned away", "stops on"], [[period.diseases[d], count, when] for d, count, when in stopped]
+        )
 
 
 def sample(

@@ -81,12 +81,17 @@ def serve(
     address = checked_bind_address(bind, keys, insecure)
     plan = read_study(study, algorithm, budget, seed, local=False)
     engine = conduct(plan, out, 0, warm_start or (), address, keys, link_timeout)
-    _conclude(engine, out)
+    if plan.subject.get("kind") == "trauma" and not engine.settings.noisy:
+        from asktell_adapters.cli.trauma_findings import conclude
+
+        conclude(out)
+    else:
+        _conclude(engine, out)
 
 
 def _conclude(engine: "Engine", out: Path) -> None:
     from asktell_adapters.cli import findings
-    from asktell_adapters.cli.conduct import write_files
+    from asktell_adapters.report.study import write_files
 
     result = write_files(out)
     if engine.settings.noisy:

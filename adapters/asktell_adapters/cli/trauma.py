@@ -1,34 +1,99 @@
-"""`trauma design`, `score` and `sample`."""
+"""The `trauma` commands."""
 
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from asktell.errors import InputError, located
+from asktell.errors import InputError, counted, located
 from asktell_adapters.cli import options
-from asktell_adapters.cli.printing import say, say_table, warn
+from asktell_adapters.cli.printing import say, say_what_was_read, warn
 
 if TYPE_CHECKING:
-    from asktell.arrays import Ints
+    from asktell_adapters.study_toml import Plan
     from asktell_evaluators.trauma.system import TraumaSystem
 
 RegionToml = Annotated[Path, Argument(metavar="REGION.toml", help="The region file.", show_default=False)]
 SURROGATE_BUDGET = 1500  # the paper's
+_EVALUATOR = "asktell_evaluators.trauma.system:load"
 
 
-def _load(path: Path) -> "TraumaSystem":
+def _read(path: Path) -> "TraumaSystem":
     from asktell_adapters.drivers.progress import announce_compiling
     from asktell_evaluators.trauma.region_file import read_region
     from asktell_evaluators.trauma.system import TraumaSystem
 
     announce_compiling()
     region = read_region(path)
-    for warning in region.warnings:
-        warn(f"Warning: {warning}")
     with located(path):
         return TraumaSystem(region)
+
+
+def _load(path: Path) -> "TraumaSystem":
+    system = _read(path)
+    say_what_was_read(system.region.accounts, system.region.warnings)
+    return system
+
+
+def _refuse_impossible(system: "TraumaSystem", path: Path) -> None:
+    from asktell_evaluators.trauma.impossible import impossible_limits
+
+    if causes := impossible_limits(system):
+        raise InputError(f"{path}: no design can meet the limits: {'; and '.join(causes)}. Relax that limit.")
+
+
+def _run(system: "TraumaSystem", plan: "Plan", out: Path, workers: int | None, warm_start: list[Path] | None) -> None:
+    from asktell_adapters.cli.conduct import conduct
+    from asktell_adapters.cli.trauma_findings import store_details
+
+    region = system.region
+    say(f"{region.name}: {counted(len(region.hospitals), 'hospital')}, {counted(len(region.patients), 'incident')}.")
+    conduct(plan, out, workers or options.default_workers(), warm_start or ())
+    store_details(system, out)
+
+
+def improve(
+    region: RegionToml,
+    out: options.Out,
+    steps: Annotated[
+        int, Option(metavar="N", min=1, max=100, help="The most. A step moves a hospital by one level.")
+    ] = 10,
+    workers: options.Workers = None,
+    algorithm: options.Algorithm = None,
+    budget: options.Budget = None,
+    seed: options.Seed = None,
+    warm_start: options.WarmStart = None,
+) -> None:
+    """Find the best one, two, three ... steps from today. By default it takes about a minute."""
+    from asktell_adapters.cli.trauma_findings import conclude
+    from asktell_adapters.report.trauma import choices_in
+    from asktell_adapters.report.trauma_facts import subject_of
+    from asktell_adapters.study_toml import Plan, settings_from
+    from asktell_evaluators.tables.writing import refuse_overwriting
+    from asktell_evaluators.trauma.impossible import impossible_limits
+    from asktell_evaluators.trauma.improvement import Improvement
+    from asktell_evaluators.trauma.search import default_budget
+
+    system = _load(region)
+    with located(region):
+        improvement = Improvement(system, steps)
+    for cause in impossible_limits(system):
+        warn(f"Warning: no design can meet the limits: {cause}")
+    counts, problem = improvement.design_counts(steps), improvement.problem
+    defaults = {"algorithm": "stepwise", "budget": default_budget(system.region)}
+    settings = settings_from(defaults, algorithm, budget, seed)
+    if settings.algorithm == "stepwise":
+        settings.options |= {"start": improvement.start.tolist(), "steps": steps}
+        settings.budget = min(settings.budget, sum(counts))
+    subject = subject_of(system, choices_in(problem)) | {"design_counts": counts, "front_file": "front-trials.csv"}
+    arguments = [str(region.resolve()), system.region.digest(), steps]
+    evaluator = {"python": "asktell_evaluators.trauma.improvement:load", "arguments": arguments}
+    if not (out / "study.db").exists():
+        refuse_overwriting(out, ["front-trials.csv"])
+    plan = Plan(region, problem, settings, evaluator, None, subject, [system.named(improvement.today)])
+    _run(system, plan, out, workers, warm_start)
+    conclude(out)
 
 
 def _defaults(system: "TraumaSystem", out: Path, algorithm: str | None, budget: int | None) -> dict[str, object]:
@@ -52,53 +117,76 @@ def design(
     seed: options.Seed = None,
     warm_start: options.WarmStart = None,
 ) -> None:
-    """Find the best trade-offs between travel time and exceptions. By default it takes about a minute."""
-    from asktell_adapters.cli.conduct import conduct, write_files
-    from asktell_adapters.cli.findings import say_files, say_front
-    from asktell_adapters.report.trauma import subject_of
+    """Design the system from a blank sheet, by the region's objectives. By default it takes about a minute."""
+    from asktell_adapters.cli.trauma_findings import conclude
+    from asktell_adapters.report.trauma import choices_in
+    from asktell_adapters.report.trauma_facts import subject_of
     from asktell_adapters.study_toml import Plan, settings_from
-    from asktell_evaluators.trauma.system import CAVEAT
+    from asktell_adapters.trauma_toml import nearest_to_today
+    from asktell_evaluators.trauma.region import PAPER_OBJECTIVES
+    from asktell_evaluators.trauma.search import head_start
 
     system = _load(region)
-    defaults = _defaults(system, out, algorithm, budget)
-    evaluator = {"python": "asktell_evaluators.trauma.system:load", "arguments": [str(region.resolve())]}
-    plan = Plan(
-        region, system.problem, settings_from(defaults, algorithm, budget, seed), evaluator, None, subject_of(system)
-    )
-    if (today := system.region.today) is not None:  # the nearest to today's system that is allowed
-        plan.first_designs.append(system.named(today.clip(system.region.highest, system.region.lowest)))
-    say(f"{system.region.name}: {len(system.region.hospitals):,} hospitals, {len(system.region.patients):,} incidents.")
-    conduct(plan, out, workers or options.default_workers(), warm_start or ())
-
-    result = write_files(out)
-    say_front(result, system.problem, list(system.problem.objectives) if result.feasible else system.problem.outputs)
-    if today is not None:
-        now, broken = system.score(today).allocation, len(system.broken_limits(today))
-        better = int((result.f[:, :2] < (now.minutes, now.exceptions)).all(axis=1).sum()) * result.feasible
-        say(f"Today: {now.minutes:,.0f} minutes and {now.exceptions:,.1f} exceptions a year. Limits broken: {broken}.")
-        say(f"{better:,} of the designs are better than today on both counts.")
-    picked = result.pick()
-    say(f"\nThe {'compromise' if result.feasible else 'closest'}, trial {picked.id}:")
-    _say_hospitals(system, system.levels(picked.x))
-    for limit in system.broken_limits(system.levels(picked.x)):
-        say(f"Broken: {limit}")
-    say(f"\n{CAVEAT}")
-    say_files(out)
+    _refuse_impossible(system, region)
+    settings = settings_from(_defaults(system, out, algorithm, budget), algorithm, budget, seed)
+    evaluator = {"python": _EVALUATOR, "arguments": [str(region.resolve()), system.region.digest()]}
+    subject = subject_of(system, choices_in(system.problem))
+    plan = Plan(region, system.problem, settings, evaluator, None, subject, nearest_to_today(subject, system.problem))
+    is_the_papers = tuple(name for name in system.region.objectives if name != "changes") == PAPER_OBJECTIVES
+    if not (algorithm or is_the_papers or _has_results(out)):
+        say("Looking for designs to start from.")
+        plan.first_designs += head_start(system, settings.budget, workers or options.default_workers())
+    _run(system, plan, out, workers, warm_start)
+    conclude(out)
 
 
-def _say_hospitals(system: "TraumaSystem", levels: "Ints") -> None:
-    region, cases = system.region, system.score(levels).allocation.cases
-    today = levels if region.today is None else region.today
-    rows = [
-        [
-            region.hospitals[h],
-            region.levels[levels[h]],
-            f"{cases[h]:,.1f}".rjust(12),
-            f"today {region.levels[today[h]]}" * int(today[h] != levels[h]),
-        ]
-        for h in levels.argsort(kind="stable")
-    ]
-    say_table(["hospital", "level", "cases a year", ""], rows)
+def _has_results(out: Path) -> bool:
+    from asktell_adapters.storage.study_file import StudyReader
+
+    with suppress(InputError), StudyReader(out) as study:
+        return study.counts()["done"] > 0
+    return False
+
+
+def study(region: RegionToml) -> None:
+    """Print a study file for `asktell serve`, which holds the problem and no incident."""
+    from asktell_adapters.trauma_toml import study_text
+    from asktell_evaluators.trauma.search import default_algorithm, default_budget
+
+    system = _read(region)
+    for account in system.region.accounts:
+        warn(f"Read {account}")
+    for doubt in system.region.warnings:
+        warn(f"Warning: {doubt}")
+    _refuse_impossible(system, region)
+    budget = default_budget(system.region)
+    say(study_text(system, default_algorithm(system.region, budget), budget))
+
+
+def worker(
+    region: RegionToml,
+    address: options.ServerAddress,
+    name: options.WorkerName = None,
+    key: options.WorkerKey = None,
+    server_key: options.ServerKey = None,
+    patience: options.Patience = None,
+) -> None:
+    """Evaluate for whoever serves this region's study, and send totals only."""
+    from asktell.problem.description import difference, problem_from
+    from asktell_adapters.cli.remote import work_for
+
+    system = _load(region)
+    digest = system.region.digest()
+
+    def check(welcome: dict[str, Any]) -> None:
+        advice = f"Make its study file again, with `asktell trauma study {region}`."
+        if welcome.get("digest") != digest:
+            raise InputError(f"{address} serves a study of other data than those of {region}. {advice}")
+        if differs := difference(system.problem, problem_from(welcome["problem"])):
+            raise InputError(f"{address} serves another problem than that of {region}: {differs}. {advice}")
+
+    spec = {"python": _EVALUATOR, "arguments": [str(region.resolve()), digest]}
+    work_for(address, spec, name, key, server_key, patience, check)
 
 
 def score(
@@ -108,29 +196,18 @@ def score(
         Argument(metavar="[DESIGN.csv]", help="Columns `hospital` and `level`, or a front.csv. [default: today]"),
     ] = None,
     trial: Annotated[int | None, Option(metavar="ID", help="Which row of a front.csv or trials.csv.")] = None,
+    steps: Annotated[int | None, Option(metavar="N", help="Which row of the front.csv of `improve`.")] = None,
 ) -> None:
     """Score one design, and list the limits that it breaks."""
+    from asktell_adapters.cli.trauma_findings import say_score
     from asktell_evaluators.trauma.design_file import read_design
-    from asktell_evaluators.trauma.system import CAVEAT
 
-    system = _load(region)
-    levels = read_design(design, system.region, trial) if design else system.region.today
+    system = _read(region)
+    levels = read_design(design, system.region, trial, steps) if design else system.region.today
+    say_what_was_read(system.region.accounts, system.region.warnings)
     if levels is None:
         raise InputError(f"{region}: the hospitals have no `level` column for today's system, so give a DESIGN.csv")
-    found = system.score(levels).allocation
-    say(f"{system.region.name}: {found.minutes:,.1f} minutes and {found.exceptions:,.1f} exceptions a year.\n")
-    _say_hospitals(system, levels)
-    if system.region.depots:
-        say()
-        depots = zip(system.region.depots, found.flights, system.region.flights_per_year.tolist(), strict=True)
-        say_table(
-            ["depot", "flights a year", "capacity"], [[name, f"{n:,.1f}".rjust(14), most] for name, n, most in depots]
-        )
-    broken = system.broken_limits(levels)
-    say("\nLimits broken:" if broken else "\nEvery limit is met.")
-    for line in broken:
-        say(f"  {line}")
-    say(f"\n{CAVEAT}")
+    say_score(system, levels)
 
 
 def sample(
@@ -142,4 +219,4 @@ def sample(
     from asktell_evaluators.trauma.sample import write_sample
 
     path = write_sample(size.lower(), folder, 1 if seed is None else seed)
-    say(f"Wrote a synthetic region. Next:\n  asktell trauma design {path} --out {folder / 'results'}")
+    say(f"Wrote a synthetic region. Next:\n  asktell trauma improve {path} --out {folder / 'results'}")
