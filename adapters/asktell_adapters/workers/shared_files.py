@@ -1,7 +1,6 @@
 """Noticing trials that write the same file, and so may read each other's results."""
 
 import contextlib
-import fcntl
 import hashlib
 import os
 import shutil
@@ -132,6 +131,8 @@ class WrittenFiles:
                 self._lock(path)
 
     def _lock(self, path: str) -> None:
+        import fcntl
+
         self._folder.mkdir(mode=0o700, exist_ok=True)
         marker = self._folder / hashlib.sha256(os.fsencode(path)).hexdigest()
         handle = os.open(marker, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o600)
