@@ -5,8 +5,8 @@ BIN := .venv/bin
 
 demo: .venv/installed
 	rm -rf out/demo
-	$(BIN)/asktell trauma sample scotland out/demo/region
-	$(BIN)/asktell trauma design out/demo/region/region.toml --workers 2 --budget 20000 --out out/demo/study
+	$(BIN)/asktell trauma sample colorado out/demo/region
+	$(BIN)/asktell trauma improve out/demo/region/region.toml --steps 5 --workers 2 --budget 5000 --out out/demo/study
 
 test: lint
 	$(BIN)/pytest -q -n 2

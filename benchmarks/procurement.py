@@ -1,11 +1,12 @@
 """Zheng et al.'s comparison at equal CPU time, and the direct planner's speed, memory and gap, on synthetic hospitals.
 
-python benchmarks/procurement.py compare | sizes | scale | tabu
+python benchmarks/procurement.py compare | safety | sizes | scale | tabu
 """
 
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -13,14 +14,17 @@ from pathlib import Path
 import numpy as np
 
 import asktell as at
+from asktell.contract.result import compromise
 from asktell_adapters.compare.jobs import Job
 from asktell_evaluators.procurement import planner, subproblem
+from asktell_evaluators.procurement.advice import advise
 from asktell_evaluators.procurement.bound import treatment_bounds
 from asktell_evaluators.procurement.division import HospitalDivision
 from asktell_evaluators.procurement.hospital import Hospital
 from asktell_evaluators.procurement.hospital_files import read_hospital
 from asktell_evaluators.procurement.problems import OBJECTIVES, Scorer, constraints
 from asktell_evaluators.procurement.sample import SIZES, Size, write_hospital
+from asktell_evaluators.procurement.simulation import Outcome, simulate
 from shared import cached, peak_megabytes, print_table, select
 from support.subproblems import subproblem as sample_subproblem
 
@@ -147,6 +151,42 @@ def sizes() -> None:
     print_table(f"The direct planner; peak memory over all sizes {apart[3]:.0f} MB", header, rows)
 
 
+def timed(find: Callable[[Hospital], list[Outcome]], hospital: Hospital) -> float:
+    started = time.process_time()
+    treatment_bounds(hospital, planner.scores(find(hospital))[:, 0])
+    return time.process_time() - started
+
+
+def safety() -> None:
+    """The baseline plans as if `expected` and `low` were `high`. Every effect is that with the expected cases."""
+    rows, rng = [], np.random.default_rng(1)
+    advise(generated(SIZES["small"]))  # loads the compiled code
+    for name in ("small", *COMPARED):
+        hospital = generated(SIZES[name])
+        advice = advise(hospital)
+        ours, at_high = advice.plans[advice.recommended], advice.at_high[advice.recommended]
+        periods = (hospital.with_cases(rng.integers(hospital.low, hospital.high + 1)) for _ in range(1000))
+        covered = np.mean([not simulate(period, ours.order).turned_away for period in periods])
+        rivals = [planner.plan(each) for each in (hospital.with_cases(hospital.high), hospital)]
+        baseline, paper = (simulate(hospital, plans[compromise(-planner.scores(plans))].order) for plans in rivals)
+        seconds = np.min(
+            [[timed(find, hospital) for find in (planner.plan, lambda h: advise(h).plans)] for _ in range(3)], axis=0
+        )
+        effects = [f"{ours.treatment / rival.treatment - 1:+.1%}" for rival in (baseline, paper)]
+        turned_away = f"{ours.turned_away}, {at_high.turned_away}"
+        rows.append(
+            [name, turned_away, f"{covered:.1%}", *effects, f"{seconds[1]:.1f}", f"{seconds[1] / seconds[0]:.1f}"]
+        )
+    header = [
+        "Size",
+        "Untreated: expected, high",
+        "Periods covered",
+        "Over the baseline",
+        "Over the paper's compromise",
+    ]
+    print_table("The recommended order", [*header, "CPU seconds", "Times the paper's front"], rows)
+
+
 def scale() -> None:
     base = SIZES["h3-1"]
     large = base._replace(**{name: 10 * getattr(base, name) for name in ("diseases", "supplies", "cases", "budget")})
@@ -173,4 +213,4 @@ def tabu() -> None:
 
 
 if __name__ == "__main__":
-    {"compare": compare, "sizes": sizes, "scale": scale, "tabu": tabu}[sys.argv[1]]()
+    {"compare": compare, "safety": safety, "sizes": sizes, "scale": scale, "tabu": tabu}[sys.argv[1]]()

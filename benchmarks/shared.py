@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,10 @@ from asktell_adapters.compare.single_run import run_once
 from asktell_evaluators.problems.benchmark import Benchmark
 from asktell_evaluators.problems.catalogue import benchmark
 from asktell_evaluators.problems.knapsack import from_numbers
+from asktell_evaluators.trauma.region import PAPER_OBJECTIVES
+from asktell_evaluators.trauma.region_file import read_region
 from asktell_evaluators.trauma.sample import write_sample
-from asktell_evaluators.trauma.system import load
+from asktell_evaluators.trauma.system import TraumaSystem, load
 
 ROOT = Path(__file__).resolve().parent.parent
 OUT = ROOT / "out" / "benchmarks"
@@ -34,7 +37,8 @@ def problem_named(name: str) -> Benchmark:
         return Benchmark(system.problem, system.evaluate)
     if name.startswith("sample-"):
         with tempfile.TemporaryDirectory() as folder:
-            system = load(str(write_sample(name.removeprefix("sample-"), Path(folder))))
+            region = read_region(write_sample(name.removeprefix("sample-"), Path(folder)))
+        system = TraumaSystem(replace(region, objectives=PAPER_OBJECTIVES))
         return Benchmark(system.problem, system.evaluate)
     if name.startswith("published-"):
         return published_knapsack(DATA / "knapsack" / name.removeprefix("published-"))

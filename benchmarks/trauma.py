@@ -1,8 +1,9 @@
 """The trauma evaluator against the plain reference, how it scales, and which search `trauma design` should use.
 
-python benchmarks/trauma.py speed | scale | search
+python benchmarks/trauma.py speed | scale | search | improve | design
 """
 
+import shutil
 import sys
 import tempfile
 import time
@@ -14,11 +15,13 @@ import numpy as np
 
 import asktell as at
 from asktell_evaluators.problems.benchmark import non_dominated
+from asktell_evaluators.trauma.annealing import annealed
 from asktell_evaluators.trauma.sample import write_sample
-from asktell_evaluators.trauma.search import THOROUGH, default_budget
+from asktell_evaluators.trauma.search import THOROUGH, annealing_moves, default_budget
 from asktell_evaluators.trauma.system import load
-from shared import cached, peak_megabytes, print_table, problem_named, run_ours, select
+from shared import DATA, cached, peak_megabytes, print_table, problem_named, run_ours, select
 from support import trauma_reference
+from support.processes import asktell, csv_rows
 
 CANDIDATES = [THOROUGH, "moead-iepsilon", "moead", "nsga2:population=100"]
 SEEDS = (1, 2, 3)
@@ -88,6 +91,48 @@ def search(_: Path) -> None:
     )
 
 
+def command(kind: str, region: Path, out: Path, seed: int) -> tuple[list[dict[str, str]], float]:
+    started = time.perf_counter()
+    asktell("trauma", kind, region, "--out", out, "--workers", 2, "--seed", seed)
+    return csv_rows(out / "front.csv"), time.perf_counter() - started
+
+
+def improve(folder: Path) -> None:
+    rows = []
+    for seed in range(1, 6):
+        front, seconds = command("improve", DATA / "trauma-colorado/region.toml", folder / str(seed), seed)
+        rows.append([seed, round(seconds), *(f"{float(row['late']):,.1f}" for row in front)])
+    print_table("Late patients in Colorado, by steps", ["Seed", "Seconds", *(row["steps"] for row in front)], rows)
+
+
+def design(folder: Path) -> None:
+    """The annealing is the same for every seed, so it is also run with other random numbers, to see what it misses."""
+    rows = []
+    for name in ("colorado", "scotland"):
+        region = folder / name / "region.toml"
+        shutil.copytree(DATA / f"trauma-{name}", region.parent, copy_function=shutil.copyfile)
+        region.write_text('objectives = ["late", "minutes"]\n' + region.read_text())
+        runs = [command("design", region, folder / f"{name}-{seed}", seed) for seed in range(1, 6)]
+        fronts = [np.array([[float(row["late"]), float(row["minutes"])] for row in front]) for front, _ in runs]
+        system = load(str(region))
+        moves = annealing_moves(system.region, default_budget(system.region))
+        others = [
+            system.evaluate(annealed(system, moves, 2, seed) - system.region.highest)[:, :2] for seed in (1, 2, 3)
+        ]
+        seconds = round(np.median([seconds for _, seconds in runs]))
+        rows.append([name, seconds, *(f"{least_share(fronts, pool):.3f}" for pool in (fronts, fronts + others))])
+    header = ["Region", "Seconds", "Of the five seeds' together", "With three other annealings"]
+    print_table("The least hypervolume of five seeds, as a share", header, rows)
+
+
+def least_share(fronts: list[np.ndarray], pool: list[np.ndarray]) -> float:
+    best = non_dominated(np.vstack(pool))
+    corner = best.max(axis=0) + 0.1 * np.ptp(best, axis=0)
+    return min(at.hypervolume(front, corner) for front in fronts) / at.hypervolume(best, corner)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        {"speed": speed, "scale": scale, "search": search}[sys.argv[1]](Path(scratch))
+        {"speed": speed, "scale": scale, "search": search, "improve": improve, "design": design}[sys.argv[1]](
+            Path(scratch)
+        )
