@@ -37,7 +37,7 @@ class Between:
         if self.low == self.high:
             warnings.warn(
                 f"a limit from {self.low:g} to {self.high:g} allows for rounding only, which a search seldom hits. "
-                "Give a wider band, or work the last variable out from the others.",
+                "Give a wider band; or, if it depends on the variables alone, make it one of the rules.",
                 stacklevel=3,
             )
 

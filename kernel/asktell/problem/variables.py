@@ -1,54 +1,103 @@
-"""The kinds of variable. With `size=`, each but a seed is a vector of that many alike."""
+"""The kinds of variable. With `size=`, a number, a choice or a binary is a vector of that many alike.
+
+With `when={name: [values]}`, a variable exists only while that choice or binary has one of those values.
+"""
 
 import math
-from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Number
 from typing import Any, ClassVar
 
-from asktell.errors import InputError, flag, listed, number, shown, whole
+from asktell.errors import InputError, flag, listed, mapping, number, positive, shown, text, whole
 
-MOST_COLUMNS = 1_000_000
+MOST_COLUMNS, MOST_ITEMS = 1_000_000, 10_000
 MOST_SEED = 2**31 - 1  # every language has such integers
 UNKNOWN_SEED = 0  # of a result from elsewhere that names none
+MOST_GRID_STEPS = 1e12
+
+When = Mapping[str, Any] | None
 
 
 def _settle(variable: "Variable", **checked: object) -> None:
-    size = None if variable.size is None else whole("size", variable.size, 1, MOST_COLUMNS)
-    for name, value in {**checked, "size": size}.items():
+    if not isinstance(variable, Permutation) and variable.size is not None:
+        checked["size"] = whole("size", variable.size, 1, MOST_COLUMNS)
+    if variable.when is not None:
+        checked["when"] = _conditions(variable.when)
+    for name, value in checked.items():
         object.__setattr__(variable, name, value)
+
+
+def _conditions(when: Any) -> dict[str, list[Any]] | None:
+    conditions = {}
+    for name, given in mapping("when", when).items():
+        values = [given] if isinstance(given, str | Number) else given
+        conditions[text("each name in when", name)] = list(_distinct(f"when.{name}", values))
+    return conditions or None
+
+
+def _distinct(name: str, given: Any) -> tuple[Any, ...]:
+    # A set's order differs between processes, which would break exact resuming.
+    if isinstance(given, str | set | frozenset | dict) or not isinstance(given, Iterable):
+        raise InputError(f"{name} must be a list, not {shown(given)}")
+    values = tuple(value.item() if hasattr(value, "item") else value for value in given)
+    for value in values:
+        if not isinstance(value, str | int | float | None) or (isinstance(value, float) and math.isnan(value)):
+            raise InputError(f"each value must be a text, a number, a boolean or None, not {shown(value)}")
+    if not values or len(set(values)) < len(values):
+        raise InputError(f"{name} must be at least one, and all different; got [{listed(values)}]")
+    return values
+
+
+def _check_scale(variable: "Real | Integer") -> None:
+    if flag("log", variable.log) and variable.low <= 0:
+        raise InputError(f"a log scale needs low above 0, not {variable.low:g}")
 
 
 @dataclass(frozen=True)
 class Real:
-    """A number from `low` to `high`. With `log`, each factor of ten gets an equal share of the search."""
+    """A number from `low` to `high`; with `step`, `low` plus a multiple of that.
+
+    With `log`, each factor of ten gets an equal share of the search.
+    """
 
     low: float
     high: float
     _: KW_ONLY
     log: bool = False
     size: int | None = None
+    step: float | None = None
+    when: When = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         _settle(self, low=number("low", self.low, -1e150, 1e150), high=number("high", self.high, -1e150, 1e150))
-        if self.low >= self.high:
-            raise InputError(f"low ({self.low:g}) must be below high ({self.high:g})")
-        if flag("log", self.log) and self.low <= 0:
-            raise InputError(f"a log scale needs low above 0, not {self.low:g}")
+        if self.low > self.high:
+            raise InputError(f"low ({self.low:g}) must be below high ({self.high:g}), or equal for a fixed value")
+        _check_scale(self)
+        if self.step is not None:
+            _settle(self, step=positive("step", self.step))
+            if max(abs(self.low), abs(self.high)) > MOST_GRID_STEPS * self.step:
+                raise InputError(f"step ({self.step:g}) is too fine for numbers of this size; leave it out")
 
 
 @dataclass(frozen=True)
 class Integer:
-    """A whole number from `low` to `high`, both included."""
+    """A whole number from `low` to `high`, both included. `log` and `step` are as for `Real`."""
 
     low: int
     high: int
     _: KW_ONLY
     size: int | None = None
+    log: bool = False
+    step: int = 1
+    when: When = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
-        _settle(self, low=whole("low", self.low), high=whole("high", self.high))
+        step = whole("step", 1 if self.step is None else self.step, 1)
+        _settle(self, low=whole("low", self.low), high=whole("high", self.high), step=step)
         if self.low > self.high:
             raise InputError(f"low ({self.low}) must not be above high ({self.high})")
+        _check_scale(self)
 
 
 @dataclass(frozen=True)
@@ -59,18 +108,10 @@ class Choice:
     _: KW_ONLY
     ordered: bool = False
     size: int | None = None
+    when: When = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
-        # A set's order differs between processes, which would break exact resuming.
-        if isinstance(self.values, str | set | frozenset | dict) or not isinstance(self.values, Iterable):
-            raise InputError(f"values must be a list, not {shown(self.values)}")
-        values = tuple(value.item() if hasattr(value, "item") else value for value in self.values)
-        for value in values:
-            if not isinstance(value, str | int | float | None) or (isinstance(value, float) and math.isnan(value)):
-                raise InputError(f"each value must be a text, a number, a boolean or None, not {shown(value)}")
-        if not values or len(set(values)) < len(values):
-            raise InputError(f"values must be at least one, and all different; got [{listed(values)}]")
-        _settle(self, values=values, ordered=flag("ordered", self.ordered))
+        _settle(self, values=_distinct("values", self.values), ordered=flag("ordered", self.ordered))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,9 +119,34 @@ class Binary:
     """0 or 1."""
 
     size: int | None = None
+    when: When = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         _settle(self)
+
+
+@dataclass(frozen=True)
+class Permutation:
+    """All of `items`, in some order. A number n stands for the items 0 to n - 1."""
+
+    items: Any
+    _: KW_ONLY
+    when: When = field(default=None, hash=False)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.items, Number):
+            _settle(self, items=whole("items", self.items, 1, MOST_ITEMS))
+        else:
+            _settle(self, items=_distinct("items", self.items))
+            whole("the number of items", self.size, 1, MOST_ITEMS)
+
+    @property
+    def values(self) -> tuple[Any, ...]:
+        return self.items if isinstance(self.items, tuple) else tuple(range(self.items))
+
+    @property
+    def size(self) -> int:
+        return len(self.items) if isinstance(self.items, tuple) else int(self.items)
 
 
 @dataclass(frozen=True)
@@ -88,15 +154,17 @@ class Seed:
     """A random simulator's seed, from 1 to 2**31 - 1. The optimizer fills it in, and the study is noisy."""
 
     size: ClassVar[None] = None
+    when: ClassVar[None] = None
 
 
-Variable = Real | Integer | Choice | Binary | Seed
+Variable = Real | Integer | Choice | Binary | Permutation | Seed
+Listed = Choice | Permutation  # their entries in `x` are indices into `values`
 
 
 def bounds(variable: Variable) -> tuple[float, float]:
-    """The range of a variable's entries in `x`, where a choice is its index."""
+    """The range of a variable's entries in `x`."""
     if isinstance(variable, Real | Integer):
         return variable.low, variable.high
     if isinstance(variable, Seed):
         return UNKNOWN_SEED, MOST_SEED
-    return 0, len(variable.values) - 1 if isinstance(variable, Choice) else 1
+    return 0, len(variable.values) - 1 if isinstance(variable, Listed) else 1

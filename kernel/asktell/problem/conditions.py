@@ -1,0 +1,48 @@
+"""What `when` refers to."""
+
+import re
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+from asktell.errors import InputError, listed, located, shown
+from asktell.problem.variables import Binary, Choice, Variable
+
+
+class Condition(NamedTuple):
+    child: str
+    parent: str
+    entry: int  # of a vector
+    allowed: list[int]  # as in `x`
+
+
+def conditions_of(variables: Mapping[str, Variable]) -> list[Condition]:
+    """Each one after those on which its parent depends."""
+    by_child: dict[str, list[Condition]] = {}
+    for child, variable in variables.items():
+        if variable.when:
+            with located(f"variables.{child}.when"):
+                by_child[child] = [_resolved(child, *pair, variables) for pair in variable.when.items()]
+    parents = {child: [condition.parent for condition in own] for child, own in by_child.items()}
+    try:
+        order = list(TopologicalSorter(parents).static_order())
+    except CycleError as error:
+        raise InputError(f"variables depend on each other in a circle: {listed(error.args[1])}") from None
+    return [condition for child in order for condition in by_child.get(child, ())]
+
+
+def _resolved(child: str, name: str, values: list[object], variables: Mapping[str, Variable]) -> Condition:
+    indexed = None if name in variables else re.fullmatch(r"(.+)\[(\d{1,7})\]", name)
+    parent, entry = (indexed[1], int(indexed[2])) if indexed else (name, 0)
+    variable = variables.get(parent)
+    if not isinstance(variable, Choice | Binary):
+        fitting = [other for other, each in variables.items() if isinstance(each, Choice | Binary)]
+        raise InputError(f"{shown(name)} is not a choice or a binary; the problem has {listed(fitting) or 'none'}")
+    if bool(indexed) != bool(variable.size) or entry >= (variable.size or 1):
+        entries = f"one of {parent}[0] to {parent}[{variable.size - 1}]" if variable.size else parent
+        raise InputError(f"in place of {shown(name)}, name {entries}")
+    known = variable.values if isinstance(variable, Choice) else (0, 1)
+    for value in values:
+        if value not in known:
+            raise InputError(f"{name} is never {shown(value)}; its values are {listed(known)}")
+    return Condition(child, parent, entry, [known.index(value) for value in values])
