@@ -1,0 +1,1 @@
+"""Rules on the variables, which no trial breaks."""

@@ -1,0 +1,171 @@
+"""What rules say of designs.
+
+A variable that does not exist drops out of sums, `min` and `max`, and takes any product with it. A comparison does not
+apply where that leaves one of its sides with none of its variables.
+"""
+
+from collections.abc import Iterable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asktell.arrays import Array, Bools, Floats
+from asktell.problem.columns import Columns
+from asktell.problem.rules.text import Comparison, Node, mentions
+from asktell.problem.variables import Choice
+
+# Shares of the size of a comparison's terms. The first allows for the rounding of a sum, and no more.
+ROUNDING, EQUALITY_ROUNDING = 1e-14, 2.5e-10
+
+
+class _Value(NamedTuple):
+    """Each broadcasts to (designs, entries)."""
+
+    amount: Any
+    size: Any  # of the terms that were added up
+    present: Any = np.False_  # it has a variable that exists
+    absent: Any = np.False_
+
+
+class Excesses(NamedTuple):
+    """By design and by entry of a comparison: left minus right, which is 0 where that does not apply."""
+
+    amount: Array
+    size: Floats
+    applies: Bools
+
+
+class Algebra:
+    def __init__(self, columns: Columns, comparisons: Iterable[Comparison]) -> None:
+        self.columns, self.comparisons = columns, list(comparisons)
+        entries = [entry_count(each) for each in self.comparisons]
+        self.rules = np.repeat(np.array([each.rule for each in self.comparisons], dtype=object), entries)
+        self.equal = np.repeat([each.sign == "==" for each in self.comparisons], entries).astype(bool)
+        self.strict = np.repeat([each.sign == "<" for each in self.comparisons], entries).astype(bool)
+
+    def mentioned(self) -> Bools:
+        found = np.zeros(self.columns.width, dtype=bool)
+        for comparison in self.comparisons:
+            for name, entry in mentions_in(comparison):
+                found[self._span(name, entry)] = True
+        return found
+
+    def is_linear(self, comparison: Comparison) -> bool:
+        return max(self._degree(comparison.left), self._degree(comparison.right)) <= 1
+
+    def excesses(self, x: Array, active: Bools | None = None) -> Excesses:
+        active = self.columns.active(x) if active is None else active
+        blocks: list[list[Array]] = [[np.empty((len(x), 0), dtype=kind)] for kind in (x.dtype, float, bool)]
+        with np.errstate(all="ignore"):
+            for comparison in self.comparisons:
+                left, right = (self._value(side, x, active) for side in (comparison.left, comparison.right))
+                applies = ~(left.absent | right.absent)
+                found = np.where(applies, left.amount - right.amount, 0), left.size + right.size, applies
+                for block, part in zip(blocks, found, strict=True):
+                    block.append(np.broadcast_to(part, (len(x), entry_count(comparison))))
+        return Excesses(*map(np.hstack, blocks))
+
+    def met(self, excesses: Excesses) -> Bools:
+        """By design and entry. What cannot be worked out, such as a division by 0, is not met."""
+        amount, size, applies = excesses
+        with np.errstate(invalid="ignore"):
+            within = np.where(self.strict, amount < -ROUNDING * size, amount <= ROUNDING * size)
+            within = np.where(self.equal, np.abs(amount) <= EQUALITY_ROUNDING * size, within)
+        return np.asarray((within & np.isfinite(amount)) | ~applies)
+
+    def kept(self, x: Floats) -> Bools:
+        return np.asarray(self.met(self.excesses(x)).all(axis=1))
+
+    def broken_by(self, design: Floats) -> list[str]:
+        return list(dict.fromkeys(self.rules[~self.met(self.excesses(design[None]))[0]]))
+
+    def linear_form(self, active: Bools) -> tuple[Floats, Floats, Bools]:
+        """For linear comparisons and designs with these columns: a and b of `a @ x - b`, and which entries apply."""
+        # An imaginary step in a column gives its coefficients exactly, whatever the constants beside them.
+        steps = 1j * np.eye(self.columns.width)
+        amount, _, applies = self.excesses(steps, np.broadcast_to(active, steps.shape))
+        return amount.imag.T.copy(), -amount.real[0], applies[0]
+
+    def _span(self, name: str, entry: int | None) -> slice:
+        span = self.columns.spans[name]
+        return span if entry is None else slice(span.start + entry, span.start + entry + 1)
+
+    def _degree(self, node: Node) -> int:
+        """0 for a constant, 1 for what is linear, and more for anything else."""
+        if node.kind == "variable":
+            return 2 if isinstance(self.columns.variables[node.detail[0]], Choice) else 1
+        degrees = [self._degree(part) for part in node.parts]
+        if node.kind in ("+", "sum"):
+            return max(degrees)
+        if node.kind == "*":
+            return sum(degree * (2 if sign == "/" else 1) for degree, sign in zip(degrees, node.detail, strict=True))
+        return 2 * any(degrees)
+
+    def _value(self, node: Node, x: Array, active: Bools) -> _Value:
+        if node.kind == "number":
+            return _Value(np.float64(node.detail), abs(node.detail))
+        if node.kind == "variable":
+            span, variable = self._span(*node.detail), self.columns.variables[node.detail[0]]
+            amount = x[:, span]
+            if isinstance(variable, Choice):
+                amount = np.array(variable.values, dtype=float)[amount.astype(np.int64)]
+            return _Value(amount, np.abs(amount), active[:, span], ~active[:, span])
+        parts = [self._value(part, x, active) for part in node.parts]
+        if node.kind == "abs":
+            return parts[0]._replace(amount=np.abs(parts[0].amount))
+        if node.kind in ("*", "**"):
+            return _product(parts, node.detail)
+        if node.kind == "+":
+            signed = zip(parts, node.detail, strict=True)
+            return _gathered(
+                [part._replace(amount=-part.amount) if sign == "-" else part for part, sign in signed], "sum"
+            )
+        return _gathered(parts, node.kind, across_entries=True)
+
+
+def entry_count(comparison: Comparison) -> int:
+    return comparison.left.size or comparison.right.size or 1
+
+
+def mentions_in(comparison: Comparison) -> list[tuple[str, int | None]]:
+    return [*mentions(comparison.left), *mentions(comparison.right)]
+
+
+def _any(masks: Iterable[Any]) -> Any:
+    return reduce(np.logical_or, masks)
+
+
+def _product(parts: list[_Value], signs: tuple[str, ...] | None) -> _Value:
+    """With no `signs`, a power."""
+    if signs is None:
+        amount = parts[0].amount ** parts[1].amount
+        size = np.abs(amount)
+    else:
+        amount, size = parts[0].amount, parts[0].size
+        for part, sign in zip(parts[1:], signs[1:], strict=True):
+            amount = amount * part.amount if sign == "*" else amount / part.amount
+            size = size * part.size if sign == "*" else size / np.abs(part.amount)
+    absent = _any(part.absent for part in parts)
+    return _Value(amount, size, _any(part.present for part in parts) & ~absent, absent)
+
+
+_GATHERINGS: dict[str, tuple[Any, float]] = {
+    "sum": (np.add, 0.0),
+    "min": (np.minimum, np.inf),
+    "max": (np.maximum, -np.inf),
+}
+
+
+def _gathered(parts: list[_Value], kind: str, across_entries: bool = False) -> _Value:
+    combine, neutral = _GATHERINGS[kind]
+
+    def over(operation: Any, arrays: Iterable[Any]) -> Any:
+        if across_entries:
+            arrays = (operation.reduce(each, axis=1, keepdims=True) if np.ndim(each) else each for each in arrays)
+        return reduce(operation, arrays)
+
+    amount = over(combine, (np.where(part.absent, neutral, part.amount) for part in parts))
+    size = over(np.add, (np.where(part.absent, 0, part.size) for part in parts)) if kind == "sum" else np.abs(amount)
+    present = over(np.logical_or, (part.present for part in parts))
+    return _Value(amount, size, present, over(np.logical_or, (part.absent for part in parts)) & ~present)
