@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from asktell.problem.division import Division
     from asktell.problem.limits import AtLeast, AtMost, Between
     from asktell.problem.problem import Problem
-    from asktell.problem.variables import Binary, Choice, Integer, Real, Seed
+    from asktell.problem.variables import Binary, Choice, Integer, Permutation, Real, Seed
     from asktell.search.registry import algorithms
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "InputError",
     "Integer",
     "Optimizer",
+    "Permutation",
     "Problem",
     "Real",
     "Result",
@@ -57,7 +58,7 @@ if not TYPE_CHECKING:
             "problem.division": ["Division"],
             "problem.limits": ["AtLeast", "AtMost", "Between"],
             "problem.problem": ["Problem"],
-            "problem.variables": ["Binary", "Choice", "Integer", "Real", "Seed"],
+            "problem.variables": ["Binary", "Choice", "Integer", "Permutation", "Real", "Seed"],
             "search.registry": ["algorithms"],
         },
     )

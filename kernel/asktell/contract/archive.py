@@ -64,6 +64,7 @@ class Archive(Stateful):
 
     def merged(self, later: Records) -> tuple[Ints, Floats, Floats]:
         """The ids, designs and outputs of the best among the archive and later trials."""
+        later = later.lawful(self._codec)
         y = np.concatenate([self.y, later.y])
         best = best_rows(self._codec, y, self.scales)
         old, new = best[best < len(self.y)], best[best >= len(self.y)] - len(self.y)

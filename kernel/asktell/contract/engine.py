@@ -65,7 +65,7 @@ class Engine:
 
     def sound_trials(self, most: int) -> list[int]:
         """The latest that succeeded and could be run again."""
-        records = self.ledger.records()
+        records = self.ledger.records().lawful(self.codec)
         runnable = ~np.isnan(records.y[:, 0])
         if self.codec.seed_name is not None:
             runnable &= self.codec.seeds_of(records.x) != UNKNOWN_SEED

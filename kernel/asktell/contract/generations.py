@@ -37,6 +37,7 @@ class Generations(Stateful):
         self.budget = settings.budget
         self.wanted = 0
         self.stuck = False  # no new design could be found
+        self.strays = 0  # trials that use up no design of the space: they break a rule, or repeat another
         self.enqueued: list[Floats] = []
         self.outsiders: list[int] = []  # trials that the algorithm did not propose, and has yet to observe
         self.suggested_noisy = False
@@ -55,7 +56,7 @@ class Generations(Stateful):
         """Start an algorithm afresh. It takes the trials so far as a warm start."""
         codec = self._codec
         self.algorithm = self._build(Task(self._space, len(codec.signs), len(codec.limited_outputs), self._rng, self))
-        self.outsiders = list(range(self.ledger.first_id, self.ledger.next_id))
+        self.outsiders = self.ledger.records().lawful(codec).ids.tolist()
         self.designs = np.empty((0, codec.width))
         self.cursor = 0
         self.next_id_before = self.ledger.next_id
@@ -78,7 +79,7 @@ class Generations(Stateful):
 
     @property
     def exhausted(self) -> bool:
-        return self.stuck or (not self._settings.repeats and self.ledger.next_id >= self._space.size)
+        return self.stuck or (not self._settings.repeats and self.ledger.next_id - self.strays >= self._space.size)
 
     def unseen(self, genes: Floats) -> Bools:
         return self.ledger.unseen(self._space.designs(genes))
@@ -110,7 +111,9 @@ class Generations(Stateful):
 
     def adopt(self, records: Records) -> None:
         """Take in trials that this algorithm did not propose."""
-        self.outsiders += self.ledger.extend(records).tolist()
+        lawful = self._codec.keeps_rules(records.x)
+        self.strays += int((~(lawful & self.ledger.unseen(np.ascontiguousarray(records.x)))).sum())
+        self.outsiders += self.ledger.extend(records)[lawful].tolist()
 
     def await_again(self, trials: list[int]) -> None:
         """These trials were reopened, and the algorithm is to hear their new results."""

@@ -84,6 +84,9 @@ class Optimizer:
     def add(self, params: Mapping[str, Any], outputs: Any) -> None:
         """Give a result from elsewhere. It costs no budget, and shortens the first sample."""
         x = self._engine.codec.design(params)[None]
+        if not self._engine.codec.keeps_rules(x)[0]:
+            rule = shown(self._engine.codec.rules.broken_by(x[0])[0])
+            warnings.warn(f"a result that breaks the rule {rule} is kept in the history, and not used", stacklevel=2)
         values, notes = read_outputs(self._engine.codec.outputs, outputs)
         cause = why_not_finite(self._engine.codec.outputs, values)
         y = np.full((1, len(values)), np.nan) if cause else np.array([values])
@@ -93,7 +96,7 @@ class Optimizer:
 
     def enqueue(self, params: Mapping[str, Any]) -> None:
         """Have this design asked next, unless it was asked before."""
-        self._engine.schedule.enqueued.append(self._engine.codec.design(params))
+        self._engine.schedule.enqueued.append(self._engine.codec.lawful_design(params))
 
     def result(self) -> Result:
         return self._engine.result()

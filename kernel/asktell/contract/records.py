@@ -37,6 +37,14 @@ class Records:
     def __getitem__(self, rows: Array | slice) -> "Records":
         return Records(self.ids[rows], self.x[rows], self.y[rows], self.status[rows], self.causes, self.notes)
 
+    def lawful(self, codec: Codec) -> "Records":
+        """Without results from elsewhere that break a rule. Those are kept on record, and no more."""
+        if not codec.problem.rules:
+            return self
+        kept = self.status < Status.ADDED
+        kept[~kept] = codec.keeps_rules(self.x[~kept])
+        return self[kept]
+
     def columns(self, codec: Codec, noted: Iterable[str] = ()) -> dict[str, Array]:
         """`trial`, the outputs, the variables, `status`, `cause`, then the notes: those in `noted` at least."""
         ids = self.ids.tolist()

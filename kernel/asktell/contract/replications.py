@@ -84,7 +84,7 @@ class Replications(Stateful):
 
     def adopt(self, records: Records) -> None:
         used = self.ledger.used
-        self.outsiders += self.ledger.extend(records).tolist()
+        self.outsiders += self.ledger.extend(records)[self._codec.keeps_rules(records.x)].tolist()
         if self.ledger.used > used and self.phase != "search":  # a resumed study has spent what the round was given
             self._set_round(None)
 

@@ -34,7 +34,7 @@ class Measured(Protocol):
 
 
 def pool_of(codec: Codec, records: Records) -> Pool:
-    closed = records[records.status != Status.OPEN]
+    closed = records[records.status != Status.OPEN].lawful(codec)
     return Pool(codec, closed.ids, closed.x, closed.y)
 
 
@@ -43,7 +43,7 @@ def confirming_runs(pool: Pool, records: Records, confirmation: Confirmation) ->
     finalist_of = np.full(len(pool), -1)
     finalist_of[pool.rows_of(np.array(confirmation.finalists, dtype=np.int64))] = range(len(confirmation.finalists))
     groups = finalist_of[pool.members]
-    own = records.status[records.status != Status.OPEN] < Status.ADDED
+    own = records.status[np.searchsorted(records.ids, pool.trial_ids)] < Status.ADDED
     groups[~own | (pool.trial_ids < np.array([*confirmation.since, 0])[groups])] = -1
     return groups, moments(pool.trial_y[groups >= 0], groups[groups >= 0], len(confirmation.finalists))
 

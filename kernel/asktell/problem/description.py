@@ -7,10 +7,17 @@ from typing import Any
 from asktell.errors import InputError, check_keys, listed, located, mapping, one_of, shown
 from asktell.problem.limits import AtLeast, AtMost, Between, Limit
 from asktell.problem.problem import Problem
-from asktell.problem.variables import Binary, Choice, Integer, Real, Seed, Variable
+from asktell.problem.variables import Binary, Choice, Integer, Permutation, Real, Seed, Variable
 
 SECTIONS = ("variables", "objectives", "constraints")
-_KINDS: dict[str, type[Variable]] = {"real": Real, "integer": Integer, "choice": Choice, "binary": Binary, "seed": Seed}
+_KINDS: dict[str, type[Variable]] = {
+    "real": Real,
+    "integer": Integer,
+    "choice": Choice,
+    "binary": Binary,
+    "permutation": Permutation,
+    "seed": Seed,
+}
 
 
 def describe(problem: Problem) -> dict[str, Any]:
@@ -18,10 +25,14 @@ def describe(problem: Problem) -> dict[str, Any]:
         "variables": {name: _describe_variable(variable) for name, variable in problem.variables.items()},
         "objectives": dict(problem.objectives),
         "constraints": {name: _describe_limit(limit) for name, limit in problem.constraints.items()},
+        **({"rules": list(problem.rules)} if problem.rules else {}),
     }
 
 
 def problem_from(description: Mapping[str, Any]) -> Problem:
+    for section in SECTIONS:
+        if isinstance(entries := description.get(section), Mapping) and isinstance(entries.get("rules"), list):
+            raise InputError(f"rules stands under [{section}]; move it to the top, above every section")
     variables, constraints = {}, {}
     for name, entry in mapping("variables", description.get("variables", {})).items():
         with located(f"variables.{name}"):
@@ -29,7 +40,7 @@ def problem_from(description: Mapping[str, Any]) -> Problem:
     for name, entry in mapping("constraints", description.get("constraints", {})).items():
         with located(f"constraints.{name}"):
             constraints[name] = _limit_from(mapping("it", entry))
-    return Problem(variables, description.get("objectives", {}), constraints)
+    return Problem(variables, description.get("objectives", {}), constraints, description.get("rules"))
 
 
 def difference(stored: Problem, given: Problem) -> str | None:
@@ -44,6 +55,8 @@ def difference(stored: Problem, given: Problem) -> str | None:
                 return f"{section}.{name} was {old[name]} and is now {new[name]}"
         if list(old) != list(new):
             return f"the {section} were in the order {listed(old)}"
+    if stored.rules != given.rules:
+        return f"the rules were {shown(list(stored.rules))} and are now {shown(list(given.rules))}"
     return None
 
 

@@ -1,42 +1,49 @@
 """What is to be optimized."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from asktell.errors import InputError, listed, mapping, one_of, shown, text
+from asktell.problem.conditions import conditions_of
 from asktell.problem.limits import Limit
 from asktell.problem.variables import MOST_COLUMNS, Seed, Variable
 
 MOST_NAME_CHARACTERS = 200
+MOST_RULES, MOST_RULE_CHARACTERS = 1000, 100_000
 # The first three head columns of the trial tables; JavaScript's msgpack decoder refuses the others as keys.
 RESERVED_NAMES = ("trial", "status", "cause", "__proto__", "constructor", "prototype")
 
 
 @dataclass(frozen=True, init=False)
 class Problem:
-    """Named variables, objectives ("min" or "max") and limits on outputs. An objective may be limited too."""
+    """Named variables, objectives ("min" or "max") and limits on outputs. An objective may be limited too.
+
+    `rules` are texts such as "sum(share) == 1", on the variables alone. No trial breaks one.
+    """
 
     variables: Mapping[str, Variable]
     objectives: Mapping[str, str]
     constraints: Mapping[str, Limit]
+    rules: tuple[str, ...]
 
     def __init__(
         self,
         variables: Mapping[str, Variable],
         objectives: Mapping[str, str],
         constraints: Mapping[str, Limit] | None = None,
+        rules: Sequence[str] | None = None,
     ) -> None:
         object.__setattr__(self, "variables", _named("variables", variables))
         object.__setattr__(self, "objectives", _named("objectives", objectives))
         object.__setattr__(self, "constraints", _named("constraints", {} if constraints is None else constraints))
+        object.__setattr__(self, "rules", _texts(() if rules is None else rules))
         if not self.variables or not self.objectives:
             raise InputError("a problem needs at least one variable and one objective")
         for name, variable in self.variables.items():
             if not isinstance(variable, Variable):
-                raise InputError(
-                    f"variables.{name} must be Real, Integer, Choice, Binary or Seed, not {shown(variable)}"
-                )
+                kinds = "Real, Integer, Choice, Binary, Permutation or Seed"
+                raise InputError(f"variables.{name} must be {kinds}, not {shown(variable)}")
         seeds = [name for name, variable in self.variables.items() if isinstance(variable, Seed)]
         if len(seeds) > 1:
             raise InputError(f"a problem may have one seed, and this has {listed(seeds)}; derive the others from it")
@@ -54,6 +61,9 @@ class Problem:
             if name in taken:
                 raise InputError(f"the name {name!r} is used twice among the variables and outputs")
             taken.add(name)
+        conditions_of(self.variables)
+        if self.rules:
+            _check_rules(self)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -70,7 +80,7 @@ def without_seed(problem: Problem) -> Problem:
     if (seed := seed_name(problem)) is None:
         return problem
     searched = {name: variable for name, variable in problem.variables.items() if name != seed}
-    return Problem(searched, problem.objectives, problem.constraints)
+    return Problem(searched, problem.objectives, problem.constraints, problem.rules)
 
 
 def column_names(problem: Problem) -> list[str]:
@@ -79,6 +89,26 @@ def column_names(problem: Problem) -> list[str]:
     for name, variable in problem.variables.items():
         names += [name] if variable.size is None else [f"{name}[{index}]" for index in range(variable.size)]
     return names
+
+
+def _texts(rules: Any) -> tuple[str, ...]:
+    if not isinstance(rules, list | tuple):
+        raise InputError(f'rules must be a list of texts, such as ["a <= b"], not {shown(rules)}')
+    if len(rules) > MOST_RULES:
+        raise InputError(f"a problem may have at most {MOST_RULES:,} rules")
+    checked = tuple(text(f"rules[{index}]", rule) for index, rule in enumerate(rules))
+    if sum(map(len, checked)) > MOST_RULE_CHARACTERS:
+        raise InputError(f"a problem's rules may have at most {MOST_RULE_CHARACTERS:,} characters together")
+    return checked
+
+
+def _check_rules(problem: Problem) -> None:
+    """Each must parse, and some design must keep them all. Only this much of a problem needs numpy."""
+    from asktell.problem.rules.rulebook import comparisons_of, rulebook_of
+
+    comparisons_of(problem.rules, problem.variables)
+    searched = {name: variable for name, variable in problem.variables.items() if not isinstance(variable, Seed)}
+    rulebook_of(searched, problem.rules)
 
 
 def _named(what: str, entries: Any) -> dict[str, Any]:
