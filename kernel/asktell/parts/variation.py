@@ -6,16 +6,18 @@ import numpy as np
 
 from asktell.arrays import Floats, Ints, Rng
 from asktell.compiled import compiled_in_place
-from asktell.problem.space import FEW_LEVELS, NOMINAL, REAL, Space
+from asktell.parts.reordering import reordered
+from asktell.problem.space import FEW_LEVELS, NOMINAL, PERMUTED, REAL, Space
 
 DISTRIBUTION_INDEX = 20.0  # of SBX and polynomial mutation
+RETRIES = 2  # for a child that rules or conditions turn back into its parent
 
 
 @compiled_in_place
 def _mutated(value: float, low: float, high: float, kind: int, rng: Rng) -> float:
     """Polynomial mutation. A discrete gene always changes, and a nominal one takes any other value."""
     span = high - low
-    if span == 0:
+    if span == 0 or kind == PERMUTED:
         return value
     # Polynomial steps on a short scale would only ever reach the next level.
     if kind == NOMINAL or (kind != REAL and span < FEW_LEVELS and rng.random() < 0.5):
@@ -65,7 +67,7 @@ def _cross(genes: Floats, low: Floats, high: Floats, kind: Ints, rng: Rng) -> No
         for column in range(genes.shape[1]):
             draw = 4 * rng.random()  # one draw decides whether to cross, whether to swap, and the spread
             p, q = genes[a, column], genes[a + 1, column]
-            if draw >= 2 or p == q:
+            if draw >= 2 or p == q or kind[column] == PERMUTED:
                 continue
             if kind[column] == NOMINAL:
                 genes[a, column], genes[a + 1, column] = q, p
@@ -92,32 +94,53 @@ def _vary(
     _mutate_copies(genes, parents, low, high, kind, rng)
 
 
+def _varied(genes: Floats, parents: Floats, space: Space, cross: bool, rate: float | None, rng: Rng) -> Floats:
+    """Changes `genes`. Where there are `parents`, each child should differ from its own."""
+    rate = min(0.5, 1 / space.width) if rate is None else rate
+    if space.plain:
+        _vary(genes, parents, space.low, space.high, space.kind, cross, rate, rng)
+        return genes
+    children = _varied_forms(genes, space, cross, rate, rng)
+    for retry in range(RETRIES + 1 if len(parents) else 0):
+        copies = np.flatnonzero((children == parents).all(axis=1))
+        if len(copies):
+            children[copies] = _varied_forms(
+                children[copies], space, False, min(1.5 * 2**retry / space.width, 0.7), rng
+            )
+    return children
+
+
+def _varied_forms(genes: Floats, space: Space, cross: bool, rate: float, rng: Rng) -> Floats:
+    if space.conditional:
+        # A variable that comes to exist starts from the mate's value if that has one, and otherwise from anywhere.
+        inactive, filling = space.inactive(genes), space.anywhere(len(genes), rng)
+        if cross:
+            mates = np.minimum(np.arange(len(genes)) ^ 1, len(genes) - 1)
+            filling = np.where(inactive[mates], filling, genes[mates])
+        genes[inactive] = filling[inactive]
+    for order in space.orders:
+        genes[:, order] = reordered(np.ascontiguousarray(genes[:, order]), cross, rate, rng)
+    _vary(genes, genes[:0], space.low, space.high, space.kind, cross, rate, rng)
+    return space.snap(genes)
+
+
 def mutate(genes: Floats, space: Space, rng: Rng, rate: float | None = None) -> Floats:
     """Allowed genes near those given, each mutated with probability `rate`: by default, one in each row."""
-    mutants = space.snap(genes)
-    _vary(mutants, mutants[:0], space.low, space.high, space.kind, False, _rate(space, rate), rng)
-    return mutants
+    mutants = space.boxed(genes)
+    return _varied(mutants, mutants[:0], space, False, rate, rng)
 
 
 def mutate_surely(genes: Floats, space: Space, rng: Rng, rate: float | None = None) -> Floats:
     """As `mutate`, with one more mutation in any row that came through unchanged."""
-    mutants = space.snap(genes)
-    _vary(mutants, np.ascontiguousarray(genes), space.low, space.high, space.kind, False, _rate(space, rate), rng)
-    return mutants
+    return _varied(space.boxed(genes), np.ascontiguousarray(genes), space, False, rate, rng)
 
 
 def offspring(parents: Floats, space: Space, rng: Rng) -> Floats:
     """A child for each parent, by crossover of consecutive rows and mutation."""
-    children = parents.copy()
-    _vary(children, parents, space.low, space.high, space.kind, True, _rate(space, None), rng)
-    return children
+    return _varied(parents.copy() if space.plain else space.boxed(parents), parents, space, True, None, rng)
 
 
 def point_crossover(first: Floats, second: Floats, points: int, rng: Rng) -> Floats:
     """Children that switch between their two parents at `points` random cuts."""
     cuts = rng.integers(0, first.shape[1] + 1, (len(first), points, 1))
     return np.where((np.arange(first.shape[1]) >= cuts).sum(axis=1) % 2 == 0, first, second)
-
-
-def _rate(space: Space, rate: float | None) -> float:
-    return min(0.5, 1 / space.width) if rate is None else rate

@@ -19,9 +19,10 @@ from asktell.parts.differential import below, step
 from asktell.parts.directions import farthest_first
 from asktell.parts.population import NO_SLOT, Population, finite_range, total_violation
 from asktell.parts.ranking import best_front, survivors, tournament
+from asktell.parts.reordering import GENTLEST, moved_once
 from asktell.parts.variation import mutate, mutate_surely, offspring
 from asktell.search.base import Algorithm, Proposal, Task
-from asktell.surrogates.committee import Committees
+from asktell.surrogates.committee import Committees, best_view
 from asktell.surrogates.failures import FailureModel
 from asktell.surrogates.improvement import Prospects, lower_to
 from asktell.surrogates.threads import one_thread
@@ -31,6 +32,8 @@ LEAST_RESULTS, PARENTS, CHILDREN, SCENARIOS = 4, 12, 400, 24
 # Of a batch, where designs may be asked again. With real variables, a near neighbour tells as much as a repeat.
 REPEATED_IF_DISCRETE, REPEATED_OTHERWISE = 0.25, 0.1
 RECENT, LEAST_SUCCESS, WARINESS, MOST_SUCCESS = 20, 0.6, 1.5, 0.95
+# With orders. A loose model favours moves that change nothing, unless its doubt counts for more.
+REORDERED_PARENTS, MOST_SCOUTING_ERROR, ORDERS_BOLDNESS = 3, 0.2, 1.5
 NEAR, FAR = 0, 1  # the sources of candidates, which ride in each design's slot
 
 
@@ -68,6 +71,7 @@ class Surrogate(Algorithm):
         self.stalled = 0  # results since the last improvement
         self.error = 1.0
         self._models: Sequence[Model] = []
+        self._views: list[str | None] = []  # by model, where they differ in their features
         self._failures: FailureModel | None = None
         self._repeated_share = REPEATED_IF_DISCRETE if task.space.all_discrete else REPEATED_OTHERWISE
 
@@ -101,7 +105,9 @@ class Surrogate(Algorithm):
         repeats = int(self._rng.binomial(count, self._repeated_share)) if self._task.run.repeats else 0
         genes, sources = [results.genes[:0]], [np.empty(0, dtype=np.int64)]
         if repeats < count:
-            candidates = [self._children(results, max(CHILDREN, 4 * count)), self._scout(results)]
+            children = self._children(results, max(CHILDREN, 4 * count))
+            is_misled = self._space.has_only_orders and self.error > MOST_SCOUTING_ERROR
+            candidates = [children, children[:0] if is_misled else self._scout(results)]
             new, source = self._choose(results, candidates, count - repeats)
             genes.append(new)
             sources.append(source)
@@ -124,11 +130,11 @@ class Surrogate(Algorithm):
         )
         return np.sort(preferred[np.sort(np.unique(preferred, return_index=True)[1])[:count]])
 
-    def _features(self, genes: Floats) -> Floats:
-        return self._space.features(genes, steps=True)
+    def _features(self, genes: Floats, view: str | None = None) -> Floats:
+        return self._space.features(genes, True, view)
 
     def _fit(self, training: Population) -> None:
-        x, objectives = self._features(training.genes), self._task.objectives
+        space, objectives = self._space, self._task.objectives
         targets = [(k, y, float(y.min())) for k, y in enumerate(training.f.T)]
         limits = {objectives + k: g for k, g in enumerate(training.g.T) if g.max() > 0}
         if len(limits) > MOST_CONSTRAINT_MODELS:
@@ -136,8 +142,12 @@ class Surrogate(Algorithm):
         for output, g in limits.items():
             # An amount of excess is 0 for every design that is fine. Put those clearly on the right side.
             targets.append((output, np.where(g > 0, g, -np.median(g[g > 0]) / 2) if g.min() == 0 else g, 0.0))
-        owner = self._space.feature_genes(steps=True)
-        self._models = models = [self.committees.fit(output, x, owner, y, at, self._rng) for output, y, at in targets]
+        inputs = {view: (self._features(training.genes, view), space.feature_genes(True, view)) for view in space.views}
+        self._views = [best_view(inputs, y) for _, y, _ in targets]
+        self._models = models = [
+            self.committees.fit(output, *inputs[view], y, anchor, self._rng)
+            for (output, y, anchor), view in zip(targets, self._views, strict=True)
+        ]
         self.error = float(np.mean([model.error for model in models]))
         self._fit_failures()
 
@@ -155,13 +165,15 @@ class Surrogate(Algorithm):
 
     def _predict(self, genes: Floats, scores: Floats) -> tuple[Floats, Floats, Floats]:
         """Objectives and violations for each row of standard `scores`, and each design's chance of not failing."""
-        x, objectives = self._features(genes), self._task.objectives
-        values = np.stack([model.quantiles(x, own) for model, own in zip(self._models, scores.T, strict=True)], axis=2)
+        objectives, views = self._task.objectives, self._views or [None] * len(self._models)
+        x = {view: self._features(genes, view) for view in {*views, *([None] if self._failures else [])}}
+        each = zip(self._models, views, scores.T, strict=True)
+        values = np.stack([model.quantiles(x[view], own) for model, view, own in each], axis=2)
         violation = np.array([total_violation(g) for g in values[:, :, objectives:]])
         return (
             values[:, :, :objectives],
             violation,
-            self._failures.success(x) if self._failures else np.ones(len(x)),
+            self._failures.success(x[None]) if self._failures else np.ones(len(genes)),
         )
 
     def _children(self, results: Population, count: int) -> Floats:
@@ -171,7 +183,23 @@ class Surrogate(Algorithm):
         own, mate, third = results.genes[best[tournament(fitness, 3 * (count // 3), rng).reshape(3, -1)]]
         rate = min((1 + self.stalled / 25) / space.width, 0.5)
         moved = mutate(step(own, mate, third, rng.random((len(own), 1)), space, rng), space, rng, rate / 2)
-        return np.concatenate([mutate_surely(own, space, rng, rate), offspring(mate, space, rng), moved])
+        children = np.concatenate([mutate_surely(own, space, rng, rate), offspring(mate, space, rng), moved])
+        return self._reordered_gently(children, results) if space.orders else children
+
+    def _reordered_gently(self, children: Floats, results: Population) -> Floats:
+        """Orders one move from the best. Models hope most of what they know least, and long leaps seldom pay."""
+        rng, space = self._rng, self._space
+        latest = results[np.arange(len(results))[::-1]]  # first among equals, so that the search crosses plateaus
+        front = best_front(latest).genes if self._task.objectives > 1 else latest.genes[:0]
+        ranked = np.lexsort((latest.f[:, 0], latest.violation))
+        best = np.concatenate([front, latest.genes[ranked[:REORDERED_PARENTS]]])
+        parents = best[rng.integers(len(best), size=len(children))]
+        suited = [GENTLEST[view] for view in self._views or space.views if view] or list(GENTLEST.values())
+        for order in space.orders:
+            moving = rng.random(len(children)) < 2 * (order.stop - order.start) / space.width
+            children[:, order] = parents[:, order]
+            children[moving, order] = moved_once(parents[moving, order], rng.choice(suited, moving.sum()), rng)
+        return space.snap(children)
 
     def _scout(self, results: Population) -> Floats:
         """NSGA-II on the models, hopeful about objectives and wary of constraints by amounts drawn afresh."""
@@ -228,6 +256,8 @@ class Surrogate(Algorithm):
         if not new.any():
             return genes[:0], source[:0]
         strata = ndtri((np.arange(SCENARIOS) + 0.5) / SCENARIOS)
+        if self._space.has_only_orders:
+            strata *= ORDERS_BOLDNESS
         f, violation, success = self._predict(genes, rng.permuted(np.tile(strata, (len(self._models), 1)), axis=1).T)
 
         best = best_front(results)

@@ -4,16 +4,19 @@ The candidates are a Gaussian process on the values as they are; one on values w
 outputs that span orders of magnitude; and the latter averaged with a forest, which suits steps and interactions.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy.stats import rankdata
 
 from asktell.arrays import Floats, Ints, Rng
 from asktell.stateful import Stateful
 from asktell.surrogates.forest import Forest
-from asktell.surrogates.gaussian import first_tuning, tune
+from asktell.surrogates.gaussian import Process, first_tuning, tune
 
 FIRST_STEPS, LATER_STEPS = 20, 3
 TREES = 24
+CLEARLY_LESS = 0.6  # of what a view leaves unexplained
 GOOD_ENOUGH = 0.95  # a rank correlation at which no forest is tried
 
 
@@ -60,6 +63,25 @@ class Committee:
 
 def _correlation(a: Floats, b: Floats) -> float:
     return float(np.mean((a - a.mean()) * (b - b.mean())) / ((a.std() * b.std()) or 1.0))
+
+
+def best_view(inputs: Mapping[str | None, tuple[Floats, Ints]], y: Floats) -> str | None:
+    """Of several sets of features, each with its owners, the one by which a process best orders held-out designs.
+
+    The first stands unless another is clearly better, since a search that keeps changing its view learns little.
+    """
+    if len(inputs) == 1:
+        return next(iter(inputs))
+    ranks = rankdata(y)
+    target = (ranks - ranks.mean()) / (ranks.std() or 1.0)
+
+    def skill(view: str | None) -> float:
+        x, owner = inputs[view]
+        return _correlation(target, Process(x, owner, first_tuning(int(owner.max()) + 1)[0]).held_out(target))
+
+    skills = {view: skill(view) for view in inputs}
+    first, best = next(iter(inputs)), max(inputs, key=skills.__getitem__)
+    return best if 1 - skills[best] < CLEARLY_LESS * (1 - skills[first]) else first
 
 
 class Committees(Stateful):
