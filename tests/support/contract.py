@@ -19,7 +19,7 @@ def fitted(name, problem):
     """The problem, with one objective if the algorithm needs that."""
     if name == "auto" or REGISTRY[name].objectives != ONE:
         return problem
-    return at.Problem(problem.variables, dict(list(problem.objectives.items())[:1]), problem.constraints)
+    return at.Problem(problem.variables, dict(list(problem.objectives.items())[:1]), problem.constraints, problem.rules)
 
 
 def make(name, problem=MIXED, **settings):
