@@ -25,7 +25,8 @@ def public(thing):
 
 def test_the_public_names():
     assert public(at) == (
-        "AtLeast AtMost Batch Between Binary Choice Division InputError Integer Optimizer Problem Real Result "
+        "AtLeast AtMost Batch Between Binary Choice Division InputError Integer Optimizer Permutation Problem Real "
+        "Result "
         "Seed StudyError Trial algorithms coverage hypervolume igd igd_plus optimizer restore"
     )
     assert (public(asktell_adapters), public(asktell_evaluators)) == ("Client run", "benchmark benchmarks")

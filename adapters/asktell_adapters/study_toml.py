@@ -49,7 +49,19 @@ def read_study(path: Path, algorithm: str | None, budget: int | None, seed: int 
     """Only a study with `local` workers needs its evaluator to be on this machine."""
     written = read_toml(path)
     with located(path):
-        keys = ["name", "algorithm", "budget", "seed", *_MODES, "options", "problem", *SECTIONS, "evaluator", "trauma"]
+        keys = [
+            "name",
+            "algorithm",
+            "budget",
+            "seed",
+            *_MODES,
+            "options",
+            "problem",
+            *SECTIONS,
+            "rules",
+            "evaluator",
+            "trauma",
+        ]
         check_keys(written, optional=keys)
         subject = {"name": text("name", written.get("name", path.stem))}
         plan = Plan(path, _problem(written), settings_from(written, algorithm, budget, seed), subject=subject)
@@ -61,6 +73,8 @@ def read_study(path: Path, algorithm: str | None, budget: int | None, seed: int 
             plan.subject |= facts
         section = mapping("evaluator", written.get("evaluator", {}))
         with located("evaluator"):
+            if "rules" in section:
+                raise InputError("rules stands under [evaluator]; move it to the top, above every section")
             check_keys(section, optional=("python", "command", "timeout"))
             plan.timeout = positive("timeout", section["timeout"]) if "timeout" in section else None
         if local:
@@ -74,7 +88,8 @@ def _problem(written: dict[str, Any]) -> Problem:
     if any(section in written for section in SECTIONS):
         raise InputError("problem names a test problem, so leave out variables, objectives and constraints")
     with located("problem"):
-        return benchmark(written["problem"]).problem
+        named = benchmark(written["problem"]).problem
+    return Problem(named.variables, named.objectives, named.constraints, written.get("rules"))
 
 
 def _evaluator(section: Any, named_problem: str | None, folder: Path) -> Spec:

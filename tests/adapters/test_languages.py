@@ -95,3 +95,21 @@ def test_the_emergency_department_tunes_itself_in_process_and_over_the_wire(tmp_
     ends_well(processes.start(sys.executable, script, address))
     ends_well(server)
     assert all(float(row["long_waits"]) <= 0.05 for row in csv_rows(tmp_path / "out/front.csv"))
+
+
+@pytest.mark.parametrize("language", ["node", "c"])
+def test_the_example_workers_take_trials_with_every_form(request, tmp_path, processes, language):
+    forms = """[variables]
+order = { type = "permutation", items = ["a", "b", "c"] }
+coat = { type = "real", low = 0, high = 1, step = 0.25, size = 2, when = { metal = ["steel"] } }
+"""
+    study, address = tmp_path / "study.toml", free_address()
+    study.write_text(
+        'rules = ["depth * ribs <= 3"]\n' + (WORKERS / "study.toml").read_text().replace("[variables]", forms)
+    )
+    server = processes.serve(study, tmp_path / "out", address, "--budget", 90)
+    ends_well(processes.start(*request.getfixturevalue(language), address))
+    ends_well(server)
+    for row in csv_rows(tmp_path / "out/trials.csv"):
+        density = float(row["mass"]) / (float(row["depth"]) * int(row["ribs"]))
+        assert density == pytest.approx(7.8 if row["coat[0]"] else 2.7) and float(row["mass"]) <= 3 * density

@@ -14,6 +14,7 @@ from asktell.problem.variables import Binary, Choice, Integer, Real, Variable
 __all__ = ["from_pymoo"]
 
 EQUALITY_TOLERANCE = 1e-4  # pymoo's own
+_ORDERINGS = {"TravelingSalesman", "FlowshopScheduling"}  # these declare a box of integers
 
 
 def from_pymoo(problem: Any) -> tuple[Problem, Callable[..., dict[str, float]]]:
@@ -23,6 +24,8 @@ def from_pymoo(problem: Any) -> tuple[Problem, Callable[..., dict[str, float]]]:
     """
     mixed = getattr(problem, "vars", None)
     variables = {name: _mixed_variable(name, each) for name, each in mixed.items()} if mixed else _box(problem)
+    if ordering := _ORDERINGS & {kind.__name__ for kind in type(problem).__mro__}:
+        raise InputError(f"pymoo's {ordering.pop()} takes a permutation; declare it with asktell.Permutation instead")
     constraints: dict[str, Limit] = {f"g{k + 1}": AtMost(0) for k in range(problem.n_ieq_constr)}
     constraints |= {f"h{k + 1}": Between(-EQUALITY_TOLERANCE, EQUALITY_TOLERANCE) for k in range(problem.n_eq_constr)}
     ours = Problem(variables, {f"f{k + 1}": "min" for k in range(problem.n_obj)}, constraints)

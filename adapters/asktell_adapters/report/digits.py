@@ -61,7 +61,9 @@ def variable_figures(problem: Problem, columns: dict[str, Any]) -> dict[str, lis
 
 
 def _variable_figure(value: Any, variable: object) -> str:
-    if not isinstance(variable, Real):
+    if isinstance(variable, Real) and math.isnan(value):  # it is inactive
+        return ""
+    if not isinstance(variable, Real) or variable.step or variable.low == variable.high:
         return exact_figure(value) if isinstance(value, float) else figure(value)
     step = (variable.high - variable.low) / STEPS_IN_A_RANGE
     return (

@@ -80,6 +80,7 @@ def write_report(study: StudyReader, result: Result, path: Path) -> None:
         "values": [
             [text[:60] for text in row] for row in zip(*variable_figures(codec.problem, columns).values(), strict=True)
         ],
+        "rules": list(codec.problem.rules),
         "figures": figures_of(result, codec, rows),
         "curves": [curve for curve in (_progress(codec, fronts, labels), *_state_curves(states)) if curve["x"]],
         "subject": subject,
@@ -138,7 +139,7 @@ def _survey(study: StudyReader) -> tuple[Floats, list[tuple[int, Floats]]]:
     codec, total = study.codec, study.next_id
     stride, step = total // MOST_SAMPLED + 1, total // CHECKPOINTS + 1
     archive, sampled, fronts = Archive(codec), [], []
-    for block in study.blocks():
+    for block in (each.lawful(codec) for each in study.blocks()):
         sampled.append(block.y[(block.ids % stride == 0) & ~np.isnan(block.y[:, 0])])
         for start in range(0, len(block), step):
             part: Records = block[start : start + step]

@@ -6,6 +6,7 @@ import socket
 import time
 from collections.abc import Callable
 from pathlib import Path
+from types import NoneType
 from typing import Any, Self
 
 import zmq
@@ -66,7 +67,11 @@ class Link:
     def hello(self) -> Message:
         welcome = self._request("hello")
         self._study = welcome["study"]
-        self._choices = {name for name, entry in welcome["problem"]["variables"].items() if entry["type"] == "choice"}
+        self._choices = {
+            name
+            for name, entry in welcome["problem"]["variables"].items()
+            if entry["type"] in ("choice", "permutation")
+        }
         return welcome
 
     def ask(self, most: int, results: list[Message] | None = None, **fields: Any) -> list[Message] | None:
@@ -75,14 +80,15 @@ class Link:
         if self.done:
             return None
         trials: list[Message] = reply["trials"]
-        vectors = (
-            [n for n, v in trials[0]["params"].items() if type(v) is list and n not in self._choices] if trials else []
-        )
-        if vectors:
+        first = trials[0]["params"] if trials else {}
+        vectors = [
+            name for name, value in first.items() if type(value) in (list, NoneType) and name not in self._choices
+        ]
+        if any(trial["params"][name] is not None for name in vectors for trial in trials):
             import numpy as np
 
-            for trial in trials:
-                trial["params"].update({name: np.array(trial["params"][name]) for name in vectors})
+            for params in (trial["params"] for trial in trials):
+                params.update({name: np.array(params[name]) for name in vectors if type(params[name]) is list})
         return trials
 
     def tell(self, results: list[Message]) -> None:
