@@ -51,7 +51,7 @@ def test_mop_by_hand():
     )
 
 
-WITH_FRONTS = [name for name in benchmarks() if name != "department"]
+WITH_FRONTS = [name for name in benchmarks() if name not in ("department", "tour", "flow-shop")]
 
 
 @pytest.mark.parametrize("name", [name for name in WITH_FRONTS if name[:3] != "cec" or name[-2:] in ("f1", "30")])
@@ -78,3 +78,11 @@ def test_unknown_names_are_refused():
         benchmark("zdt9")
     with pytest.raises(at.InputError, match="zdt1: unknown key 'n'"):
         benchmark("zdt1:n=4")
+
+
+def test_the_tour_and_the_flow_shop_by_hand():
+    places = np.random.default_rng(1).random((3, 2))
+    around = sum(np.hypot(*(places[k] - places[k - 1])) for k in range(3))
+    assert benchmark("tour", cities=3)(order=[2, 0, 1])["length"] == pytest.approx(around)
+    (a1, a2), (b1, b2) = np.random.default_rng(1).integers(1, 100, (2, 2))
+    assert benchmark("flow-shop", jobs=2, machines=2)(order=[1, 0]) == {"makespan": b1 + max(a1, b2) + a2}

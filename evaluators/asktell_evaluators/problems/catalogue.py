@@ -22,6 +22,8 @@ _FAMILIES: dict[str, tuple[str, str, Sequence[int]]] = {
     "nk": ("classic", "nk", ()),
     "department": ("department", "department", ()),
     "knapsack": ("knapsack", "knapsack", ()),
+    "tour": ("orders", "tour", ()),
+    "flow-shop": ("orders", "flow_shop", ()),
 }
 _PROBLEMS = {
     f"{family}{number or ''}": (module, function, [number] if number else [])
