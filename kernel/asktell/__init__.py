@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from asktell.problem.variables import Binary, Choice, Integer, Permutation, Real, Seed
     from asktell.search.registry import algorithms
 
+__version__ = "0.1.0"
 __all__ = [
     "AtLeast",
     "AtMost",

@@ -43,6 +43,7 @@ class Engine:
         else:
             self.schedule = Generations(self.codec, settings, self.rng, self.choice.build)
         self.ledger = self.schedule.ledger
+        self.ended_early: str | None = None  # why its driver stopped with budget left
 
     @property
     def budget(self) -> int:
@@ -86,6 +87,28 @@ class Engine:
             self.schedule.await_again(reopened)
         return reopened
 
+    def retry(self, trials: Iterable[int]) -> list[int]:
+        """Have these trials wait for a result again. One that succeeded is withdrawn from the front and the models."""
+        ledger, trials = self.ledger, sorted(set(trials))
+        for trial in trials:
+            if trial < ledger.first_id:
+                raise InputError(f"trial {trial} is no longer remembered, since history is off")
+            if ledger.status[trial - ledger.first_id] >= Status.ADDED:
+                raise InputError(f"trial {trial} is a result from elsewhere, so there is no run to repeat")
+        withdrawn = [trial for trial in trials if ledger.status[trial - ledger.first_id] == Status.DONE]
+        for trial in withdrawn:
+            ledger.withdraw(trial)
+        if withdrawn:
+            self.schedule.forget(withdrawn)
+        self.ended_early = None
+        return sorted(withdrawn + self.reopen(trials))
+
+    def amend(self, trial: int, x: Floats) -> None:
+        """An open trial was run with another design than the one asked for."""
+        if isinstance(self.schedule, Generations):
+            self.schedule.strays += not (self.codec.keeps_rules(x[None]) & self.ledger.unseen(x[None]))[0]
+        self.ledger.amend(trial, x)
+
     def state(self) -> dict[str, Any]:
         algorithm = self.schedule.algorithm
         state = {"phase": self.schedule.phase, "algorithm": self.choice.name}
@@ -94,11 +117,13 @@ class Engine:
         if self.done:
             spent = self.ledger.used >= self.budget
             state |= {"phase": "done", "stopped": "the budget is spent" if spent else "the space is exhausted"}
+        elif self.ended_early:
+            state |= {"phase": "done", "stopped": self.ended_early}
         return state | {"evaluations": self.evaluations, "pending": self.ledger.open} | algorithm.live_values()
 
     def ask(self, most: int | None = None) -> Batch:
         ledger = self.ledger
-        first = ledger.next_id
+        first, self.ended_early = ledger.next_id, None
         self.schedule.issue(most)
         x = ledger.x[first - ledger.first_id : ledger.count].copy()
         return Batch(np.arange(first, first + len(x)), x, self.decode)

@@ -120,6 +120,13 @@ class Generations(Stateful):
         self.outsiders += sorted(set(trials) - {*self.ids.tolist(), *self.outsiders})
         self.archive.rewind(min(trials))
 
+    def forget(self, withdrawn: list[int]) -> None:
+        """No algorithm can unlearn a result, so it starts afresh from the others."""
+        self.archive.rewind(self.ledger.first_id)
+        self.archive.scales = np.zeros_like(self.archive.scales)  # a wild result may have set them
+        self.stuck = False
+        self._begin()
+
     def notice_noise(self, x: Floats, y: Floats) -> None:
         """Say once that `noisy` exists, if any of these results differs from the first one of its design."""
         if self.suggested_noisy or self._settings.noisy or not self.ledger.contradicted(x, y):

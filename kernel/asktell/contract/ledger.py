@@ -90,6 +90,19 @@ class Ledger(Stateful):
         self.notes.pop(trial, None)
         return True
 
+    def withdraw(self, trial: int) -> None:
+        """Take back a result."""
+        row = trial - self.first_id
+        self.y[row], self.status[row] = np.nan, Status.OPEN
+        self.open += 1
+        self.notes.pop(trial, None)
+
+    def amend(self, trial: int, x: Floats) -> None:
+        row = trial - self.first_id
+        self.x[row] = x
+        self.prints[row] = memory.fingerprint_of(self.x, row)
+        self._reindex(len(self.x))
+
     def close_all(self, first: int, y: Floats) -> bool:
         """Record finite results for consecutive trials in one step, if all of them are open."""
         rows = slice(first - self.first_id, first - self.first_id + len(y))

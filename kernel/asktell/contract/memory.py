@@ -26,6 +26,11 @@ def _fingerprint(bits: Array, row: int) -> np.uint64:
     return mixed ^ (mixed >> np.uint64(32))
 
 
+@compiled
+def fingerprint_of(x: Floats, row: int) -> np.uint64:
+    return _fingerprint(x.view(np.uint64), row)
+
+
 @compiled_in_place
 def _place(table: Ints, prints: Array, x: Floats, fingerprint: np.uint64, designs: Floats, row: int) -> int:
     """Where in the table a design is, or else where it belongs."""

@@ -81,6 +81,18 @@ class Optimizer:
         for trial in told.trial_ids(which, self._engine.ledger.next_id):
             self._engine.ledger.close(trial, [], clean_cause(reason), {})
 
+    def retry(self, which: told.Which | None = None) -> Batch:
+        """Reopen trials at no cost in budget, and return them; by default all that failed.
+
+        A result that is named is withdrawn from the front and the models.
+        """
+        engine = self._engine
+        failed = engine.ledger.records()
+        trials = failed.ids[failed.status == Status.FAILED].tolist()
+        reopened = engine.retry(trials if which is None else told.trial_ids(which, engine.ledger.next_id))
+        ids = np.array(reopened, dtype=np.int64)
+        return Batch(ids, engine.ledger.x[ids - engine.ledger.first_id], engine.decode)
+
     def add(self, params: Mapping[str, Any], outputs: Any) -> None:
         """Give a result from elsewhere. It costs no budget, and shortens the first sample."""
         x = self._engine.codec.design(params)[None]

@@ -38,12 +38,8 @@ class Records:
         return Records(self.ids[rows], self.x[rows], self.y[rows], self.status[rows], self.causes, self.notes)
 
     def lawful(self, codec: Codec) -> "Records":
-        """Without results from elsewhere that break a rule. Those are kept on record, and no more."""
-        if not codec.problem.rules:
-            return self
-        kept = self.status < Status.ADDED
-        kept[~kept] = codec.keeps_rules(self.x[~kept])
-        return self[kept]
+        """Without designs that break a rule: ones from elsewhere, or changed by hand. They are never recommended."""
+        return self[codec.keeps_rules(self.x)] if codec.problem.rules else self
 
     def columns(self, codec: Codec, noted: Iterable[str] = ()) -> dict[str, Array]:
         """`trial`, the outputs, the variables, `status`, `cause`, then the notes: those in `noted` at least."""

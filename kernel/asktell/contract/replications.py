@@ -91,6 +91,19 @@ class Replications(Stateful):
     def await_again(self, trials: list[int]) -> None:
         """These trials were reopened. Their new results are pooled like any others."""
 
+    def forget(self, withdrawn: list[int]) -> None:
+        """The models are fitted to the pool afresh. But an algorithm may hold the result, and a finalist go by it."""
+        records = self.ledger.records()
+        designs, succeeded = self._codec.designs_of(records.x), ~np.isnan(records.y[:, 0])
+        finalists = self.panel.finalists
+        for place in np.flatnonzero(np.isin(finalists, withdrawn)):
+            others = records.ids[succeeded & (designs == designs[finalists[place]]).all(axis=1)]
+            finalists[place] = others[0] if len(others) else -1
+        self.panel.keep(np.flatnonzero(finalists >= 0))
+        if self.phase == "search" and not self._choice.models_noise and self.ledger.used < self.search_end:
+            self._set_round(None)
+            self._next_stage()
+
     def extend(self, budget: int) -> None:
         """A little more budget goes on confirming. More than that searches again, and confirms afresh."""
         more = budget - self.ledger.used
