@@ -1,6 +1,7 @@
 """The process in which an evaluator runs. See `isolated`."""
 
 import faulthandler
+import math
 import os
 import shutil
 import socket
@@ -10,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from asktell.errors import InputError
-from asktell_adapters.workers.evaluation import described, evaluate_one
-from asktell_adapters.workers.isolated import STDERR_FILE, end_tree, pack, unpacker
+from asktell_adapters.workers.deck import STDERR_FILE, settle_folder
+from asktell_adapters.workers.evaluation import TRIAL_VARIABLE, described, evaluate_one
+from asktell_adapters.workers.isolated import end_tree, pack, unpacker
 from asktell_adapters.workers.loading import load
 from asktell_adapters.workers.shared_files import WrittenFiles
 
@@ -44,8 +46,9 @@ def main(handle: str, lifeline: str, folder: str) -> None:
     _leave_guardian(parent, int(lifeline), scratch)
     faulthandler.enable(os.open(scratch / STDERR_FILE, os.O_WRONLY | os.O_CREAT))
     messages = _messages(parent)
+    spec = next(messages)
     try:
-        evaluator_for = load(next(messages), scratch)
+        evaluator_for = load(spec, scratch)
     except (Exception, SystemExit) as error:
         parent.sendall(pack(str(error) if isinstance(error, InputError) else described(error)))
         return
@@ -54,8 +57,12 @@ def main(handle: str, lifeline: str, folder: str) -> None:
     for outputs, trials in messages:
         evaluate = evaluator_for(tuple(outputs))
         for trial in trials:
+            os.environ[TRIAL_VARIABLE] = str(trial["id"])
             with written.watched():
                 result = evaluate_one(evaluate, outputs, trial["id"], trial["params"])
+            if "deck" in spec and "later" not in result:
+                failed = "error" in result or not all(math.isfinite(result["outputs"][name]) for name in outputs)
+                settle_folder(spec["deck"], scratch, trial["id"], failed)
             sys.stdout.flush()  # this process ends by being killed
             parent.sendall(pack(result))
 

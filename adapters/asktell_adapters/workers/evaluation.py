@@ -11,6 +11,7 @@ from asktell.outputs import clean_cause, read_outputs
 Evaluate = Callable[..., Any]
 Entry = dict[str, Any]  # a trial or a result, as on the wire
 Spec = dict[str, Any]  # see `loading`
+TRIAL_VARIABLE = "ASKTELL_TRIAL"
 
 
 class Failed(Exception):
@@ -21,9 +22,15 @@ class Crashed(Failed):
     """An evaluation was killed, and may succeed if tried again."""
 
 
+class NotNow(Failed):
+    """The evaluator cannot run at present, whatever the design."""
+
+
 def evaluate_one(evaluate: Evaluate, outputs: Sequence[str], trial: int, params: dict[str, Any]) -> Entry:
     try:
         returned = evaluate(**params)
+    except NotNow as refusal:
+        return {"id": trial, "error": clean_cause(str(refusal)), "later": True}
     except Failed as failure:
         return {"id": trial, "error": clean_cause(str(failure)), "crashed": isinstance(failure, Crashed)}
     except (Exception, SystemExit) as error:

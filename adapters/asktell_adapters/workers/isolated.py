@@ -20,9 +20,9 @@ import msgpack
 
 from asktell.errors import InputError, StudyError
 from asktell.outputs import clean_cause, decoded
+from asktell_adapters.workers.deck import STDERR_FILE, settle_folder
 from asktell_adapters.workers.evaluation import Entry, Spec
 
-STDERR_FILE = "stderr"
 FROZEN_SECONDS = 10
 _POLL_SECONDS = 0.5
 _ARRAY = 1  # msgpack's extension type for numpy vectors, between a process and its own child only
@@ -125,7 +125,7 @@ class Isolated:
             except _Interrupted as interruption:
                 cause = clean_cause(interruption.cause + last_words(self._scratch))
                 results.append({"id": trials[len(results)]["id"], "error": cause, "crashed": interruption.crashed})
-                self._end()
+                self._end(interrupted=results[-1]["id"])
         return results
 
     def _exchange(self, message: Any, timeout: float | None) -> Any:
@@ -156,7 +156,7 @@ class Isolated:
                 raise _Interrupted(f"timeout: no result after {timeout:g} s", crashed=False)
         raise StudyError("the evaluator was closed")
 
-    def _end(self) -> None:
+    def _end(self, interrupted: int | None = None) -> None:
         with self._life:
             process, self._process = self._process, None
             if process:
@@ -164,6 +164,8 @@ class Isolated:
                 process.wait()
                 self._socket.close()
                 os.close(self._lifeline)
+                if interrupted is not None and "deck" in self._spec:
+                    settle_folder(self._spec["deck"], self._scratch, interrupted, failed=True)
                 shutil.rmtree(self._scratch, ignore_errors=True)
 
 

@@ -1,7 +1,8 @@
 """Loading an evaluator from its spec.
 
 A spec is a mapping: `python` ("FILE:FUNCTION" or "module:function"), with `arguments` if that function makes the
-evaluator; or `command`, a list of words; or `function`, which only ever goes from a process to its own child.
+evaluator; or `command`, a list of words, perhaps with a `deck`; or `function`, which only ever goes from a process to
+its own child.
 """
 
 import gc
@@ -55,7 +56,7 @@ def function_spec(evaluate: Evaluate) -> Spec:
 def load(spec: Spec, scratch: Path) -> Callable[[Sequence[str]], Evaluate]:
     """Gives the evaluator for the outputs' names, which a worker learns only later."""
     if "command" in spec:
-        return cache(partial(Command, spec["command"], scratch))
+        return cache(partial(Command, spec["command"], scratch, deck=spec.get("deck")))
     evaluate = _function(spec)
     return lambda _: evaluate
 

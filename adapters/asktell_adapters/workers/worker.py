@@ -1,24 +1,35 @@
 """A worker: it lends an evaluator's time to a server."""
 
+import sys
+import time
 from collections.abc import Callable
 
 from asktell_adapters.wire.link import Link
 from asktell_adapters.workers.evaluation import Entry, Spec
 from asktell_adapters.workers.isolated import Isolated
 
+FIRST_PAUSE, LONGEST_PAUSE = 0.25, 30.0  # seconds, after an evaluator says "not now"
+
 
 def work(link: Link, spec: Spec, check: Callable[[Entry], None] = lambda welcome: None) -> int:
     """Evaluate until the study is done, and return the number of evaluations. `check` may refuse the study."""
     evaluations, results = 0, list[Entry]()
+    pause = 0.0
     with link, Isolated(spec) as evaluator:
         evaluator.start()
         welcome = link.hello()
         check(welcome)
         while (trials := link.ask(welcome["limits"]["open_trials"], results=results)) is not None:
             results = evaluator.evaluate(trials, welcome["outputs"], welcome.get("timeout"))
-            evaluations += len(results)
+            put_off = [result["error"] for result in results if "later" in result]
+            evaluations += len(results) - len(put_off)
             if any("error" in result for result in results):  # loading again may be slow, or fail
                 link.tell(results)
                 results = []
                 evaluator.start()
+            if put_off and not pause:
+                print(f"Trying again later, since {put_off[0].splitlines()[0]}", file=sys.stderr, flush=True)
+            pause = min(2 * pause or FIRST_PAUSE, LONGEST_PAUSE) if put_off else 0.0
+            if pause:
+                time.sleep(pause)
     return evaluations
