@@ -9,9 +9,12 @@ from asktell.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from asktell_adapters.drivers.run import run
+    from asktell_adapters.storage.stored import load
     from asktell_adapters.wire.client import Client
 
-__all__ = ["Client", "run"]
+__all__ = ["Client", "load", "run"]
 
 if not TYPE_CHECKING:
-    __getattr__, __dir__ = lazy_exports(globals(), {"drivers.run": ["run"], "wire.client": ["Client"]})
+    __getattr__, __dir__ = lazy_exports(
+        globals(), {"drivers.run": ["run"], "storage.stored": ["load"], "wire.client": ["Client"]}
+    )

@@ -17,6 +17,8 @@ def attach(engine: Engine, file: StudyFile, subject: dict[str, Any]) -> Engine:
 
     `subject` is what reports show beside the trials. Its `fingerprints` stand for the evaluator's data.
     """
+    if not file.blank and file.fact("by_hand"):  # see `by_hand.ask`
+        engine.settings.asynchronous = True
     changed = None if file.blank else _what_changed(engine, file, subject)
     if changed and file.has_results:
         raise InputError(

@@ -112,6 +112,13 @@ class StudyReader:
         return database.is_locked(self.path)
 
     @property
+    def finished(self) -> bool:
+        """It came to a clean end, and no trial was reopened since. One that stops early may leave trials open."""
+        state = json.loads(self._value("SELECT state FROM states ORDER BY evaluations DESC LIMIT 1") or "{}")
+        still_open = self._value("SELECT count(*) FROM trials WHERE status = 'open'")
+        return bool(state.get("phase") == "done" and still_open == state.get("pending", 0))
+
+    @property
     def next_id(self) -> int:
         return int(self._value("SELECT coalesce(max(id) + 1, 0) FROM trials"))
 
@@ -125,6 +132,9 @@ class StudyReader:
 
     def causes(self) -> Iterator[tuple[str, int]]:
         return self._db.execute("SELECT cause, count(*) FROM trials WHERE cause IS NOT NULL GROUP BY 1")
+
+    def failed_ids(self) -> list[int]:
+        return [trial for (trial,) in self._db.execute("SELECT id FROM trials WHERE status = 'failed' ORDER BY id")]
 
     def note_names(self) -> list[str]:
         notes = self._db.execute("SELECT notes FROM trials WHERE notes IS NOT NULL")
@@ -267,15 +277,10 @@ class StudyFile(StudyReader):
             self._db.execute(self._CLOSE + " AND status = 'open'", (*row, None, None, trial))
 
     def put_results(self, results: StoreResults) -> None:
-        rows = [
-            (
-                *self._result("done" if cause is None else "failed", values, cause, notes),
-                results.worker,
-                results.seconds,
-                trial,
-            )
-            for trial, values, notes, cause, _ in results.outcomes
-        ]
+        rows = []
+        for trial, values, notes, cause, *_ in results.outcomes:
+            result = self._result("done" if cause is None else "failed", values, cause, notes)
+            rows.append((*result, results.worker, results.seconds, trial))
         self._db.executemany(self._CLOSE, rows)
         self._unsaved = True
 
@@ -290,10 +295,13 @@ class StudyFile(StudyReader):
         self._db.execute("UPDATE trials SET notes = ? WHERE id = ?", (json.dumps(notes | self.notes_of(trial)), trial))
 
     def reopen(self, trials: list[int]) -> None:
-        emptied = "status = 'open', cause = NULL, notes = NULL, worker = NULL, seconds = NULL"
-        self._db.executemany(f"UPDATE trials SET {emptied} WHERE id = ? AND status = 'failed'", zip(trials))
+        emptied = "status = 'open', outputs = NULL, cause = NULL, notes = NULL, worker = NULL, seconds = NULL"
+        self._db.executemany(f"UPDATE trials SET {emptied} WHERE id = ? AND status IN ('done', 'failed')", zip(trials))
         evaluations = "SELECT count(*) FROM trials WHERE status IN ('done', 'failed')"
         self._db.execute(f"DELETE FROM states WHERE evaluations > ({evaluations})")
+
+    def amend(self, trial: int, x: Floats) -> None:
+        self._db.execute("UPDATE trials SET x = ? WHERE id = ?", (x.astype("<f8").tobytes(), trial))
 
     def drop_trials_from(self, trial: int) -> None:
         self._db.execute("DELETE FROM trials WHERE id >= ? AND status = 'open'", (trial,))

@@ -1,0 +1,77 @@
+"""Designs in a table that has a column for each variable."""
+
+import numpy as np
+
+from asktell.arrays import Bools, Floats
+from asktell.problem.codec import Codec
+from asktell.problem.problem import column_names
+from asktell.problem.variables import UNKNOWN_SEED, Listed, Seed, Variable, bounds
+from asktell_evaluators.tables.cells import Names, cell_text
+from asktell_evaluators.tables.grid import plain_cell
+from asktell_evaluators.tables.table import Table
+
+_UNKNOWN_CHOICE = -1
+
+
+def variables_by_column(codec: Codec) -> dict[str, Variable]:
+    variables = [variable for variable in codec.problem.variables.values() for _ in range(variable.size or 1)]
+    return dict(zip(column_names(codec.problem), variables, strict=True))
+
+
+def entries_in(table: Table, codec: Codec) -> Floats:
+    """Rows of `x`, unchecked, with NaN for empty cells."""
+    return np.column_stack([_entries(table, *pair) for pair in variables_by_column(codec).items()])
+
+
+def _entries(table: Table, column: str, variable: Variable) -> Floats:
+    if not isinstance(variable, Listed):
+        return table.numbers(column, UNKNOWN_SEED if isinstance(variable, Seed) else np.nan)
+    names = Names([cell_text(plain_cell(value), from_text_file=False) for value in variable.values])
+    texts, indices = table.texts(column), {}
+    for text in set(texts):
+        index = names.find(text) if column in table else None
+        indices[text] = (_UNKNOWN_CHOICE if text else np.nan) if index is None else index
+    return np.array([indices[text] for text in texts], dtype=float)
+
+
+def outside(codec: Codec, x: Floats) -> Bools:
+    """Which entries no variable may take. A cell of an inactive variable may hold anything."""
+    layout = codec.layout
+    x = layout.idled(x)
+    is_beyond: Bools = (layout.step == 0) & ((x < layout.low) | (x > layout.high))
+    return layout.off_grid(x) | is_beyond
+
+
+def checked(table: Table, codec: Codec, entries: Floats) -> Floats:
+    layout, columns = codec.layout, variables_by_column(codec)
+    x, names = layout.idled(entries), list(columns)
+    wrong = outside(codec, x)
+
+    def cause(row: int) -> str:
+        column = int(wrong[row].argmax())
+        name, value, step = names[column], x[row, column], layout.step[column]
+        low, high = bounds(columns[name])
+        if isinstance(columns[name], Listed):
+            return f"unknown {name} {table.texts(name)[row]!r}: it is not one of the variable's values"
+        wanted = "a whole number" if step == 1 and low % 1 == 0 else f"{low:g} plus a multiple of {step:g}"
+        if not low <= value <= high:
+            wanted = f"at least {low:,g}" if value < low else f"at most {high:,g}"
+        return f"{name} must be {wanted}, but is {value:g}"
+
+    table.check(np.asarray(wrong.any(axis=1)), cause)
+    is_empty = np.asarray(np.isnan(x).any(axis=1))
+    table.check(is_empty, lambda row: f"{names[np.isnan(x[row]).argmax()]} is empty, and needs a value")
+    for name, span in layout.spans.items():
+        if span in layout.orders and (repeats := (np.diff(np.sort(x[:, span]), axis=1) == 0).any(axis=1)).any():
+            table.refuse(int(repeats.argmax()), f"{name} must have each item once")
+    return layout.on_grid(x)
+
+
+def outputs_in(table: Table, codec: Codec, failed: Bools) -> Floats:
+    """A row has every output or none, unless it `failed`."""
+    y = np.column_stack([table.numbers(name, default=np.nan) for name in codec.outputs])
+    y[failed] = np.nan
+    gaps = np.isnan(y)
+    partial = np.asarray(gaps.any(axis=1) & ~gaps.all(axis=1))
+    table.check(partial, lambda row: f"{codec.outputs[gaps[row].argmax()]} is missing; give every output or none")
+    return y

@@ -1,0 +1,71 @@
+"""A stored study as a run, for those who have its folder and not its TOML file or script."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from asktell.contract.engine import Engine
+from asktell.contract.generations import Generations
+from asktell.contract.optimizer import Optimizer
+from asktell.contract.records import Status
+from asktell.contract.settings import OBJECT
+from asktell.errors import InputError
+from asktell.study.resume import resumed
+from asktell_adapters.storage.opening import put_snapshot
+from asktell_adapters.storage.study_file import StudyFile, StudyReader
+
+
+def load(folder: str | os.PathLike[str]) -> Optimizer:
+    """An optimizer as a stored study stands, also while it runs. Nothing done to it is stored."""
+    with StudyReader(Path(folder)) as study:
+        return Optimizer(engine_in(study) or _from_rows(study))
+
+
+def engine_in(study: StudyReader) -> Engine | None:
+    """None where the snapshot does not tell the whole run: it forgets trials, or needs objects that were not stored."""
+    settings = study.settings
+    if OBJECT in settings.options.values() or not (settings.history or settings.noisy):
+        return None
+    return resumed(Engine(study.codec.problem, settings), study.snapshot(), study.records, after_outage=False)[0]
+
+
+def _from_rows(study: StudyReader) -> Engine:
+    settings = replace(study.settings, history=True)
+    if OBJECT in settings.options.values():
+        settings = replace(settings, algorithm="auto", options={})
+    engine = Engine(study.codec.problem, settings)
+    engine.schedule.adopt(study.records())
+    if isinstance(engine.schedule, Generations):
+        engine.schedule.archive.scales = np.array(study.fact("scales"))
+    return engine
+
+
+def retry(study: StudyFile, named: list[int]) -> tuple[list[int], list[int]]:
+    """Reopen the named trials, or else all that failed. Returns those that had failed, and those withdrawn."""
+    statuses = {trial: _status_of(study, trial) for trial in named}
+    failed = [trial for trial, status in statuses.items() if status == Status.FAILED] if named else study.failed_ids()
+    withdrawn = [trial for trial, status in statuses.items() if status == Status.DONE]
+    if not (failed or withdrawn):
+        return [], []
+    engine = engine_in(study)
+    with study.transaction():
+        study.reopen(failed + withdrawn)
+        still_failing = [trial for trial in study.fact("failing", []) if trial not in {*failed}]
+        study.put_facts(failing=still_failing, outage=[], page=None, details={})
+        if engine:
+            engine.retry(failed + withdrawn)
+            put_snapshot(engine, study)
+        else:
+            study.put_snapshot(b"")  # the search starts again from the rows
+    return failed, withdrawn
+
+
+def _status_of(study: StudyFile, trial: int) -> int:
+    if not 0 <= trial < study.next_id:
+        raise InputError(f"{study.path}: there is no trial {trial}")
+    status = int(study.records(trial, 1).status[0])
+    if status >= Status.ADDED:
+        raise InputError(f"{study.path}: trial {trial} came from a warm start, so there is no run to repeat")
+    return status
