@@ -5,10 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from asktell.contract.settings import Settings
-from asktell.errors import InputError, check_keys, located, mapping, positive, text
+from asktell.errors import InputError, check_keys, listed, located, mapping, positive, text
 from asktell.problem.description import SECTIONS, problem_from
 from asktell.problem.problem import Problem
+from asktell.study.stopping import StopRules, stop_rules
+from asktell_adapters import deck_toml
 from asktell_adapters.workers.command import command_spec
+from asktell_adapters.workers.deck import Deck
 from asktell_adapters.workers.evaluation import Spec
 from asktell_adapters.workers.loading import python_spec
 from asktell_evaluators.problems.catalogue import benchmark, split_options
@@ -28,6 +31,7 @@ class Plan:
     timeout: float | None = None
     subject: dict[str, Any] = field(default_factory=dict)
     first_designs: list[dict[str, Any]] = field(default_factory=list)
+    stop: StopRules | None = None
 
 
 def settings_from(written: dict[str, Any], algorithm: str | None, budget: int | None, seed: int | None) -> Settings:
@@ -45,8 +49,10 @@ def settings_from(written: dict[str, Any], algorithm: str | None, budget: int | 
     )
 
 
-def read_study(path: Path, algorithm: str | None, budget: int | None, seed: int | None, local: bool) -> Plan:
-    """Only a study with `local` workers needs its evaluator to be on this machine."""
+def read_study(
+    path: Path, algorithm: str | None, budget: int | None, seed: int | None, local: bool, out: Path = Path()
+) -> Plan:
+    """Only a study with `local` workers needs its evaluator to be on this machine. Folders are kept under `out`."""
     written = read_toml(path)
     with located(path):
         keys = [
@@ -60,11 +66,14 @@ def read_study(path: Path, algorithm: str | None, budget: int | None, seed: int 
             *SECTIONS,
             "rules",
             "evaluator",
+            "stop",
             "trauma",
         ]
         check_keys(written, optional=keys)
         subject = {"name": text("name", written.get("name", path.stem))}
         plan = Plan(path, _problem(written), settings_from(written, algorithm, budget, seed), subject=subject)
+        if "stop" in written:
+            plan.stop = stop_rules(written["stop"], plan.problem, plan.settings.noisy)
         if "trauma" in written:
             from asktell_adapters.trauma_toml import read_trauma
 
@@ -75,10 +84,14 @@ def read_study(path: Path, algorithm: str | None, budget: int | None, seed: int 
         with located("evaluator"):
             if "rules" in section:
                 raise InputError("rules stands under [evaluator]; move it to the top, above every section")
-            check_keys(section, optional=("python", "command", "timeout"))
+            check_keys(section, optional=("python", "command", "timeout", *deck_toml.KEYS))
+            has_deck = any(key in section for key in deck_toml.KEYS)
+            if has_deck and "command" not in section:
+                raise InputError(f"{listed(deck_toml.KEYS)} are for a command")
             plan.timeout = positive("timeout", section["timeout"]) if "timeout" in section else None
         if local:
-            plan.evaluator = _evaluator(section, written.get("problem"), path.parent)
+            deck = deck_toml.read_deck(section, plan.problem, path.parent, out) if has_deck else None
+            plan.evaluator = _evaluator(section, written.get("problem"), path.parent, deck)
     return plan
 
 
@@ -92,13 +105,13 @@ def _problem(written: dict[str, Any]) -> Problem:
     return Problem(named.variables, named.objectives, named.constraints, written.get("rules"))
 
 
-def _evaluator(section: Any, named_problem: str | None, folder: Path) -> Spec:
+def _evaluator(section: Any, named_problem: str | None, folder: Path, deck: Deck | None) -> Spec:
     if "python" in section and "command" not in section:
         with located("evaluator.python"):
             return python_spec(text("it", section["python"]), folder)
     if "command" in section and "python" not in section:
         with located("evaluator.command"):
-            return command_spec(section["command"], folder)
+            return command_spec(section["command"], folder, deck)
     if named_problem and "python" not in section:
         return {"python": "asktell_evaluators:benchmark", "arguments": [named_problem]}
     raise InputError('evaluator: give either python = "FILE:FUNCTION" or command = ["./sim"]')

@@ -70,6 +70,11 @@ def plane(x, y):
     return {"near": x * x + y, "far": (x - 1) ** 2 + y}
 
 
+def line(x):
+    time.sleep(0.002)
+    return {"height": round(x, 1), "x2": x * x}
+
+
 def deadly(x, y):
     time.sleep(0.02)
     return os._exit(1) if x < 0.1 else plane(x, y)

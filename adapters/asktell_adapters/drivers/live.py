@@ -21,6 +21,7 @@ from asktell.study.messages import (
     StoreTrials,
     TimePasses,
 )
+from asktell.study.stopping import StopRules
 from asktell_adapters.storage.opening import attach, put_snapshot
 from asktell_adapters.storage.study_file import StudyFile
 
@@ -37,6 +38,7 @@ class LiveStudy:
         subject: dict[str, Any] | None = None,
         timeout: float | None = None,
         grace: float = 0.0,
+        stop: StopRules | None = None,
     ) -> None:
         self.engine, self.timeout = engine, timeout
         self.digest: str | None = (subject or {}).get("fingerprints", {}).get("digest")  # of the evaluator's data
@@ -50,7 +52,7 @@ class LiveStudy:
             self.id: str = self._file.fact("id") if self._file else secrets.token_hex(8)
             self._failing: list[int] = self._file.fact("failing", []) if self._file else []
             retried = self._file.fact("retried", 0) if self._file else len(self.engine.pending())
-            self._actor = StudyActor(self.engine, timeout, grace, self._failing, retried)
+            self._actor = StudyActor(self.engine, timeout, grace, self._failing, retried, stop)
         except BaseException:
             self._release()
             raise

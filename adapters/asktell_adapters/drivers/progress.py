@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from html import escape
 
 from numba.core import event
 from rich.console import Console
@@ -36,13 +37,38 @@ def progress_bar(
     total: int, shown: bool = True, ended: Callable[[], bool] = lambda: False
 ) -> Iterator[Callable[[int, str], None]]:
     """Gives a function that takes the number done, and a label. Work that has `ended` fills the bar."""
+    if shown and _in_a_notebook():
+        yield _notebook_bar(total, ended)
+        return
     label = TextColumn("{task.description}", markup=False)
     columns = label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn()
     with Progress(
-        *columns, console=Console(stderr=True), disable=not shown, refresh_per_second=4, redirect_stdout=False
+        *columns,
+        console=Console(stderr=True, force_jupyter=False),
+        disable=not shown,
+        refresh_per_second=4,
+        redirect_stdout=False,
     ) as bar:
         task = bar.add_task("starting", total=total)
         yield lambda done, text: bar.update(task, completed=done, description=text, total=done if ended() else total)
+
+
+def _in_a_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
+def _notebook_bar(total: int, ended: Callable[[], bool]) -> Callable[[int, str], None]:
+    """Plain HTML, since rich's own would need ipywidgets."""
+    display = sys.modules["IPython.display"].display
+
+    def shown(done: int, label: str) -> dict[str, str]:
+        most = done if ended() else total
+        text = f"{label} {done:,}/{most:,}"
+        return {"text/plain": text, "text/html": f'<progress value="{done}" max="{most}"></progress> {escape(text)}'}
+
+    handle = display(shown(0, "starting"), raw=True, display_id=True)
+    return lambda done, label: handle.update(shown(done, label), raw=True)
 
 
 @contextmanager

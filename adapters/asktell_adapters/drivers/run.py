@@ -3,7 +3,7 @@
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -16,6 +16,7 @@ from asktell.contract.result import Result
 from asktell.errors import InputError, positive, shown, whole
 from asktell.study.actor import MOST_OPEN_TRIALS
 from asktell.study.messages import Asks, Delivers
+from asktell.study.stopping import stop_rules
 from asktell_adapters.drivers.executors import Driver, Task, sendable, standard_executor
 from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.drivers.progress import announce_compiling, showing_progress
@@ -37,12 +38,14 @@ def run(
     study: str | os.PathLike[str] | None = None,
     timeout: float | None = None,
     progress: bool = True,
+    stop: Mapping[str, Any] | None = None,
 ) -> Result:
     """Call `evaluate(**params)` for each trial until the optimizer is done, and return its result.
 
     With `workers` above 1, or a `timeout` in seconds, evaluations run in processes of their own, which may crash or
     hang. An `executor` (`concurrent.futures` or a Dask client) runs them instead, `workers` at a time. `study` is a
-    folder or a `.db` file that keeps every result; the same call again resumes it.
+    folder or a `.db` file that keeps every result; the same call again resumes it. `stop` may end the run early,
+    by `seconds`, `target` or `stall`; then `optimizer.state["stopped"]` says why.
     """
     if not callable(evaluate):
         raise InputError(f"evaluate must be a function, not {shown(evaluate)}")
@@ -50,6 +53,7 @@ def run(
     timeout = None if timeout is None else positive("timeout", timeout)
     engine = engine_of(optimizer)
     outputs = engine.problem.outputs
+    rules = None if stop is None else stop_rules(stop, engine.problem, engine.settings.noisy)
     if progress:
         announce_compiling()
     with ExitStack() as stack:
@@ -63,7 +67,7 @@ def run(
             task = _pooled(
                 [stack.enter_context(Isolated(spec)) for spec in [function_spec(evaluate)] * slots], outputs, timeout
             )
-        live = stack.enter_context(LiveStudy(engine, None if study is None else Path(study)))
+        live = stack.enter_context(LiveStudy(engine, None if study is None else Path(study), stop=rules))
         set_engine(optimizer, live.engine)
         with showing_progress(live, progress):
             if task:
@@ -73,6 +77,8 @@ def run(
     live.raise_if_broken()
     if progress and (failures := live.engine.failures()):
         print(about_failures(len(failures), live.engine.evaluations, Counter(failures).items()), file=sys.stderr)
+    if progress and live.engine.ended_early:
+        print(f"Done: {live.engine.ended_early}.", file=sys.stderr)
     return optimizer.result()
 
 

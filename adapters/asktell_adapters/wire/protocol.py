@@ -137,9 +137,8 @@ def outcomes_in(results: Any, outputs: Sequence[str]) -> list[Outcome]:
                 raise InputError("keys must be text")
             _check_depth(entry, 3)
             if error is not None and values is None and isinstance(error, str):
-                outcomes.append(
-                    Outcome(trial, [], {}, clean_cause(error), flag("crashed", entry.get("crashed") or False))
-                )
+                crashed, later = (flag(key, entry.get(key) or False) for key in ("crashed", "later"))
+                outcomes.append(Outcome(trial, [], {}, clean_cause(error), crashed, later))
             elif error is None and isinstance(values, dict):
                 if booleans := [name for name in outputs if isinstance(values.get(name), bool)]:
                     raise InputError(f"the output {booleans[0]!r} must be a number, not a boolean")
