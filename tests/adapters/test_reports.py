@@ -4,6 +4,7 @@ import contextlib
 import shutil
 
 import numpy as np
+import psutil
 import pytest
 
 import asktell as at
@@ -18,8 +19,8 @@ from asktell_evaluators.procurement.sample import write_sample as write_hospital
 from asktell_evaluators.trauma.sample import write_sample as write_region
 from support import hostile
 from support.places import ROOT, missing_tool
-from support.processes import asktell, wait_for
-from support.studies import plane_optimizer
+from support.processes import asktell, ends_well, finished, wait_for
+from support.studies import plane_optimizer, write_study
 
 
 @pytest.fixture(scope="module")
@@ -182,3 +183,52 @@ def test_a_noisy_report_shows_intervals_and_says_how_sure_it_is(browser, tmp_pat
         assert " to " in page.inner_text("#outputs") and "seed" not in page.inner_text("#variables")
         assert page.locator("#front .yerror").count() == len(result) > 1
         assert {"Confirmed", "Tried, not confirmed"} <= set(page.locator("#front .legendtext").all_text_contents())
+
+
+def test_what_matters_what_is_noise_and_filtering_on_parallel_axes(browser, tmp_path):
+    problem = at.Problem(
+        {"a": at.Real(0, 1), "b": at.Real(0, 1), "idle": at.Real(0, 1)}, {"f": "min", "g": "max", "luck": "min"}
+    )
+    rng = np.random.default_rng(0)
+
+    def evaluate(a, b, idle):
+        return {"f": a + 3 * b, "g": a * a + b, "luck": rng.random()}
+
+    result = run(
+        at.optimizer(problem, "nsga2", budget=90, seed=1, population=30), evaluate, study=tmp_path, progress=False
+    )
+    write_files(tmp_path)
+    with opened(browser, tmp_path) as page:
+        assert page.locator(".shares").first.locator("td:first-child").all_inner_texts() == ["b", "a", "idle"]
+        assert page.locator(".shares").count() == 2 and "Nothing can be said" in page.inner_text("#influence")
+        page.locator("#filters input").nth(1).fill("1")
+        passing = page.locator("#parallel .passing").count()
+        assert passing == (result.f[:, 1] >= 1).sum() < len(result) == page.locator("#parallel polyline").count()
+        page.locator("#parallel .axis").nth(2).click()
+        assert page.locator("#parallel .passing").count() < passing
+
+
+def test_a_watched_report_follows_the_study_and_keeps_the_design_picked(browser, tmp_path, processes):
+    body = """
+        while int(os.environ["ASKTELL_TRIAL"]) >= 20 and not (here / "go").exists():
+            time.sleep(0.05)
+        y -= 9 * (int(os.environ["ASKTELL_TRIAL"]) >= 20)
+    """
+    server = processes.asktell("run", write_study(tmp_path, body), "--out", tmp_path / "out", "--workers", 1)
+    wait_for(lambda: finished(tmp_path / "out") == 20)
+    watcher = processes.asktell("report", tmp_path / "out", "--watch")
+    wait_for((tmp_path / "out/report.html").exists)
+    assert not psutil.Process(watcher.pid).net_connections()
+    with opened(browser, tmp_path / "out") as page:
+        page.locator("#slider").fill("0")
+        picked, settings = page.inner_text("#picked"), page.inner_text("#variables")
+        (tmp_path / "go").touch()
+        page.wait_for_selector(".lead:has-text('40 designs were tried')", timeout=90_000)
+        page.wait_for_selector("#picked:has-text('no longer')")
+        assert (
+            page.inner_text("#picked").startswith(picked.partition(":")[0] + ",")
+            and page.inner_text("#variables") == settings
+        )
+    ends_well(server)
+    ends_well(watcher)
+    assert '"reloadSeconds":0' in (tmp_path / "out/report.html").read_text()

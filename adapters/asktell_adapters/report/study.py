@@ -15,6 +15,7 @@ from asktell.problem.codec import Codec
 from asktell.problem.limits import Between, Limit, sides
 from asktell.problem.problem import column_names
 from asktell_adapters.report.digits import exact_figure, output_figures, variable_figures
+from asktell_adapters.report.influence import influence_in
 from asktell_adapters.report.page import write_page
 from asktell_adapters.report.sureness import figures_of, how_sure
 from asktell_adapters.report.trauma import TraumaFindings
@@ -39,14 +40,14 @@ STATE_LABELS = {
 def write_files(out: Path) -> Result:
     with StudyReader(out) as study:
         result = stored_result(study)
-        export(study, result, out)
-        write_report(study, result, out / "report.html")
+        export(study, result, study.path.parent)
+        write_report(study, result, study.path.with_name("report.html"))
     return result
 
 
-def write_report(study: StudyReader, result: Result, path: Path) -> None:
+def write_report(study: StudyReader, result: Result, path: Path, reload_seconds: float = 0) -> None:
     codec, subject, states, counts = study.codec, study.fact("subject"), study.states(), study.counts()
-    if (page := study.fact("page")) and states[-1]["phase"] == "done":  # it needed the evaluator's data
+    if (page := study.fact("page")) and study.finished:  # it needed the evaluator's data
         write_page(path, **page)
         return
     labels = {name: name for name in codec.outputs} | subject.get("labels", {})
@@ -81,6 +82,8 @@ def write_report(study: StudyReader, result: Result, path: Path) -> None:
             [text[:60] for text in row] for row in zip(*variable_figures(codec.problem, columns).values(), strict=True)
         ],
         "rules": list(codec.problem.rules),
+        "reloadSeconds": reload_seconds,
+        "influence": influence_in(study, labels) if template == "study.html" else [],
         "figures": figures_of(result, codec, rows),
         "curves": [curve for curve in (_progress(codec, fronts, labels), *_state_curves(states)) if curve["x"]],
         "subject": subject,
@@ -95,6 +98,7 @@ def write_report(study: StudyReader, result: Result, path: Path) -> None:
         title=subject.get("name", "Study"),
         result=result,
         counts=counts,
+        finished=study.finished,
         sureness=how_sure(result, codec, study.settings.certainty) if noisy and len(result) else [],
         state=state,
         settings=study.fact("settings"),

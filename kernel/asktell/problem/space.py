@@ -110,10 +110,11 @@ class Space:
 
     def designs(self, genes: Floats) -> Floats:
         """Rows of `x` for any genes."""
-        x = self._unruled(genes)
+        x = self.unruled(genes)
         return np.ascontiguousarray(self._rulebook.repaired(x)) if self._rulebook else x
 
-    def _unruled(self, genes: Floats) -> Floats:
+    def unruled(self, genes: Floats) -> Floats:
+        """Rows of `x` that each variable allows by itself."""
         x, columns, logs, counted = self.boxed(genes), self._columns, self._logs, self._counted
         if len(logs):
             x[:, logs] = np.clip(np.exp(x[:, logs]), columns.low[logs], columns.high[logs])
@@ -144,7 +145,7 @@ class Space:
         return self._ruled(self._from_unit((strata + rng.random((count, self.width))) / count), rng)
 
     def _ruled(self, genes: Floats, rng: Rng) -> Floats:
-        return self.genes(self._rulebook.redrawn(self._unruled(genes), rng)) if self._rulebook else genes
+        return self.genes(self._rulebook.redrawn(self.unruled(genes), rng)) if self._rulebook else genes
 
     def everything(self) -> Floats:
         """Every design of a finite space."""

@@ -26,6 +26,7 @@ from asktell.study.messages import (
     StoreTrials,
 )
 from asktell.study.outages import CHECKS, LONG_RUN, Outages
+from asktell.study.stopping import Stopping, StopRules
 
 MOST_OPEN_TRIALS = 1000  # for each worker
 BATCH_SECONDS = 0.05  # cheap trials are batched up to about this much work
@@ -48,6 +49,7 @@ class StudyActor:
         grace: float = 0.0,
         failing: Sequence[int] = (),
         retried: int = 0,
+        stop: StopRules | None = None,
     ) -> None:
         self._engine, self._timeout, self._grace = engine, timeout, grace
         self._ledger, self._outputs = engine.ledger, engine.problem.outputs
@@ -66,6 +68,9 @@ class StudyActor:
         self._first_causes: dict[int, str | None] = {}
         self._stopped = False
         self._confirmation = engine.confirmation
+        self._stopping = Stopping(stop, engine) if stop else None
+        self._reason: str | None = None  # to stop early; trials that are running may still finish
+        engine.ended_early = None
 
     def handle(self, event: Event, now: float) -> list[Command]:
         """An event that raises `InputError` has changed nothing."""
@@ -80,7 +85,12 @@ class StudyActor:
         elif isinstance(event, Leaves):
             return self._dismiss(event)
         elif not self._stopped:
-            return self._expire(now) + self._reopen() + (self._stop() or self._dispatch(now) + self._stop())
+            commands = self._expire(now) + self._reopen()
+            if self._stopping and not self._reason and not self._engine.done:
+                self._reason = self._stopping.reason(now)
+            if self._reason and not self._engine.done:
+                return commands + (self._stop() or self._stop_early())
+            return commands + (self._stop() or self._dispatch(now) + self._stop())
         return []
 
     @property
@@ -106,6 +116,8 @@ class StudyActor:
             return "designs that succeeded before fail on it, so it gets no more; mend it and start it again"
         if worker.check is not None:
             return f"after many failures, it is being checked with trial {worker.check}, which succeeded before"
+        if self._reason:
+            return f"the study is ending: {self._reason}"
         if worker.name not in self._waiting:
             return "it has not asked for work"
         if self._leases.queue or not self._ledger.open:
@@ -127,7 +139,9 @@ class StudyActor:
         worker = self._worker(event.worker)
         held, results = len(worker.held), []
         for outcome in event.outcomes:
-            if outcome.trial == worker.check:
+            if outcome.later:
+                self._put_off(worker, outcome.trial)
+            elif outcome.trial == worker.check:
                 self._end_check(worker, outcome.cause or why_not_finite(self._outputs, outcome.values))
             elif not outcome.crashed:
                 results.append(outcome)
@@ -138,7 +152,9 @@ class StudyActor:
         seconds = (now - worker.since) / (held - len(worker.held)) if len(worker.held) < held else None
         if seconds is not None:
             worker.since = now
-            if all(outcome.cause is None for outcome in results):  # failures are often quicker than the real thing
+            if results and all(
+                outcome.cause is None for outcome in results
+            ):  # failures are often quicker than the real thing
                 worker.batch = max(int(min(BATCH_SECONDS / max(seconds, 1e-9), 2 * worker.batch, MOST_OPEN_TRIALS)), 1)
         return [StoreResults(worker.name, seconds, closed)] if closed else []
 
@@ -159,7 +175,15 @@ class StudyActor:
             if outcome.trial in self._first_causes:
                 self._first_causes[outcome.trial] = outcome.cause
             closed.append(outcome)
+        if self._stopping and closed:
+            self._stopping.note(self._ledger.y[[outcome.trial - self._ledger.first_id for outcome in closed]])
         return closed
+
+    def _put_off(self, worker: Worker, trial: int) -> None:
+        if trial == worker.check:
+            worker.check = None
+        elif trial in worker.held:
+            self._leases.apply(trial, "release")
 
     def _end_check(self, worker: Worker, cause: str | None, lost: bool = False) -> None:
         worker.check = None
@@ -283,6 +307,12 @@ class StudyActor:
             return [StoreState(state), Stop()]
         state = {name: value for name, value in state.items() if name != "stopped"} | {"phase": "stopped"}
         return [StoreState(state), Stop(error, self._outages.blameless())]
+
+    def _stop_early(self) -> list[Command]:
+        if any(worker.held for worker in self._workers.values()):
+            return []
+        self._stopped, self._engine.ended_early = True, self._reason
+        return [StoreState(self._engine.state()), Stop()]
 
     def _never_worked(self, done: bool) -> str | None:
         causes = list(self._first_causes.values())

@@ -16,6 +16,7 @@ class Outcome(NamedTuple):
     notes: dict[str, Any]
     cause: str | None = None
     crashed: bool = False  # the evaluator died, which may not be the design's fault
+    later: bool = False  # it cannot run at present, which is no fault of the design's
 
 
 @dataclass(slots=True)

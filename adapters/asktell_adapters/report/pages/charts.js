@@ -50,3 +50,16 @@ function addChart(parent, title) {
   box.appendChild(document.createElement("h3")).textContent = title;
   return box.appendChild(Object.assign(document.createElement("div"), { className: "small chart" }));
 }
+
+// A watched page reloads itself, but not under the reader's hand. `history.state` outlives that.
+const remembered = history.state ?? {};
+const remember = (more) => history.replaceState(Object.assign(remembered, more), "");
+if (data.reloadSeconds) {
+  let timer;
+  const wait = () => {
+    clearTimeout(timer);
+    timer = setTimeout(() => location.reload(), 1000 * data.reloadSeconds);
+  };
+  ["pointerdown", "keydown", "input", "wheel"].forEach((kind) => addEventListener(kind, wait, true));
+  wait();
+}

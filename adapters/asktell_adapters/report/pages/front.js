@@ -1,6 +1,23 @@
+// Everything that the page holds by design, so that the one picked can outlive its place on the front.
+function listsByDesign() {
+  const { ids, outputs, values, figures, noise } = data;
+  return { ids, outputs, values, figures, below: noise?.below, above: noise?.above, runs: noise?.runs, failed: noise?.failed };
+}
+
+const rowOf = (index) => Object.fromEntries(Object.entries(listsByDesign()).map(([name, list]) => [name, list?.[index]]));
+
+// Returns its index, if it had to be put back.
+function restorePicked() {
+  const { picked } = remembered;
+  if (!picked?.values || data.board || data.ids.includes(picked.ids) || picked.values.length !== data.variables.length) return -1;
+  Object.entries(listsByDesign()).forEach(([name, list]) => list?.push(picked[name]));
+  return data.ids.length - 1;
+}
+
 // The front, on which a design is picked. `showDesign(index)` comes from the page.
 function startFront(noun, today) {
   const pickName = data.pickName ?? "compromise";
+  const beaten = restorePicked();
   const several = data.senses.length > 1;
   const axes = () => (byId("across") ? [+byId("across").value, +byId("up").value] : [0, 1]);
   const title = (k) => ({ text: `${literal(data.labels[k])} (${data.senses[k] === "min" ? "lower" : "higher"} is better)` });
@@ -40,9 +57,11 @@ function startFront(noun, today) {
     return draw(byId("front"), traces.filter((trace) => trace.x.length), { ...layout, uirevision: `${across} ${up}` });
   }
 
-  function pick(index) {
+  function pick(index, byReader = true) {
+    if (byReader) remember({ picked: rowOf(index) });
     byId("slider").value = index;
-    byId("picked").textContent = `${noun} ${data.ids[index]}${several && index === data.compromise ? `: the ${pickName}` : ""}`;
+    byId("picked").textContent = `${noun} ${data.ids[index]}${several && index === data.compromise ? `: the ${pickName}` : ""}`
+      + (index === beaten ? ", which is no longer among the best" : "");
     const figures = (today || !data.figures ? data.outputs : data.figures)[index];
     const rows = data.labels.slice(0, today?.length).map((label, k) => [label, figures[k], ...(today ? [today[k]] : [])]);
     if (data.noise) rows.push(["Runs behind these figures", figure(data.noise.runs[index])]);
@@ -53,8 +72,17 @@ function startFront(noun, today) {
   }
 
   byId("slider").oninput = (event) => pick(+event.target.value);
-  byId("reset").onclick = () => pick(data.compromise);
-  document.querySelectorAll("#across, #up").forEach((select) => (select.onchange = () => pick(+byId("slider").value)));
-  pick(data.compromise)?.then((chart) => chart.on("plotly_click", (click) => pick(click.points[0].pointIndex)));
+  byId("reset").onclick = () => {
+    remember({ picked: null });
+    pick(data.compromise, false);
+  };
+  document.querySelectorAll("#across, #up").forEach((select) => (select.onchange = () => {
+    remember({ axes: axes() });
+    pick(+byId("slider").value, false);
+  }));
+  if (remembered.axes && byId("across")) [byId("across").value, byId("up").value] = remembered.axes;
+  byId("slider").max = data.ids.length - 1;
+  const first = data.ids.indexOf(remembered.picked?.ids);
+  pick(first < 0 ? data.compromise : first, false)?.then((chart) => chart.on("plotly_click", (click) => pick(click.points[0].pointIndex)));
   return pick;
 }

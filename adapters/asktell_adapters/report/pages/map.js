@@ -2,13 +2,6 @@
 const LEVEL_COLOURS = ["#12355b", "#1f6fb5", "#5aa9d6", "#b9dcef", "#d5d9de"];
 const LATE = "#d7301f", HELPED = "#1a9850", SLIGHT = "#8a96a3";
 
-function shape(parent, name, attributes, title) {
-  const made = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", name));
-  Object.entries(attributes).forEach(([key, value]) => made.setAttribute(key, value));
-  if (title) shape(made, "title", {}).textContent = title;
-  return made;
-}
-
 function hospitalMark(parent, [x, y], level, title) {
   const receives = level < data.subject.levels.length - 1;
   const side = receives ? Math.max(14 - 2.5 * level, 7) : 6;
