@@ -29,13 +29,13 @@ def test_the_public_names():
         "Result "
         "Seed StudyError Trial algorithms coverage hypervolume igd igd_plus optimizer restore"
     )
-    assert (public(asktell_adapters), public(asktell_evaluators)) == ("Client run", "benchmark benchmarks")
+    assert (public(asktell_adapters), public(asktell_evaluators)) == ("Client load run", "benchmark benchmarks")
     for package in (at, asktell_adapters, asktell_evaluators):
         assert " ".join(sorted(package.__all__)) == public(package) and all(
             getattr(package, name) for name in package.__all__
         )
     opt = at.optimizer(MIXED, "nsga2", budget=5)
-    assert public(opt) == "add ask budget done enqueue fail history pending problem result snapshot state tell"
+    assert public(opt) == "add ask budget done enqueue fail history pending problem result retry snapshot state tell"
     assert (public(batch := opt.ask()), public(batch[0])) == ("ids x", "id params x")
     assert public(opt.result()) == "confirmed evaluations f failed feasible high ids low outputs params pick runs x"
     assert public(asktell_adapters.Client) == "ask close done fail tell"

@@ -91,7 +91,7 @@ def test_a_warm_start_that_breaks_a_rule_or_a_grid(tmp_path):
     path.write_text("a,b,f\n0.25,0.5,3\n0.75,0.5,1\n0.3,0.5,2\n")
     with pytest.warns(UserWarning) as caught:
         warm_start(engine_of(opt), path)
-    assert "between steps (row 4)" in str(caught[0].message) and "'a <= b' (row 3)" in str(caught[1].message)
+    assert "steps or choices of a (row 4)" in str(caught[0].message) and "'a <= b' (row 3)" in str(caught[1].message)
     assert opt.result().f.tolist() == [[3]]
     path.write_text("a,b\n0.75,0.5\n")
     with pytest.raises(at.InputError, match="row 2: it breaks the rule 'a <= b'"):

@@ -27,6 +27,20 @@ from asktell_evaluators.tables.writing import refuse_overwriting
 OUTPUT_FILES = ("front.csv", "trials.csv", "report.html")
 
 
+def started(plan: Plan, out: Path, warm_starts: Sequence[Path], tell_user: Callable[[str], None]) -> Engine:
+    """The plan's engine, before it meets the study file."""
+    announce_compiling()
+    with located(plan.source):
+        engine = Engine(plan.problem, plan.settings)
+    for params in plan.first_designs:
+        engine.schedule.enqueued.append(engine.codec.design(params))
+    for path in warm_starts:
+        tell_user("Warm start from {}: {:,} results, and {:,} designs to try.".format(path, *warm_start(engine, path)))
+    if not (out / "study.db").exists():
+        refuse_overwriting(out, OUTPUT_FILES)
+    return engine
+
+
 def conduct(
     plan: Plan,
     out: Path,
@@ -39,21 +53,13 @@ def conduct(
     """Run the study to its end, with local `workers` or else for workers started elsewhere."""
     if workers and os.name != "posix":
         raise StudyError("local workers need a POSIX system; on Windows, run this command under WSL")
-    announce_compiling()
-    with located(plan.source):
-        engine = Engine(plan.problem, plan.settings)
-    for params in plan.first_designs:
-        engine.schedule.enqueued.append(engine.codec.design(params))
-    for path in warm_starts:
-        say("Warm start from {}: {:,} results, and {:,} designs to try.".format(path, *warm_start(engine, path)))
-    if not (out / "study.db").exists():
-        refuse_overwriting(out, OUTPUT_FILES)
+    engine = started(plan, out, warm_starts, say)
     if os.name == "posix":
         _allow_many_sockets()
     with ExitStack() as stack:
         interrupted = stack.enter_context(_stop_signals())
         study = stack.enter_context(
-            LiveStudy(engine, out / "study.db", plan.subject, plan.timeout, 1.5 * link_timeout + 1)
+            LiveStudy(engine, out / "study.db", plan.subject, plan.timeout, 1.5 * link_timeout + 1, plan.stop)
         )
         engine = study.engine
         router = stack.enter_context(Router(address, keys, link_timeout))
@@ -80,6 +86,9 @@ def conduct(
         write_files(out)
         study.raise_if_broken()
     say(f"Done: {engine.state()['stopped']}.")
+    if engine.ended_early:
+        advice = "To go on, run it again; change [stop] if that would end it at once."
+        say(f"It has {engine.evaluations:,} of {engine.budget:,} results. {advice}")
     _say_failures(out)
     return engine
 
@@ -89,6 +98,8 @@ def _say_failures(out: Path) -> None:
         counts = study.counts()
         if counts["failed"]:
             say(about_failures(counts["failed"], counts["failed"] + counts["done"], study.causes()))
+            kept = f" Their folders are in {out / 'trials'}." if (out / "trials").is_dir() else ""
+            say(f"Once the cause is mended, `asktell retry {out}` reopens them.{kept}")
 
 
 def _introduce(engine: Engine) -> None:

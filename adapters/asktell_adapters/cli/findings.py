@@ -21,7 +21,8 @@ SHOWN_DESIGNS, SHOWN_OUTPUTS, SHOWN_VARIABLES = 12, 8, 20
 
 def require_a_design(result: Result) -> None:
     if not len(result):
-        raise StudyError("every trial failed, and `asktell status` lists the causes. Mend those, and use a new folder.")
+        advice = "Mend those; then `asktell retry` reopens the trials."
+        raise StudyError(f"every trial failed, and `asktell status` lists the causes. {advice}")
 
 
 def say_front(result: Result, problem: Problem, names: Sequence[str]) -> None:

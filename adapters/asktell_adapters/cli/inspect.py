@@ -19,9 +19,13 @@ def status(folder: options.StudyFolder) -> None:
     with StudyReader(folder) as study:
         counts, settings, result = study.counts(), study.fact("settings"), stored_result(study)
         state = {"algorithm": settings["algorithm"], "phase": "sample", **(study.states() or [{}])[-1]}
-        finished = state["phase"] == "done" and not counts["open"]
+        finished = study.finished
         running = study.running and not finished
         standing = "running" if running else "done" if finished else "stopped; the same command resumes it"
+        if finished and state.get("stopped") not in (None, "the budget is spent"):
+            standing = f"done: {state['stopped']}"
+        elif study.fact("by_hand") and not (finished or running):
+            standing = "waiting for results by hand"
         if study.fact("outage") and not running:
             standing = "stopped by a run of failures; the same command tries them again"
         say(f"Study:       {study.path} ({standing})")
@@ -52,16 +56,16 @@ def _activity(worker: dict[str, Any]) -> str:
     return f"evaluating trial {listed(worker['trials'], 3)}, for {worker['seconds']:.0f} s"
 
 
-def report(folder: options.StudyFolder) -> None:
+def report(
+    folder: options.StudyFolder,
+    watch: Annotated[bool, Option("--watch", help="Keep the page fresh for as long as the study runs.")] = False,
+) -> None:
     """Write a study's report.html, also while it runs."""
-    from asktell_adapters.report.study import write_report
-    from asktell_adapters.storage.export import stored_result
-    from asktell_adapters.storage.study_file import StudyReader
+    from asktell_adapters.report import watching
 
-    with StudyReader(folder) as study:
-        path = study.path.with_name("report.html")
-        write_report(study, stored_result(study), path)
-    say(f"Wrote {path}")
+    if watch:
+        watching.watch(folder, lambda path: say(f"Open {path}. It follows the study until that ends."))
+    say(f"Wrote {watching.write_once(folder)}")
 
 
 def export(

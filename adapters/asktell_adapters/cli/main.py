@@ -4,12 +4,14 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
+from asktell import __version__
 from asktell.errors import InputError, StudyError
-from asktell_adapters.cli import compare, inspect, procurement, remote, studies, trauma
-from asktell_adapters.cli.printing import Stopped, warn
+from asktell_adapters.cli import by_hand, compare, inspect, procurement, remote, studies, trauma
+from asktell_adapters.cli.printing import Stopped, say, warn
 
 
 def group(summary: str) -> typer.Typer:
@@ -20,7 +22,7 @@ def group(summary: str) -> typer.Typer:
 
 command: Callable[..., None]
 app = group("Ask/tell optimization for expensive, constrained, multi-objective problems.")
-for command in (studies.init, studies.run, studies.serve):
+for command in (studies.init, studies.run, studies.serve, by_hand.ask, by_hand.tell, by_hand.retry):
     app.command()(command)
 for command in (remote.worker, remote.conform):
     app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(command)
@@ -41,6 +43,21 @@ for name, summary, commands in (
     app.add_typer(subgroup := group(summary), name=name)
     for command in commands:
         subgroup.command()(command)
+
+
+def _say_version(wanted: bool) -> None:
+    if wanted:
+        say(f"asktell {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_say_version, is_eager=True, help="Show the release.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from asktell.errors import InputError, StudyError, located
+from asktell.errors import InputError, StudyError, listed, located
 from asktell_adapters.cli import options
 from asktell_adapters.cli.printing import say, warn
 
@@ -34,6 +34,8 @@ def worker(
     command: Annotated[
         str | None, Option(metavar="WORDS", help="An executable: one JSON object in on stdin, one out on stdout.")
     ] = None,
+    study: Annotated[Path | None, Option(metavar="STUDY.toml", help="Evaluate by this file's [evaluator].")] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="With --study: folders are kept under DIR/trials.")] = Path(),
     name: options.WorkerName = None,
     key: options.WorkerKey = None,
     server_key: options.ServerKey = None,
@@ -44,21 +46,50 @@ def worker(
     from asktell_adapters.workers.loading import python_spec
 
     words = _words(command, context)
-    if (python is None) == (command is None):
-        raise InputError("give either --python FILE:FUNCTION or --command WORDS")
+    if [python, command, study].count(None) != 2:
+        raise InputError("give either --python FILE:FUNCTION or --command WORDS, or else --study STUDY.toml")
+    if study:
+        work_for(
+            address, *_evaluator_of(study, out, address), name=name, key=key, server_key=server_key, patience=patience
+        )
+        return
     with located("--python" if python else "--command"):
         spec = python_spec(python, Path()) if python else command_spec(words, Path())
-    work_for(address, spec, name, key, server_key, patience)
+    work_for(address, spec, name=name, key=key, server_key=server_key, patience=patience)
+
+
+def _evaluator_of(study: Path, out: Path, address: str) -> tuple[dict[str, Any], Callable[[dict[str, Any]], None]]:
+    """And a check that the server's trials are those that its templates and readings were written for."""
+    from asktell.problem.description import describe
+    from asktell_adapters.study_toml import read_study
+
+    plan = read_study(study, None, 1, None, local=True, out=out)
+
+    def check(welcome: dict[str, Any]) -> None:
+        ours, theirs = describe(plan.problem)["variables"], welcome["problem"]["variables"]
+        kinds = [
+            {name: [entry.get(key) for key in ("type", "size", "values", "items")] for name, entry in each.items()}
+            for each in (ours, theirs)
+        ]
+        differing = [name for name in {**ours, **theirs} if kinds[0].get(name) != kinds[1].get(name)]
+        differing += [name for name in welcome["outputs"] if name not in plan.problem.outputs]
+        if differing:
+            raise InputError(f"{address} serves another problem than {study}: they differ in {listed(differing)}")
+        if plan.timeout:
+            welcome["timeout"] = min(welcome.get("timeout", plan.timeout), plan.timeout)
+
+    return plan.evaluator or {}, check
 
 
 def work_for(
     address: str,
     spec: dict[str, Any],
+    check: Callable[[dict[str, Any]], None] = lambda welcome: None,
+    *,
     name: str | None,
     key: Path | None,
     server_key: Path | None,
     patience: float | None,
-    check: Callable[[dict[str, Any]], None] = lambda welcome: None,
 ) -> None:
     from asktell_adapters.wire.link import Link
     from asktell_adapters.workers.worker import work

@@ -1,17 +1,13 @@
 """`init`, `run` and `serve`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from asktell.errors import one_of
 from asktell_adapters.cli import options
 from asktell_adapters.cli.printing import say
-
-if TYPE_CHECKING:
-    from asktell.contract.engine import Engine
-
 
 EXAMPLES = {
     "clinic": {"study.toml": "study.toml", "clinic.py": "clinic.py.txt"},
@@ -52,9 +48,9 @@ def run(
     from asktell_adapters.cli.conduct import conduct
     from asktell_adapters.study_toml import read_study
 
-    plan = read_study(study, algorithm, budget, seed, local=True)
-    engine = conduct(plan, out, workers or options.default_workers(), warm_start or ())
-    _conclude(engine, out)
+    plan = read_study(study, algorithm, budget, seed, local=True, out=out)
+    conduct(plan, out, workers or options.default_workers(), warm_start or ())
+    conclude(out)
 
 
 def serve(
@@ -80,23 +76,30 @@ def serve(
     keys = server_keys(key, allow or ())
     address = checked_bind_address(bind, keys, insecure)
     plan = read_study(study, algorithm, budget, seed, local=False)
-    engine = conduct(plan, out, 0, warm_start or (), address, keys, link_timeout)
-    if plan.subject.get("kind") == "trauma" and not engine.settings.noisy:
-        from asktell_adapters.cli.trauma_findings import conclude
-
-        conclude(out)
-    else:
-        _conclude(engine, out)
+    conduct(plan, out, 0, warm_start or (), address, keys, link_timeout)
+    conclude(out)
 
 
-def _conclude(engine: "Engine", out: Path) -> None:
+def conclude(out: Path) -> None:
+    """Write a study's files, and say what it found."""
     from asktell_adapters.cli import findings
     from asktell_adapters.report.study import write_files
+    from asktell_adapters.storage.study_file import StudyReader
 
+    with StudyReader(out) as study:
+        codec, settings, kind = study.codec, study.settings, study.fact("subject").get("kind")
+    if kind == "trauma" and not settings.noisy:
+        from asktell_adapters.cli import trauma_findings
+
+        trauma_findings.conclude(out)
+        return
     result = write_files(out)
-    if engine.settings.noisy:
-        findings.say_noisy_front(result, engine.codec, engine.settings.certainty)
+    if not result.evaluations and not len(result):
+        say("No trial has a result yet.")
+        return
+    if settings.noisy:
+        findings.say_noisy_front(result, codec, settings.certainty)
     else:
-        findings.say_front(result, engine.problem, engine.problem.outputs[: findings.SHOWN_OUTPUTS])
-    findings.say_pick(result, engine.codec)
+        findings.say_front(result, codec.problem, codec.outputs[: findings.SHOWN_OUTPUTS])
+    findings.say_pick(result, codec)
     findings.say_files(out)

@@ -186,7 +186,7 @@ def worker(
             raise InputError(f"{address} serves another problem than that of {region}: {differs}. {advice}")
 
     spec = {"python": _EVALUATOR, "arguments": [str(region.resolve()), digest]}
-    work_for(address, spec, name, key, server_key, patience, check)
+    work_for(address, spec, check, name=name, key=key, server_key=server_key, patience=patience)
 
 
 def score(

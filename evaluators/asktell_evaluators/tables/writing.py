@@ -1,10 +1,11 @@
 """Writing tables that the reader, and spreadsheets, take back unchanged."""
 
 import csv
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from asktell.errors import InputError
 from asktell_evaluators.tables.cells import guarded
@@ -16,7 +17,7 @@ _MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS = 1_048_575, 16_384
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path that takes the file's place only once it is whole."""
-    scratch = path.with_name(f".{path.name}.part")
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         yield scratch
         scratch.replace(path)
@@ -37,11 +38,15 @@ def refuse_overwriting(folder: Path, names: Iterable[str]) -> None:
 def write_csv(path: Path, blocks: Iterable[Block]) -> None:
     """UTF-8, with text that could pass for a formula guarded."""
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        for index, block in enumerate(blocks):
-            if index == 0:
-                writer.writerow(map(guarded, block))
-            writer.writerows(zip(*map(_csv_cells, block.values()), strict=True))
+        write_rows(file, blocks)
+
+
+def write_rows(file: TextIO, blocks: Iterable[Block]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    for index, block in enumerate(blocks):
+        if index == 0:
+            writer.writerow(map(guarded, block))
+        writer.writerows(zip(*map(_csv_cells, block.values()), strict=True))
 
 
 def write_workbook(path: Path, sheets: Mapping[str, Iterable[Block]]) -> None:
