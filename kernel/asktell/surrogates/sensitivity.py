@@ -39,9 +39,10 @@ def spread_results(space: Space, genes: Floats) -> Ints:
 
 def influence(space: Space, genes: Floats, y: Floats, groups: list[slice], in_blocks: bool, rng: Rng) -> Influence:
     """With `in_blocks`, consecutive results are held out together, as they may share the luck of their seeds."""
-    centre, unit = float(np.median(y)), float(np.median(np.abs(y - np.median(y))) or np.abs(y - np.median(y)).max())
-    if not unit:
+    centre = float(np.median(y))
+    if (y == centre).all():
         return Influence(len(y), 1.0)
+    unit = float(np.median(np.abs(y[y != centre] - centre)))
     inputs = {view: (space.features(genes, True, view), space.feature_genes(True, view)) for view in space.views}
     view = best_view(inputs, y)
     x, owner = inputs[view]
