@@ -77,6 +77,25 @@ def test_one_broken_worker_does_not_burn_the_budget(tmp_path):
     assert not study.stop.error and query(tmp_path, "SELECT DISTINCT status FROM trials") == [("done",)]
 
 
+def test_a_slow_success_does_not_hide_an_outage_at_the_end():
+    with LiveStudy(engine_of(plane_optimizer(8, asynchronous=True)), None) as study:
+
+        def take(worker):
+            study.handle(Asks(worker))
+            return [trial.id for send in study.advance() for trial in send.trials]
+
+        def give(worker, trials, cause):
+            study.handle(Delivers(worker, [Outcome(trial, [1.0, 1.0], {}, cause) for trial in trials]))
+
+        slow = take("slow")
+        for _ in range(7):
+            give("quick", take("quick"), "no licence")
+        give("slow", slow, None)
+        for worker in itertools.takewhile(lambda _: not study.stop, ["slow", "quick"] * 9):
+            give(worker, take(worker), "no licence")
+    assert "7 trials failed" in study.stop.error
+
+
 def test_the_command_names_an_outage_and_counts_failures(tmp_path):
     body = """
         if (here / "down").exists() or x > 0.9: raise OSError("no licence" if x <= 0.9 else "too wide")

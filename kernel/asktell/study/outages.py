@@ -80,7 +80,9 @@ class Outages:
 
     def alarmed(self, at_the_end: bool) -> bool:
         """Whether every worker is in doubt."""
-        return bool(self.sound) and self.run >= (RUN_AT_THE_END if at_the_end else self._long_run)
+        # A slow success may come after the failures of an outage that began while it ran.
+        ends_in_doubt = at_the_end and len(self.doubtful) >= RUN_AT_THE_END
+        return bool(self.sound) and (ends_in_doubt or self.run >= self._long_run)
 
     def is_benched(self, worker: str) -> bool:
         return worker in self._records and self._records[worker].benched
