@@ -63,6 +63,6 @@ def test_a_users_own_table_gives_results_and_designs_to_try(tmp_path):
 def test_results_beyond_narrowed_bounds_are_left_out_with_a_warning(tmp_path):
     (tmp_path / "old.csv").write_text("x,y,near,far,status\n2,0,4,1,done\n0,0,0,1,done\n0,-1,,,failed\n1,1,,,\n")
     opt = plane_optimizer()
-    with pytest.warns(UserWarning, match=r"left out 2 beyond the bounds \(row 2, 4\)"):
+    with pytest.warns(UserWarning, match=r"left out 2 beyond the bounds, steps or choices of x, y \(row 2, 4\)"):
         assert warm_start(engine_of(opt), tmp_path / "old.csv") == (1, 1)
     assert opt.result().f.tolist() == [[0, 1]]

@@ -222,8 +222,8 @@ def test_the_documented_vectors_are_what_is_spoken():
     read = {name: protocol.read_request(vectors[name], "s1", ["f"]) for name in ("hello", "ask", "tell", "bye")}
     assert [(r.type, r.seq) for r in read.values()] == [("hello", 1), ("ask", 3), ("tell", 4), ("bye", 5)]
     assert [tuple(o) for r in read.values() for o in r.outcomes] == [
-        (0, [0.25], {}, None, False),
-        (1, [], {}, "no mesh", False),
+        (0, [0.25], {}, None, False, False),
+        (1, [], {}, "no mesh", False, False),
     ]
     assert vectors["welcome"] == welcome(1, "s1", problem, None)
     assert vectors["trials"] == protocol.encode("trials", 2, trials=[{"id": 0, "params": {"x": 0.5}}])

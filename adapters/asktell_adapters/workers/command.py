@@ -104,8 +104,8 @@ class Command:
             return None  # a note is not worth a trial
 
     def _run(self, params: dict[str, Any]) -> tuple[int, str]:
-        scratch, folder = self._scratch, self._scratch / FOLDER
-        _make_afresh(folder)
+        scratch = self._scratch
+        folder = _new_folder(scratch / FOLDER)
         for name in (STDIN_FILE, STDOUT_FILE, STDERR_FILE):  # a process left behind may still write to the old ones
             (scratch / name).unlink(missing_ok=True)
         (scratch / STDIN_FILE).write_text(json.dumps(params, default=lambda array: array.tolist()) + "\n")
@@ -133,9 +133,10 @@ class Command:
         return f"; stdout:\n{stdout}" + stderr.replace("; ", "\n", 1)
 
 
-def _make_afresh(folder: Path) -> None:
-    """The old one is moved aside first, since the command may have left things in it that cannot be removed."""
-    if folder.exists():
-        with tempfile.TemporaryDirectory(dir=folder.parent, ignore_cleanup_errors=True) as bin_folder:
-            folder.rename(Path(bin_folder, FOLDER))
-    folder.mkdir()
+def _new_folder(link: Path) -> Path:
+    """In place of the one at `link`. It has a new path, since a process left behind may still write to the old."""
+    shutil.rmtree(link.resolve(), ignore_errors=True)
+    link.unlink(missing_ok=True)
+    folder = Path(tempfile.mkdtemp(prefix=f"{link.name}-", dir=link.parent))
+    link.symlink_to(folder.name)
+    return folder

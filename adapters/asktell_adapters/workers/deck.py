@@ -63,4 +63,4 @@ def settle_folder(deck: Deck, scratch: Path, trial: int, failed: bool) -> None:
             for name in (STDIN_FILE, STDOUT_FILE, STDERR_FILE, RERUN_FILE):
                 shutil.copyfile(scratch / name, scratch / FOLDER / f"asktell-{name}")
             target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.move(scratch / FOLDER, target)
+            shutil.move((scratch / FOLDER).resolve(), target)
