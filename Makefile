@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Three processes fill two cores, since many tests wait for timeouts.
+PARALLEL := -q -n 3 --dist worksteal
 
 .PHONY: demo test test-lowest test-hosts lint install
 
@@ -9,7 +11,7 @@ demo: .venv/installed
 	$(BIN)/asktell trauma improve out/demo/region/region.toml --steps 5 --workers 2 --budget 5000 --out out/demo/study
 
 test: lint
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest $(PARALLEL)
 
 # The suite with the oldest version of each direct dependency that pyproject.toml allows.
 test-lowest:
@@ -17,7 +19,7 @@ test-lowest:
 	sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > out/lowest/oldest.txt
 	sed -n 's/^[a-z]* = \["\(.*\)>=\(.*\)"\]/\1==\2/p' pyproject.toml | grep -v hatchling >> out/lowest/oldest.txt
 	out/lowest/bin/pip install -q -c out/lowest/oldest.txt -e ".[dev]"
-	out/lowest/bin/pytest -q -n 2
+	out/lowest/bin/pytest $(PARALLEL)
 
 # The gest-api bridge under the real Xopt and libEnsemble, which bring PyTorch and are too heavy for `make test`.
 test-hosts:

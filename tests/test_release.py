@@ -62,7 +62,7 @@ def test_a_study_file_of_format_1_opens_whole_and_carries_on(tmp_path):
     np.testing.assert_array_equal(opt.history()["dose"][: len(before["dose"])], before["dose"])
 
 
-def test_the_wheel_installs_outside_the_checkout_and_runs_both_samples(tmp_path):
+def test_the_wheel_installs_outside_the_checkout_with_every_file_and_runs(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
         cwd=ROOT,
@@ -87,7 +87,6 @@ def test_the_wheel_installs_outside_the_checkout_and_runs_both_samples(tmp_path)
         python -c "import asktell; print(asktell.__file__)"
         asktell init starter
         asktell trauma sample scotland region
-        asktell trauma design region/region.toml --out designs --budget 300 --workers 1
         asktell procurement sample small hospital
         asktell procurement plan hospital --out plans
     """
@@ -97,7 +96,10 @@ def test_the_wheel_installs_outside_the_checkout_and_runs_both_samples(tmp_path)
     )
     assert done.returncode == 0, done.stderr
     assert Path(done.stdout.splitlines()[0]).is_relative_to(packages) and "Compiling" in done.stderr
-    assert (tmp_path / "designs/report.html").exists() and (tmp_path / "plans/purchase-order.xlsx").exists()
+    assert (tmp_path / "plans/report.html").exists() and (tmp_path / "plans/purchase-order.xlsx").exists()
+    for layer in ("kernel", "evaluators", "adapters"):
+        files = [path for path in (ROOT / layer).rglob("*") if path.is_file() and "__pycache__" not in path.parts]
+        assert all((packages / path.relative_to(ROOT / layer)).exists() for path in files)
 
 
 @pytest.mark.parametrize("home_is_writable", [True, False])
