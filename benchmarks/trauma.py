@@ -3,22 +3,24 @@
 python benchmarks/trauma.py speed | scale | search | improve | design
 """
 
-import shutil
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 
 import asktell as at
+from asktell_adapters.compare.jobs import Job
 from asktell_evaluators.problems.benchmark import non_dominated
-from asktell_evaluators.trauma.annealing import annealed
+from asktell_evaluators.problems.catalogue import split_options
+from asktell_evaluators.trauma.region_file import read_region
 from asktell_evaluators.trauma.sample import write_sample
-from asktell_evaluators.trauma.search import THOROUGH, annealing_moves, default_budget
-from asktell_evaluators.trauma.system import load
+from asktell_evaluators.trauma.search import THOROUGH, default_algorithm, default_budget, head_start
+from asktell_evaluators.trauma.system import TraumaSystem, load
 from shared import DATA, cached, peak_megabytes, print_table, problem_named, run_ours, select
 from support import trauma_reference
 from support.processes import asktell, csv_rows
@@ -105,28 +107,38 @@ def improve(folder: Path) -> None:
     print_table("Late patients in Colorado, by steps", ["Seed", "Seconds", *(row["steps"] for row in front)], rows)
 
 
-def design(folder: Path) -> None:
-    """The annealing is the same for every seed, so it is also run with other random numbers, to see what it misses."""
-    rows = []
-    for name in ("colorado", "scotland"):
-        region = folder / name / "region.toml"
-        shutil.copytree(DATA / f"trauma-{name}", region.parent, copy_function=shutil.copyfile)
-        region.write_text('objectives = ["late", "minutes"]\n' + region.read_text())
-        runs = [command("design", region, folder / f"{name}-{seed}", seed) for seed in range(1, 6)]
-        fronts = [np.array([[float(row["late"]), float(row["minutes"])] for row in front]) for front, _ in runs]
-        system = load(str(region))
-        moves = annealing_moves(system.region, default_budget(system.region))
-        others = [
-            system.evaluate(annealed(system, moves, 2, seed) - system.region.highest)[:, :2] for seed in (1, 2, 3)
-        ]
-        seconds = round(np.median([seconds for _, seconds in runs]))
-        rows.append([name, seconds, *(f"{least_share(fronts, pool):.3f}" for pool in (fronts, fronts + others))])
-    header = ["Region", "Seconds", "Of the five seeds' together", "With three other annealings"]
-    print_table("The least hypervolume of five seeds, as a share", header, rows)
+def for_the_late(name: str) -> TraumaSystem:
+    return TraumaSystem(replace(read_region(DATA / name / "region.toml"), objectives=("late", "minutes")))
 
 
-def least_share(fronts: list[np.ndarray], pool: list[np.ndarray]) -> float:
-    best = non_dominated(np.vstack(pool))
+def run_annealing(name: str) -> Job:
+    system = for_the_late(name)
+    return {"designs": head_start(system, default_budget(system.region), 1)}
+
+
+def run_design(name: str, seed: int) -> Job:
+    """The search of `trauma design` from its annealed designs, in one process."""
+    system = for_the_late(name)
+    budget = default_budget(system.region)
+    algorithm, options = split_options(default_algorithm(system.region, budget))
+    opt = at.optimizer(system.problem, algorithm, budget=budget, seed=seed, **options)
+    for params in cached("trauma-annealing", run_annealing, [{"name": name}])[0]["designs"]:
+        opt.enqueue(params)
+    while batch := opt.ask():
+        opt.tell(batch, system.evaluate(batch.x))
+    return {"front": opt.result().f.tolist()}
+
+
+def design(_: Path) -> None:
+    names = ("trauma-colorado", "trauma-scotland")
+    cached("trauma-annealing", run_annealing, [{"name": name} for name in names])
+    runs = cached("trauma-design", run_design, [{"name": name, "seed": seed} for name in names for seed in range(1, 6)])
+    rows = [[name, f"{least_share([run['front'] for run in select(runs, name=name)]):.4f}"] for name in names]
+    print_table("The least hypervolume of five seeds, as a share of theirs together", ["Region", "Share"], rows)
+
+
+def least_share(fronts: list[list[list[float]]]) -> float:
+    best = non_dominated(np.vstack(fronts))
     corner = best.max(axis=0) + 0.1 * np.ptp(best, axis=0)
     return min(at.hypervolume(front, corner) for front in fronts) / at.hypervolume(best, corner)
 
