@@ -148,7 +148,7 @@ def test_dask_grows_from_nothing_and_only_the_deadly_design_fails():
     from distributed import Client, LocalCluster
 
     def evaluate(x, y):
-        time.sleep(0.1 if x == 0.5 else 0.3)
+        time.sleep(1 if x == 0.5 else 0.3)  # Dask may not replace a worker that dies as soon as it starts
         return os._exit(1) if x == 0.5 and y == 0.5 else {"near": x, "far": y, "at": time.time()}
 
     opt = at.optimizer(PLANE, "nsga2", budget=16, seed=1, population=16)
