@@ -17,7 +17,9 @@ from asktell.parts.population import Population, predicted
 from asktell.parts.ranking import best_front, survivors
 from asktell.problem.space import NOMINAL
 from asktell.search.base import Noise, Proposal, Task
-from asktell.search.surrogate import LEAST_RESULTS, MOST_KEPT, PARENTS, Surrogate
+from asktell.search.modelled.children import PARENTS
+from asktell.search.modelled.forecast import Forecast, Risk
+from asktell.search.surrogate import LEAST_RESULTS, MOST_KEPT, Surrogate
 from asktell.surrogates.threads import one_thread
 
 # Each batch scales the doubt about objectives by a factor in this range. Bold designs spread around the best and tell
@@ -65,11 +67,12 @@ class NoisySurrogate(Surrogate):
         with one_thread():
             self._beliefs = Beliefs(pool, self._space, self.tunings, self._rng)
             self._test = self._noise.test(pool)
-            self._fit_failures()
-            believed = self._believe()
+            risk = Risk(self._space, self.data, self._rng)
+            sides, believed = self._believe()
             self._judge_sources(believed)
             self.phase = "improve" if believed.feasible.any() else "feasibility"
-            proposal = self._next_batch(believed)
+            forecast = Forecast(self._task, sides, [None] * len(sides), risk)
+            proposal = self._next_batch(forecast, believed, self._task.run.wanted or self.batch)
         if pool.unexplained_failures()[-RECENT_TRIALS:].any():
             probes = self._rng.random(len(proposal.genes)) < PROBING_SHARE
             proposal.genes[probes] = self._space.uniform(int(probes.sum()), self._rng)
@@ -78,8 +81,8 @@ class NoisySurrogate(Surrogate):
     def live_values(self) -> dict[str, Any]:
         return {}
 
-    def _believe(self) -> Population:
-        """Set the models, and return the designs with their believed values."""
+    def _believe(self) -> tuple[list[Side], Population]:
+        """The models, and the designs with their believed values."""
         beliefs, codec = self._beliefs, self._beliefs.codec
         f, margins = codec.objectives(beliefs.means), aimed_margins(beliefs, self._test)
         leaders, _ = survivors(f, beliefs.violation(beliefs.means, margins), PARENTS)
@@ -94,8 +97,7 @@ class NoisySurrogate(Surrogate):
         if beliefs.failing:
             sides.append(Side(beliefs.failing, 1.0, beliefs.tolerated_failures))
             g = np.column_stack([g, beliefs.flakiness])
-        self._models = sides
-        return predicted(beliefs.genes, f, g)
+        return sides, predicted(beliefs.genes, f, g)
 
     def _judge_sources(self, believed: Population) -> None:
         """A visit succeeded if its design is now among the best few."""
@@ -105,15 +107,15 @@ class NoisySurrogate(Surrogate):
         self._credit(latest.slot, np.array([genes.tobytes() in leaders for genes in latest.genes], dtype=bool))
         self.unjudged = 0
 
-    def _children(self, results: Population, count: int) -> Floats:
+    def _children(self, forecast: Forecast, results: Population, count: int) -> Floats:
         """Also blends of several leaders, in which their errors partly cancel."""
         rng, space = self._rng, self._space
         leaders = results.genes[survivors(results.f, results.violation, max(len(best_front(results)), BLENDED_FROM))[0]]
         parents = leaders[rng.integers(len(leaders), size=(count, BLENDED))]
         steps = SPREAD * rng.random((count, 1)) * rng.standard_normal((count, space.width)) * leaders.std(axis=0)
         blends = np.where(space.kind == NOMINAL, parents[:, 0], parents.mean(axis=1) + steps)
-        return np.concatenate([super()._children(results, count), space.snap(blends)])
+        return np.concatenate([super()._children(forecast, results, count), space.snap(blends)])
 
-    def _repeats(self, results: Population, count: int) -> Floats:
+    def _repeats(self, forecast: Forecast, results: Population, count: int) -> Floats:
         rows = contenders(self._beliefs, self._test, count + self._test.finalists, self._rng)
         return self._beliefs.genes.take(np.resize(self._rng.permutation(rows), count), axis=0)

@@ -1,0 +1,1 @@
+"""The parts of `surrogate`: a forecast, sources of candidates, and the choice of a batch among them."""

@@ -1,0 +1,62 @@
+"""Choosing a batch among candidates, one at a time, each on the assumption that the earlier ones are evaluated."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from asktell.arrays import Floats, Ints
+from asktell.parts.directions import farthest_first
+from asktell.parts.population import NO_SLOT, Population, finite_range
+from asktell.parts.ranking import best_front, survivors
+from asktell.search.modelled.forecast import Forecast
+from asktell.surrogates.improvement import Prospects
+
+NEAR, FAR = 0, 1  # the sources of candidates, which ride in each design's slot
+SCENARIOS, MOST_RIVALS, MOST_OPEN, LEAST_RANGED = 24, 150, 256, 8
+ORDERS_BOLDNESS = 1.5  # a loose model favours moves that change nothing, unless its doubt counts for more
+
+
+def chosen(
+    forecast: Forecast, results: Population, near: Floats, far: Floats, share_far: float, count: int
+) -> tuple[Floats, Ints]:
+    """At most `count` candidates that were never asked, and their sources."""
+    rng, run, risk = forecast.task.rng, forecast.task.run, forecast.risk
+    pool = np.concatenate([far, near])
+    new = run.unseen(pool)
+    waiting = run.open_genes()[-MOST_OPEN:]
+    genes = np.concatenate([waiting, pool[new]])
+    source = np.repeat([NO_SLOT, FAR, NEAR], [len(waiting), new[: len(far)].sum(), new[len(far) :].sum()])
+    if not new.any():
+        return genes[:0], source[:0]
+
+    success = risk.success(genes)
+    prospects = _prospects(forecast, results, genes, success)
+    for candidate in range(len(waiting)):
+        prospects.assume(candidate)
+    free = source != NO_SLOT
+    if risk.has_a_place:
+        safest = np.sort(success[free])[-min(4 * count, int(free.sum()))]
+        free &= success >= min(risk.least_success, safest)
+    picks = []
+    for _ in range(min(count, int(free.sum()))):
+        wanted = free & (source == (FAR if rng.random() < share_far else NEAR))
+        pick = prospects.best_of(np.flatnonzero(wanted if wanted.any() else free))
+        prospects.assume(pick)
+        free[pick] = False
+        picks.append(pick)
+    return genes[picks], source[picks]
+
+
+def _prospects(forecast: Forecast, results: Population, genes: Floats, success: Floats) -> Prospects:
+    strata = ndtri((np.arange(SCENARIOS) + 0.5) / SCENARIOS)
+    if forecast.task.space.has_only_orders:
+        strata *= ORDERS_BOLDNESS
+    scenarios = forecast.task.rng.permuted(np.tile(strata, (len(forecast.models), 1)), axis=1).T
+    f, violation = forecast.predict(genes, scenarios)
+
+    best = best_front(results)
+    # A front of few points says little about each objective's range, so the runners-up count too.
+    ranged, _ = survivors(results.f, results.violation, max(len(best), LEAST_RANGED))
+    low, span = finite_range(results.f[ranged])
+    front = (best.f[best.feasible] - low) / span
+    rivals = front[farthest_first(front, MOST_RIVALS)]
+    return Prospects((f - low) / span, violation, success**2, rivals, float(best.violation[0]))
