@@ -203,6 +203,12 @@ def test_any_genes_give_a_design_that_keeps_the_rules_and_stays_put(name):
         np.testing.assert_array_equal(space.designs(genes[7:9]), x[7:9])
 
 
+def test_two_variables_are_compared_without_allowance_for_rounding():
+    space = Space(ruled({"x": at.Real(0, 1, size=2)}, "x[0] <= x[1]"))
+    low, high = space.designs(np.array([[np.nextafter(0.3, 1), 0.3]]))[0]
+    assert low <= high
+
+
 def test_repair_goes_to_the_nearest_design():
     space = Space(ruled({"x": at.Real(0, 1, size=5)}, "sum(x) == 1", "x[0] + 2 * x[1] <= 0.3"))
     limits = [{"type": "eq", "fun": lambda x: x.sum() - 1}, {"type": "ineq", "fun": lambda x: 0.3 - x[0] - 2 * x[1]}]

@@ -43,6 +43,7 @@ class Algebra:
         self.rules = np.repeat(np.array([each.rule for each in self.comparisons], dtype=object), entries)
         self.equal = np.repeat([each.sign == "==" for each in self.comparisons], entries).astype(bool)
         self.strict = np.repeat([each.sign == "<" for each in self.comparisons], entries).astype(bool)
+        self._rounding = np.repeat([ROUNDING if _has_arithmetic(each) else 0.0 for each in self.comparisons], entries)
 
     def mentioned(self) -> Bools:
         found = np.zeros(self.columns.width, dtype=bool)
@@ -70,7 +71,7 @@ class Algebra:
         """By design and entry. What cannot be worked out, such as a division by 0, is not met."""
         amount, size, applies = excesses
         with np.errstate(invalid="ignore"):
-            within = np.where(self.strict, amount < -ROUNDING * size, amount <= ROUNDING * size)
+            within = np.where(self.strict, amount < -self._rounding * size, amount <= self._rounding * size)
             within = np.where(self.equal, np.abs(amount) <= EQUALITY_ROUNDING * size, within)
         return np.asarray((within & np.isfinite(amount)) | ~applies)
 
@@ -130,6 +131,10 @@ def entry_count(comparison: Comparison) -> int:
 
 def mentions_in(comparison: Comparison) -> list[tuple[str, int | None]]:
     return [*mentions(comparison.left), *mentions(comparison.right)]
+
+
+def _has_arithmetic(comparison: Comparison) -> bool:
+    return not {comparison.left.kind, comparison.right.kind} <= {"variable", "number"}
 
 
 def _any(masks: Iterable[Any]) -> Any:
