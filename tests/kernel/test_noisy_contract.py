@@ -57,8 +57,11 @@ def test_a_study_searches_chooses_and_confirms_within_its_budget(name):
     result, x = opt.result(), designs(opt)
     assert phases == ["search", "choose", "confirm", "done"]
     assert len(x) == result.evaluations == BUDGET
-    assert result.confirmed and result.feasible and (result.low < result.high).all()
-    assert (result.high[:, opt.problem.outputs.index("cost")] <= 6e5).all()
+    assert result.confirmed and (result.low < result.high).all()
+    # At this budget a weak search may have no finalist that passes, and must then say so.
+    assert result.feasible or name not in ("auto", "surrogate")
+    cost, treated = (opt.problem.outputs.index(output) for output in ("cost", "treated"))
+    assert result.feasible == ((result.high[:, cost] <= 6e5) & (result.low[:, treated] >= 20)).all()
     assert all(params.keys() == MIXED.variables.keys() for params in result.params)
     if name != "transform-divide":
         assert len(np.unique(x, axis=0)) == BUDGET and len(np.unique(x[:, 0])) < BUDGET / 2
