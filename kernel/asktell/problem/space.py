@@ -126,6 +126,12 @@ class Space:
             x[:, order] = np.argsort(x[:, order], axis=1)
         return columns.on_grid(x)
 
+    def rule_excesses(self, genes: Floats) -> tuple[Floats, Bools]:
+        """By row and comparison, the left side less the right, before any repair; and which are equalities."""
+        if not self._rulebook:
+            return np.empty((len(genes), 0)), np.empty(0, dtype=bool)
+        return self._rulebook.algebra.excesses(self.unruled(genes)).amount, self._rulebook.algebra.equal
+
     def inactive(self, genes: Floats) -> Bools:
         """Of allowed genes, those whose variables do not exist in their designs."""
         return ~self._columns.active(genes)  # conditions read only choices and binaries, whose genes are their values

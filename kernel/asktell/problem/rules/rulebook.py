@@ -61,8 +61,12 @@ class Rulebook:
         return places, Region(Algebra(own, comparisons))
 
     @cached_property
+    def algebra(self) -> Algebra:
+        return Algebra(self.columns, self._comparisons)
+
+    @cached_property
     def every_design(self) -> Floats | None:
-        return every_design(Algebra(self.columns, self._comparisons))
+        return every_design(self.algebra)
 
     def repaired(self, x: Floats) -> Floats:
         """In place."""

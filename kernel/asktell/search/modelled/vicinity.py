@@ -1,0 +1,153 @@
+"""The surroundings of one design: local models of its outputs, and the best step that they promise.
+
+Points are offsets from that design, in a frame whose unit ball is the trust region.
+"""
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import minimize
+
+from asktell.arrays import Bools, Floats
+from asktell.parts.population import Population
+from asktell.problem.space import ORDERED, REAL, Space
+from asktell.surrogates.polynomial import Polynomials
+
+NEIGHBOURS_PER_TERM, SPARE_NEIGHBOURS, MOST_NEIGHBOURS = 1.5, 10, 200  # the terms are a full quadratic's
+FARTHEST_NEIGHBOUR = 1e6  # in the distance of the near ones
+FARTHEST_WALL = 5  # in radii
+NUDGE = 1e-6  # of a variable's range, to find the slopes of rules
+KEPT = 1e-4  # a limit's excess, in radii, that the solver may leave
+SOLVER = {"method": "SLSQP", "options": {"maxiter": 40, "ftol": 1e-10}}
+
+
+class Vicinity:
+    """`centre` is a row of genes. The models' first output is the objective, and the others are the constraints."""
+
+    def __init__(self, space: Space, centre: Floats, frame: Floats, results: Population, variances: Floats) -> None:
+        self._space, self._centre = space, centre
+        owners = space.feature_genes()
+        is_number = np.isin(space.kind, (REAL, ORDERED)) & (space.high > space.low) & ~space.inactive(centre[None])[0]
+        moves = is_number[owners]
+        self._to_genes = np.zeros((space.width, len(frame)))
+        self._to_genes[owners[moves]] = frame[moves] * space.span[is_number, None]
+        self._ordered = is_number & space.discrete
+
+        offsets = space.features(results.genes) - space.features(centre[None])
+        points = np.linalg.solve(frame, offsets.T).T.astype(float)
+        self._fit(points, frame, np.hstack([results.f, results.g]), variances)
+
+        slopes, excesses, equal = self._linear_rules(is_number)
+        self._held = np.vstack([frame[~moves], slopes[equal]])
+        walls = np.vstack([self._to_genes[is_number], -self._to_genes[is_number], slopes[~equal]])
+        room = np.concatenate([(space.high - centre)[is_number], (centre - space.low)[is_number], -excesses[~equal]])
+        lengths = np.linalg.norm(walls, axis=1)
+        near = (lengths > 0) & (room < FARTHEST_WALL * lengths)
+        self._walls = walls[near] / lengths[near, None]
+        self._room = room[near] / lengths[near]
+
+    def _fit(self, points: Floats, frame: Floats, y: Floats, variances: Floats) -> None:
+        width, distances = len(frame), np.linalg.norm(points, axis=1)
+        wanted = int(NEIGHBOURS_PER_TERM * (width + 1) * (width + 2) / 2) + SPARE_NEIGHBOURS
+        rows = np.argsort(distances, kind="stable")[: min(wanted, MOST_NEIGHBOURS)]
+        near = rows[: 2 * width + 2]
+        self._reach = max(float(distances[near[-1]]), 1e-3)
+        rows = rows[distances[rows] < FARTHEST_NEIGHBOUR * self._reach]
+        self._origin = y[rows[0]]
+        changes = np.clip(y[rows] - self._origin, -1e100, 1e100)
+        sizes = np.sqrt(np.mean(changes[: len(near)] ** 2, axis=0))
+        sizes = np.where(sizes > 0, sizes, np.abs(changes).max(axis=0))
+        self._sizes = np.where(sizes > 1e-100, sizes, 1.0)
+        axes = frame / np.linalg.norm(frame, axis=1, keepdims=True)
+        targets = np.clip(changes / self._sizes, -1e30, 1e30)
+        self._models = Polynomials(points[rows] / self._reach, axes, targets, variances)
+
+    def _linear_rules(self, is_number: Bools) -> tuple[Floats, Floats, Bools]:
+        """Slopes, excesses at the centre, and which are equalities. Repair makes up for any curve."""
+        space = self._space
+        nudges = np.where(space.discrete, 1.0, NUDGE * space.span)
+        nudges *= np.where(self._centre + nudges > space.high, -1, 1)
+        excesses, equal = space.rule_excesses(np.vstack([self._centre, (self._centre + np.diag(nudges))[is_number]]))
+        known = np.isfinite(excesses).all(axis=0)
+        excesses = excesses[:, known]
+        by_gene = (excesses[1:] - excesses[0]).T / nudges[is_number]
+        return by_gene @ self._to_genes[is_number], excesses[0], equal[known]
+
+    def genes(self, points: Floats) -> Floats:
+        return self._space.snap(self._centre + points @ self._to_genes.T)
+
+    def values(self, point: Floats) -> Floats:
+        values: Floats = self._origin + self._sizes * self._models.values(point / self._reach)
+        return values
+
+    def slopes(self, point: Floats) -> Floats:
+        return self._sizes[:, None] / self._reach * self._models.slopes(point / self._reach)
+
+    def steepness(self, point: Floats) -> Floats:
+        steepness: Floats = np.linalg.norm(self.slopes(point), axis=1)
+        return steepness
+
+    def deviations(self, point: Floats) -> Floats:
+        return self._sizes * self._models.deviations(point / self._reach)
+
+    def curvature(self, shares: Floats) -> Floats:
+        return self._models.curvature(shares * self._sizes) / self._reach**2
+
+    def directions(self, reals_only: bool = False) -> Floats:
+        """Columns that span the moves which keep equalities, and leave alone what is no number."""
+        held = np.vstack([self._held, self._to_genes[self._ordered & reals_only]])
+        held = held[held.any(axis=1)]
+        if not len(held):
+            return np.eye(held.shape[1])
+        directions: Floats = null_space(held / np.linalg.norm(held, axis=1, keepdims=True), 1e-7)
+        return directions
+
+    def best_point(self, margins: Floats, start: Floats, draws: Floats) -> Floats:
+        """Ordered genes are taken for reals, then rounded by `draws`, and the reals are set to suit them."""
+        point = self._solved(np.zeros_like(start), self.directions(), margins, start)
+        if not self._ordered.any():
+            return point
+        steps = self._to_genes[self._ordered]
+        rounding = np.floor(steps @ point + draws[self._ordered]) - steps @ point
+        return self.best_reals(margins, point + np.linalg.lstsq(steps, rounding)[0])
+
+    def best_reals(self, margins: Floats, start: Floats) -> Floats:
+        reals = self.directions(reals_only=True)
+        return self._solved(start - reals @ (reals.T @ start), reals, margins, start)
+
+    def _solved(self, origin: Floats, directions: Floats, margins: Floats, start: Floats) -> Floats:
+        """The lowest point that keeps the limits by their margins; or else the one that breaks them least."""
+        if not directions.size:
+            return origin
+        units = np.maximum(self.steepness(origin), self._sizes / max(self._reach, 1) ** 2 / 100)
+        offsets = np.append(-self._origin[0], margins)
+        walls = self._walls @ directions
+        room = self._room - self._walls @ origin
+
+        def values(z: Floats) -> Floats:
+            return (self.values(origin + directions @ z) + offsets) / units
+
+        def slopes(z: Floats) -> Floats:
+            return self.slopes(origin + directions @ z) @ directions / units[:, None]
+
+        def breach(z: Floats) -> tuple[float, Floats]:
+            excesses = np.maximum(values(z)[1:], 0)
+            return float(excesses @ excesses), 2 * excesses @ slopes(z)[1:]
+
+        region = {
+            "type": "ineq",
+            "fun": lambda z: np.append(room - walls @ z, 1 - z @ z),
+            "jac": lambda z: np.vstack([-walls, -2 * z]),
+        }
+        limits = {"type": "ineq", "fun": lambda z: -values(z)[1:], "jac": lambda z: -slopes(z)[1:]}
+        z = directions.T @ (start - origin)
+        if breach(z)[0] > 0:
+            z = _inside(minimize(breach, z, jac=True, constraints=[region], **SOLVER).x)
+        if (values(z)[1:] <= KEPT).all():
+            kept = [region, limits] if len(margins) else [region]
+            found = minimize(lambda z: values(z)[0], z, jac=lambda z: slopes(z)[0], constraints=kept, **SOLVER)
+            z = _inside(found.x) if breach(_inside(found.x))[0] < KEPT else z
+        return origin + directions @ z
+
+
+def _inside(z: Floats) -> Floats:
+    return z / max(float(np.linalg.norm(z)), 1) if np.abs(z).max() < 1e100 else np.zeros_like(z)
