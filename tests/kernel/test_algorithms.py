@@ -64,7 +64,7 @@ def test_moead_in_batches_is_as_good_as_one_at_a_time():
 @pytest.mark.parametrize(("problem", "name"), [("rastrigin", "lshade"), ("das-cmop1", "ccmo"), ("knapsack", "nsga2")])
 def test_at_a_large_budget_auto_is_the_algorithm_that_it_names(problem, name):
     test = benchmark(problem)
-    auto, pinned = (at.optimizer(test.problem, each, budget=100_000, seed=1) for each in ("auto", name))
+    auto, pinned = (at.optimizer(test.problem, each, budget=100_001, seed=1) for each in ("auto", name))
     assert auto.state["algorithm"] == name and auto.state["why"]
     for _ in range(4):
         batches = auto.ask(), pinned.ask()

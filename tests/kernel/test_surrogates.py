@@ -12,7 +12,7 @@ import asktell as at
 from asktell.surrogates.correction import feasibility_offset
 from asktell.surrogates.forest import Forest
 from asktell.surrogates.gaussian import Process
-from asktell.surrogates.improvement import Prospects
+from asktell.surrogates.improvement import REFERENCE, Prospects, lower_to
 from asktell.surrogates.rbf import Basis, Network, disagreement
 from asktell.surrogates.selection import kendall, strongest_features
 from asktell_evaluators import benchmark
@@ -129,13 +129,29 @@ def test_the_process_matches_its_formulas_and_its_gradient():
 def test_a_pick_leaves_nothing_for_its_neighbour():
     f, front = np.array([[[0.4, 0.4], [0.41, 0.41], [0.1, 0.8], [0.0, 0.0]]]), np.array([[0.0, 1], [1, 0]])
     prospects = Prospects(f, np.array([[0, 0, 0, 1.0]]), np.ones(4), front, 0.0)
-    np.testing.assert_allclose(prospects._leads[0], (front - f[0][:, None]).max(axis=2).min(axis=1))
+    lower_to(leads := np.full(4, np.inf), f[0], front)
+    np.testing.assert_allclose(leads, (front - f[0][:, None]).max(axis=2).min(axis=1))
     assert prospects.best_of(np.arange(4)) == 0
     prospects.assume(0)
     assert prospects.best_of(np.arange(1, 4)) == 2
 
 
-@pytest.mark.parametrize("name", ["knapsack:items=25,seed=2", "zdt1:variables=6", "rastrigin:variables=2"])
+def test_picks_by_hypervolume_are_those_of_the_exact_volume():
+    rng = np.random.default_rng(0)
+    points, rays = (np.abs(rng.standard_normal((count, 3))) for count in (22, 20_000))
+    points, rays = (each / np.linalg.norm(each, axis=1, keepdims=True) for each in (points, rays))
+    front, f = points[:10], points[10:]
+    prospects, free = Prospects(f[None], np.zeros((1, 12)), np.ones(12), front, 0.0), list(range(12))
+    for _ in range(3):
+        volumes = [at.hypervolume(np.vstack([front, f[k]]), np.full(3, REFERENCE)) for k in free]
+        pick = prospects.most_voluminous(np.array(free), rays)
+        assert pick == free[np.argmax(volumes)]
+        prospects.assume(pick)
+        free.remove(pick)
+        front = np.vstack([front, f[pick]])
+
+
+@pytest.mark.parametrize("name", ["knapsack:items=25,seed=2", "zdt1:variables=6", "cec2014-f2"])
 def test_auto_with_half_the_evaluations_beats_nsga2(name):
     test = benchmark(name)
     ours = finish(at.optimizer(test.problem, budget=80, seed=1), test)
@@ -146,14 +162,18 @@ def test_auto_with_half_the_evaluations_beats_nsga2(name):
 
 
 def test_auto_finds_a_tiny_feasible_region_and_learns_where_evaluations_fail():
-    problem = at.Problem({"x": at.Real(0, 1, size=6)}, {"f": "min"}, {"apart": at.AtMost(0.03)})
-    opt, phases = at.optimizer(problem, budget=120, seed=1), []
-    while batch := opt.ask():
-        phases.append(opt.state["phase"])
-        apart = ((batch.x - 0.7) ** 2).sum(axis=1)  # about one design in 7,000 is feasible
-        opt.tell(batch, np.column_stack([np.where(batch.x[:, 0] < 0.65, np.nan, batch.x[:, 0] + batch.x[:, 1]), apart]))
-    assert list(dict.fromkeys(phases)) == ["sample", "feasibility", "improve"]
-    assert opt.result().f[0, 0] < 1.25 and (opt.history()["status"][60:] == "failed").mean() < 0.5
+    problem, bests = at.Problem({"x": at.Real(0, 1, size=6)}, {"f": "min"}, {"apart": at.AtMost(0.03)}), []
+    for seed in (1, 2, 3):
+        opt, phases = at.optimizer(problem, budget=120, seed=seed), []
+        while batch := opt.ask():
+            phases.append(opt.state["phase"])
+            apart = ((batch.x - 0.7) ** 2).sum(axis=1)  # about one design in 7,000 is feasible
+            f = np.where(batch.x[:, 0] < 0.65, np.nan, batch.x[:, 0] + batch.x[:, 1])
+            opt.tell(batch, np.column_stack([f, apart]))
+        assert list(dict.fromkeys(phases)) == ["sample", "feasibility", "improve"]
+        assert (opt.history()["status"][60:] == "failed").mean() < 0.25
+        bests.append(opt.result().f[0, 0])
+    assert np.median(bests) < 1.22  # the least is 1.184
 
 
 def test_many_workers_get_different_useful_designs():

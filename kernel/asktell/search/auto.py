@@ -6,26 +6,32 @@ from asktell.problem.problem import Problem, without_seed
 from asktell.problem.space import Space
 from asktell.search.registry import Choice, named
 
-SMALL_BUDGET, SMALL_NOISY_BUDGET = 3000, 100_000
-MOST_MODELLED_FEATURES = 1000
+MOST_BUDGET, MOST_FEATURES = 100_000, 1000  # for a search on models
+MOST_MODELLED = 3000  # evaluations of one run
+DEAR_BUDGET = 10_000  # a larger one implies cheaper evaluations, so fewer of them repay a model
+EVOLUTION_OPTIONS = {"population", "variation"}
 
 
 def choose(problem: Problem, name: str, budget: int, options: dict[str, Any], noisy: bool) -> Choice:
     if name != "auto":
         return named(problem, name, options)
-    name, picked_options, why = pick(without_seed(problem), budget, noisy)
-    return Choice(name, picked_options | options, why)
+    space = Space(without_seed(problem))
+    tunes_an_evolution = bool(options) and set(options) <= EVOLUTION_OPTIONS and budget > MOST_MODELLED and not noisy
+    if budget <= MOST_BUDGET and len(space.feature_genes(steps=True)) <= MOST_FEATURES and not tunes_an_evolution:
+        return Choice("surrogate", options, "models of the outputs save many evaluations")
+    picked = evolution_for(space, len(problem.objectives), len(problem.constraints), budget)
+    return Choice(picked.name, picked.options | options, picked.why)
 
 
-def pick(problem: Problem, budget: int, noisy: bool) -> tuple[str, dict[str, Any], str]:
-    """An algorithm's name, its options, and the reason."""
-    space, population = Space(problem), min(max(budget // 150, 20), 100)
-    small = SMALL_NOISY_BUDGET if noisy else SMALL_BUDGET
-    if budget <= small and len(space.feature_genes(steps=True)) <= MOST_MODELLED_FEATURES:
-        return "surrogate", {}, f"with at most {small:,} evaluations, models of the outputs save many of them"
+def modelled_evaluations(budget: int) -> int:
+    return MOST_MODELLED * DEAR_BUDGET // max(budget, DEAR_BUDGET)
+
+
+def evolution_for(space: Space, objectives: int, constraints: int, budget: int) -> Choice:
+    sized = {"population": min(max(budget // 150, 20), 100)}
     if space.discrete.mean() > 0.5:
-        return "nsga2", {"population": population}, "most variables are discrete, which suits crossover and mutation"
-    if len(problem.objectives) == 1:
-        return "lshade", {}, "one objective of real variables suits adaptive differential evolution"
-    why = "it crosses infeasible regions" if problem.constraints else "it spreads designs evenly along the front"
-    return "ccmo", {"population": population}, f"several objectives of real variables; {why}"
+        return Choice("nsga2", sized, "most variables are discrete, which suits crossover and mutation")
+    if objectives == 1:
+        return Choice("lshade", {}, "one objective of real variables suits adaptive differential evolution")
+    why = "it crosses infeasible regions" if constraints else "it spreads designs evenly along the front"
+    return Choice("ccmo", sized, f"several objectives of real variables; {why}")

@@ -19,7 +19,7 @@ from asktell.problem.space import NOMINAL
 from asktell.search.base import Noise, Proposal, Task
 from asktell.search.modelled.children import PARENTS
 from asktell.search.modelled.forecast import Forecast, Risk
-from asktell.search.surrogate import LEAST_RESULTS, MOST_KEPT, Surrogate
+from asktell.search.modelled.survey import LEAST_RESULTS, MOST_BATCH, MOST_KEPT, Survey
 from asktell.surrogates.threads import one_thread
 
 # Each batch scales the doubt about objectives by a factor in this range. Bold designs spread around the best and tell
@@ -45,11 +45,10 @@ class Side:
         return (self.sign * self.model.quantiles(x, self.sign * self.boldness * scores) - self.offset) / self.scale
 
 
-class NoisySurrogate(Surrogate):
+class NoisySurrogate(Survey):
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)
-        if options.get("batch") is None:
-            self.batch = max(self.batch, LEAST_BATCH)
+        self.batch: int = self.batch or min(max(task.run.budget // 100, LEAST_BATCH), MOST_BATCH)
         self._noise = cast(Noise, task.noise)
         self.tunings = first_tunings(self._noise.outputs, task.space.width)
         self.unjudged = 0  # the latest visits, whose sources have had no credit yet

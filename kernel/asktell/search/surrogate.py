@@ -1,137 +1,87 @@
-"""The default for small budgets: search on models of the outputs, and evaluate the designs that promise most.
+"""The default: search on models of the outputs, and evaluate the designs that promise most.
 
-Phases: `sample`; `feasibility`, until some design meets every constraint; `improve`.
+Phases: `sample`; `feasibility`, until some design meets every constraint; `improve`; and in a long run `evolve`.
 
-Each generation fits a model of each output, and of failure, to a bounded set of results. Candidates come from
-children of the best designs, and from a search on the models. The batch is shared between the two by their recent
-success. The parts are in `modelled`.
+A survey of the whole space makes the batches. With one objective and some real variables, it takes turns with a
+descent, which starts again elsewhere when it has converged. When models no longer repay their cost, an evolutionary
+search takes over. The parts are in `modelled`.
 """
 
 from typing import Any
 
-import numpy as np
+from asktell.parts.directions import farthest_first
+from asktell.parts.population import NO_SLOT, Population, min_max_scaled
+from asktell.parts.ranking import best_front
+from asktell.search import auto
+from asktell.search.base import Proposal, Task
+from asktell.search.modelled.basins import crowded
+from asktell.search.modelled.descents import Descents, can_descend
+from asktell.search.modelled.forecast import Risk
+from asktell.search.modelled.sources import STEP
+from asktell.search.modelled.survey import LEAST_BATCH, Survey
+from asktell.search.modelled.turns import DESCENT, SURVEY, Turns
 
-from asktell.arrays import Bools, Floats, Ints
-from asktell.errors import whole
-from asktell.parts.population import NO_SLOT, Population
-from asktell.parts.ranking import best_front, survivors, tournament
-from asktell.search.base import Algorithm, Proposal, Task
-from asktell.search.modelled.batch import FAR, chosen
-from asktell.search.modelled.children import children
-from asktell.search.modelled.forecast import Forecast, Risk, fitted
-from asktell.search.modelled.scouting import scouted
-from asktell.surrogates.committee import Committees
-from asktell.surrogates.improvement import lower_to
-from asktell.surrogates.threads import one_thread
-
-LEAST_RESULTS, MOST_TRAINED, MOST_KEPT, CHILDREN = 4, 240, 1000, 400
-# Of a batch, where designs may be asked again. With real variables, a near neighbour tells as much as a repeat.
-REPEATED_IF_DISCRETE, REPEATED_OTHERWISE = 0.25, 0.1
-FADING, LEAST_SHARE = 0.98, 0.15  # of a source's record, with each result; and of a batch, for each source
-MOST_SCOUTING_ERROR = 0.2  # of the models of orders, above which a search on them goes astray
+MOST_STALLED = 600  # results without a gain
+LEAST_EVOLVED = 1500  # evaluations that an evolution needs, to do better than models that have stalled
+MOST_INHERITED = 50  # designs
 
 
-class Surrogate(Algorithm):
-    """`population` and `generations` are those of the search on the models."""
+class Surrogate(Survey):
+    revision = 2
 
-    def __init__(
-        self,
-        task: Task,
-        *,
-        initial: int | None = None,
-        batch: int | None = None,
-        population: int = 60,
-        generations: int = 12,
-    ) -> None:
-        super().__init__(task)
-        budget, width = task.run.budget, task.space.width
-        usual_initial = max(min(2 * width + 2, 24, budget // 4), LEAST_RESULTS)
-        self.initial = whole("initial", usual_initial if initial is None else initial, 1)
-        self.batch = whole("batch", min(max(budget // 100, 4), 24) if batch is None else batch, 1, 10_000)
-        self._size = whole("population", population, 4, 10_000)
-        self._generations = whole("generations", generations, 1, 1000)
-        self.data = self.nobody()  # oldest first
-        self.committees = Committees(task.objectives + task.constraints + 1, width)
-        self.scouts = np.empty((0, width))  # the population on the models
-        self.tries, self.wins = np.full(2, 2.0), np.ones(2)  # by source, fading
-        self.stalled = 0  # results since the last improvement
-        self.error = 1.0
-        self._repeated_share = REPEATED_IF_DISCRETE if task.space.all_discrete else REPEATED_OTHERWISE
-
-    def observe(self, told: Population) -> None:
-        if self.data.succeeded.any():
-            best, leads = best_front(self.data), np.full(len(told), np.inf)
-            lower_to(leads, told.f, best.f)
-            improved = (told.violation < best.violation[0]) | (told.feasible & (leads > 0))
-            self._credit(told.slot, improved)
-            self.stalled = 0 if improved.any() else self.stalled + len(told)
-        self.data += told
-        if len(self.data) > 1.2 * MOST_KEPT:
-            self.data = self.data[self._informative(self.data, MOST_KEPT)]
-
-    def _credit(self, sources: Ints, improved: Bools) -> None:
-        sourced, fading = sources >= 0, FADING ** len(sources)
-        self.tries = fading * self.tries + np.bincount(sources[sourced], minlength=2)
-        self.wins = fading * self.wins + np.bincount(sources[sourced & improved], minlength=2)
+    def __init__(self, task: Task, **options: Any) -> None:
+        self.evolution = auto.evolution_for(task.space, task.objectives, task.constraints, task.run.budget).build(task)
+        self.memo_width = self.evolution.memo_width
+        super().__init__(task, **options)
+        self.descents = Descents(task, self.nobody()) if can_descend(task) else None
+        self.turns = Turns()
 
     def propose(self) -> Proposal:
-        results = self.data[self.data.succeeded]
-        if len(self.data) < self.initial or len(results) < LEAST_RESULTS:
-            return self.sample(max(self.initial - len(self.data), LEAST_RESULTS))
-        self.phase = "improve" if results.feasible.any() else "feasibility"
-        with one_thread():
-            return self._next_batch(self._forecast(results), results, self._task.run.wanted or self.batch)
+        if self.phase != "evolve" and self._models_stopped_paying():
+            self._hand_over()
+        return self.evolution.propose() if self.phase == "evolve" else super().propose()
+
+    def observe(self, told: Population) -> None:
+        if self.phase == "evolve":
+            self.evolution.observe(told)
+            return
+        if self.descents and self.data.succeeded.any():
+            best = best_front(self.data)
+            descended = told.slot >= STEP
+            surveyed = ~descended & (told.slot != NO_SLOT)
+            for search, own in ((DESCENT, told[descended]), (SURVEY, told[surveyed])):
+                if len(own):
+                    self.turns.record(search, self.descents.gain(best, own), len(own))
+            self.descents.observe(told, best)
+        super().observe(told)
 
     def live_values(self) -> dict[str, Any]:
-        return {} if self.phase == "sample" else {"surrogate_error": self.error, "stalled": self.stalled}
+        return self.evolution.live_values() if self.phase == "evolve" else super().live_values()
 
-    def _informative(self, data: Population, count: int) -> Ints:
-        """The best, the latest, those that only the constraints rule out, and others at random."""
-        if len(data) <= count:
-            return np.arange(len(data))
-        best = survivors(data.f, data.violation, count // 2)[0]
-        latest = np.arange(len(data) - count // 4, len(data))
-        bold = survivors(data.f, np.where(data.succeeded, 0, np.inf), count // 12)[0]
-        preferred = np.concatenate([best, latest, bold, self._rng.permutation(len(data))])
-        firsts = np.sort(np.unique(preferred, return_index=True)[1])
-        return np.sort(preferred[firsts[:count]])
+    def _generation(self, results: Population, count: int) -> Proposal:
+        if not self.descents:
+            return super()._generation(results, count)
+        if not self.descents.busy and self.turns.next() == DESCENT:
+            own_count = self._task.run.wanted or self.batch or min(count, max(LEAST_BATCH, self._space.width // 2))
+            if proposal := self.descents.propose(results, self._placed_failures(), own_count):
+                return proposal
+        redundant = crowded(self._space, results) & (results.slot >= STEP)
+        return super()._generation(results[~redundant], count)
 
-    def _forecast(self, results: Population) -> Forecast:
-        training = results[self._informative(results, MOST_TRAINED)]
-        models, views = fitted(self._task, training, self.committees)
-        self.error = float(np.mean([model.error for model in models]))
-        return Forecast(self._task, models, views, Risk(self._space, self.data, self._rng))
+    def _placed_failures(self) -> Population:
+        """None, if designs fail by chance."""
+        has_a_place = Risk(self._space, self.data, self._rng).has_a_place
+        return self.data[~self.data.succeeded & has_a_place]
 
-    def _next_batch(self, forecast: Forecast, results: Population, count: int) -> Proposal:
-        may_repeat = self._task.run.repeats
-        repeats = int(self._rng.binomial(count, self._repeated_share)) if may_repeat else 0
-        genes, sources = results.genes[:0], results.slot[:0]
-        if repeats < count:
-            near = self._children(forecast, results, max(CHILDREN, 4 * count))
-            far = self._scout(forecast, results)
-            genes, sources = chosen(forecast, results, near, far, self._share_far(), count - repeats)
-        if may_repeat and (missing := count - len(genes)):
-            genes = np.concatenate([genes, self._repeats(forecast, results, missing)])
-            sources = np.concatenate([sources, np.full(missing, NO_SLOT)])
-        return Proposal(genes, sources) if len(genes) else self.sample(count)
+    def _models_stopped_paying(self) -> bool:
+        run = self._task.run
+        stalled = self.stalled >= MOST_STALLED and run.budget - run.used >= LEAST_EVOLVED
+        return stalled or run.used >= max(auto.modelled_evaluations(run.budget), self.initial)
 
-    def _share_far(self) -> float:
-        rates = (self.wins + 0.05) / (self.tries + 1)
-        return float(np.clip(rates[FAR] ** 2 / (rates**2).sum(), LEAST_SHARE, 1 - LEAST_SHARE))
-
-    def _children(self, forecast: Forecast, results: Population, count: int) -> Floats:
-        return children(forecast, results, count, self.stalled)
-
-    def _scout(self, forecast: Forecast, results: Population) -> Floats:
-        if self._space.has_only_orders and self.error > MOST_SCOUTING_ERROR:
-            return results.genes[:0]
-        populations = scouted(forecast, results, self.scouts, self._size, self._generations)
-        self.scouts = populations[-1]
-        return np.concatenate(populations)
-
-    def _repeats(self, forecast: Forecast, results: Population, count: int) -> Floats:
-        """The designs that the models, which average over repeats, expect most of."""
-        genes = np.unique(results.genes, axis=0)
-        f, violation = forecast.predict(genes, np.full((1, len(forecast.models)), -1.0))
-        best, fitness = survivors(np.ascontiguousarray(f[0]), violation[0], max(count, len(best_front(results))))
-        return genes.take(best[tournament(fitness, count, self._rng)], axis=0)
+    def _hand_over(self) -> None:
+        """The evolution gets the best designs, and samples the rest of its population, which keeps it diverse."""
+        self.phase = "evolve"
+        if self.data.succeeded.any():
+            front = best_front(self.data)
+            self.evolution.observe(front[farthest_first(min_max_scaled(front.f), MOST_INHERITED)])
+        self.data = self.nobody()

@@ -14,7 +14,8 @@ from asktell.stateful import Stateful
 from asktell.surrogates.forest import Forest
 from asktell.surrogates.gaussian import Process, first_tuning, tune
 
-FIRST_STEPS, LATER_STEPS = 20, 3
+FIRST_STEPS, EARLY_STEPS, LATER_STEPS = 20, 10, 3  # of tuning
+FEW_RESULTS = 60  # up to here each result changes the best tuning much, and steps are cheap
 TREES = 24
 CLEARLY_LESS = 0.6  # of what a view leaves unexplained
 GOOD_ENOUGH = 0.95  # a rank correlation at which no forest is tried
@@ -32,7 +33,8 @@ class Committee:
         self._unit = float(np.median(distances[distances > 0])) / 2 if distances.any() else 1.0
         plain = np.clip((y - anchor) / self._unit, -1e100, 1e100)
         targets = [(values - values.mean()) / (values.std() or 1.0) for values in (plain, np.arcsinh(plain))]
-        self._process = tune(x, owner, targets[warped], tuning, LATER_STEPS if tuning[2].any() else FIRST_STEPS)
+        steps = EARLY_STEPS if len(y) <= FEW_RESULTS else LATER_STEPS
+        self._process = tune(x, owner, targets[warped], tuning, steps if tuning[2].any() else FIRST_STEPS)
 
         ranks, held_out = rankdata(y), [self._process.held_out(target) for target in targets]
         skills = [_correlation(ranks, rankdata(guesses)) for guesses in held_out]

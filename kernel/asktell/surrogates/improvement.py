@@ -2,12 +2,16 @@
 
 A design improves a front by the least amount that it is ahead of any member, each in its best objective (the maximin
 improvement). Predictions come as scenarios that all candidates share, so picking one leaves its neighbours nothing.
+The gain in hypervolume is estimated along rays from the reference point (Golovin and Zhang, 2020).
 """
 
 import numpy as np
 
 from asktell.arrays import Floats, Ints
 from asktell.compiled import compiled_in_place
+
+REFERENCE = 1.2  # in each objective, where the front spans 0 to 1
+SHORTLIST = 16
 
 
 @compiled_in_place
@@ -32,18 +36,50 @@ class Prospects:
             f, front = np.log1p(10 * violation / least_violation)[:, :, None], np.log([[11.0]])
             violation = np.zeros_like(violation)
         self._f, self._violation, self._success = np.ascontiguousarray(f), violation, success
+        self._front = front
+        self._assumed: list[int] = []
         self._leads = np.full(violation.shape, np.inf)
         lower_to(self._leads.reshape(-1), self._f.reshape(-1, f.shape[2]), np.ascontiguousarray(front))
 
     def assume(self, candidate: int) -> None:
         """Take a candidate's predictions for results, as it is going to be evaluated."""
+        self._assumed.append(candidate)
         for leads, f, violation in zip(self._leads, self._f, self._violation, strict=True):
             if violation[candidate] <= 0:
                 lower_to(leads, f, f[candidate : candidate + 1])
 
     def best_of(self, candidates: Ints) -> int:
         """The greatest expected improvement; or, where none is expected, the nearest miss."""
-        leads, violation = self._leads[:, candidates], self._violation[:, candidates]
-        expected = (np.maximum(leads, 0) * (violation <= 0)).mean(axis=0) * self._success[candidates]
-        misses = (np.minimum(leads, 0) - violation).mean(axis=0) + self._success[candidates]
-        return int(candidates[(expected if expected.max() > 0 else misses).argmax()])
+        expected = self._expected(candidates)
+        if expected.max() > 0:
+            return int(candidates[expected.argmax()])
+        misses = np.minimum(self._leads[:, candidates], 0) - self._violation[:, candidates]
+        return int(candidates[(misses.mean(axis=0) + self._success[candidates]).argmax()])
+
+    def most_voluminous(self, candidates: Ints, rays: Floats) -> int:
+        """Of those that promise most improvement, the one with the greatest expected gain in hypervolume."""
+        shortlist = candidates[np.argsort(-self._expected(candidates), kind="stable")[:SHORTLIST]]
+        covered = np.maximum(
+            _volumes(self._front, rays).max(axis=0), self._volumes_of(self._assumed, rays).max(axis=1, initial=0)
+        )
+        gains = np.maximum(self._volumes_of(shortlist.tolist(), rays) - covered[:, None], 0)
+        expected = gains.mean(axis=(0, 2)) * self._success[shortlist]
+        return int(shortlist[expected.argmax()]) if expected.max() > 0 else self.best_of(candidates)
+
+    def _expected(self, candidates: Ints) -> Floats:
+        gains = np.where(self._violation[:, candidates] <= 0, np.maximum(self._leads[:, candidates], 0), 0)
+        expected: Floats = gains.mean(axis=0) * self._success[candidates]
+        return expected
+
+    def _volumes_of(self, candidates: list[int], rays: Floats) -> Floats:
+        return np.where(self._violation[:, candidates, None] <= 0, _volumes(self._f[:, candidates], rays), 0)
+
+
+def _volumes(f: Floats, rays: Floats) -> Floats:
+    """By design and ray, the volume of the cone round the ray that the design dominates, but for a constant."""
+    room = np.clip(REFERENCE - f, 0, 1e6)
+    lengths = room[..., 0, None] / rays[:, 0]
+    for objective in range(1, f.shape[-1]):
+        np.minimum(lengths, room[..., objective, None] / rays[:, objective], out=lengths)
+    volumes: Floats = lengths ** f.shape[-1]
+    return volumes

@@ -7,11 +7,13 @@ from asktell.arrays import Floats, Ints
 from asktell.parts.directions import farthest_first
 from asktell.parts.population import NO_SLOT, Population, finite_range
 from asktell.parts.ranking import best_front, survivors
+from asktell.search.base import Task
 from asktell.search.modelled.forecast import Forecast
+from asktell.search.modelled.sources import FAR, NEAR
 from asktell.surrogates.improvement import Prospects
 
-NEAR, FAR = 0, 1  # the sources of candidates, which ride in each design's slot
 SCENARIOS, MOST_RIVALS, MOST_OPEN, LEAST_RANGED = 24, 150, 256, 8
+RAYS, VOLUME_SHARE, LEAST_OBJECTIVES, MOST_OBJECTIVES = 256, 0.75, 3, 20  # for picks by hypervolume
 ORDERS_BOLDNESS = 1.5  # a loose model favours moves that change nothing, unless its doubt counts for more
 
 
@@ -19,7 +21,8 @@ def chosen(
     forecast: Forecast, results: Population, near: Floats, far: Floats, share_far: float, count: int
 ) -> tuple[Floats, Ints]:
     """At most `count` candidates that were never asked, and their sources."""
-    rng, run, risk = forecast.task.rng, forecast.task.run, forecast.risk
+    task, risk = forecast.task, forecast.risk
+    rng, run = task.rng, task.run
     pool = np.concatenate([far, near])
     new = run.unseen(pool)
     waiting = run.open_genes()[-MOST_OPEN:]
@@ -36,14 +39,25 @@ def chosen(
     if risk.has_a_place:
         safest = np.sort(success[free])[-min(4 * count, int(free.sum()))]
         free &= success >= min(risk.least_success, safest)
+    by_volume = LEAST_OBJECTIVES <= task.objectives <= MOST_OBJECTIVES and results.feasible.any() and not task.noise
     picks = []
     for _ in range(min(count, int(free.sum()))):
         wanted = free & (source == (FAR if rng.random() < share_far else NEAR))
-        pick = prospects.best_of(np.flatnonzero(wanted if wanted.any() else free))
+        candidates = np.flatnonzero(wanted if wanted.any() else free)
+        if by_volume and rng.random() < VOLUME_SHARE:
+            pick = prospects.most_voluminous(candidates, _rays(task))
+        else:
+            pick = prospects.best_of(candidates)
         prospects.assume(pick)
         free[pick] = False
         picks.append(pick)
     return genes[picks], source[picks]
+
+
+def _rays(task: Task) -> Floats:
+    rays = np.abs(task.rng.standard_normal((RAYS, task.objectives)))
+    unit: Floats = rays / np.linalg.norm(rays, axis=1, keepdims=True)
+    return unit
 
 
 def _prospects(forecast: Forecast, results: Population, genes: Floats, success: Floats) -> Prospects:

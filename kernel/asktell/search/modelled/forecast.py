@@ -10,6 +10,7 @@ from asktell.arrays import Floats, Rng
 from asktell.parts.population import Population, total_violation
 from asktell.problem.space import Space
 from asktell.search.base import Task
+from asktell.search.modelled.sources import FAR, NEAR
 from asktell.surrogates.committee import Committee, Committees, best_view
 from asktell.surrogates.failures import FailureModel
 
@@ -31,7 +32,8 @@ class Risk:
         self._model = FailureModel(space.features(data.genes, True), failed, rng) if failed.any() else None
         self.has_a_place = bool(self._model and self._model.has_a_place)
         # The chance that a candidate needs rises with the share of recent designs that failed.
-        recent_failures = int(failed[data.slot >= 0][-RECENT:].sum())
+        surveyed = np.isin(data.slot, (NEAR, FAR))
+        recent_failures = int(failed[surveyed][-RECENT:].sum())
         wary = min(LEAST_SUCCESS + WARINESS * recent_failures / RECENT, MOST_SUCCESS)
         self.least_success = wary if self.has_a_place else 0.5
 

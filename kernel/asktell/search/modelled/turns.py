@@ -1,0 +1,34 @@
+"""Whether the survey or the descent makes the next batch: mostly the one whose batches have gained more of late."""
+
+import numpy as np
+
+from asktell.stateful import Stateful
+
+SURVEY, DESCENT = 0, 1
+FADING = 0.93  # of the record, with each result
+LEAST_SHARE, MOST_SHARE = 0.4, 0.85  # of the turns, for the descent
+PRIOR = 0.05  # tries that each search is credited with as successes
+
+
+class Turns(Stateful):
+    def __init__(self) -> None:
+        self.usual_gain = 0.0
+        self.rewards = np.zeros(2)
+        self.tries = np.zeros(2)
+        self.owed = 0.5  # of a turn, to the descent
+
+    def record(self, search: int, gain: float, results: int) -> None:
+        """Gains shrink by orders of magnitude as a search converges, so each counts against those just before it."""
+        fading = FADING**results
+        self.usual_gain = fading * self.usual_gain + (1 - fading) * gain
+        reward = (1 - fading) * gain / self.usual_gain if self.usual_gain > 0 else 0.0
+        self.rewards[search] = fading * self.rewards[search] + (1 - fading) * reward
+        self.tries[search] = fading * self.tries[search] + (1 - fading)
+
+    def next(self) -> int:
+        rates = ((self.rewards + PRIOR) / (self.tries + PRIOR)) ** 2
+        self.owed += float(np.clip(rates[DESCENT] / rates.sum(), LEAST_SHARE, MOST_SHARE))
+        if self.owed < 1:
+            return SURVEY
+        self.owed -= 1
+        return DESCENT
