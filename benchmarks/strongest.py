@@ -1,163 +1,182 @@
-"""`auto` beside COBYQA with restarts, CMA-ES and lq-CMA-ES, on published problems with one objective.
+"""`auto` beside COBYQA, CMA-ES, lq-CMA-ES, Optuna's GPSampler and BoTorch; and `auto` at growing budgets.
 
-python benchmarks/strongest.py held-out | tuning
+python benchmarks/strongest.py held-out | tuning [heavy]
+python benchmarks/strongest.py cliff
+
+`heavy` adds GPSampler and BoTorch, which need the extra `heavy`. They run where the budget is under 100.
 """
 
 import sys
 import time
 import warnings
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from functools import partial
+from itertools import combinations
 
+import moocore
 import numpy as np
-from scipy.optimize import NonlinearConstraint, minimize
-from scipy.stats import mannwhitneyu
+from scipy.stats import mannwhitneyu, rankdata
 
-import asktell as at
 from asktell.arrays import Floats
 from asktell_adapters.compare.jobs import Job
+from published import Published, published
 from shared import cached, print_table, select
+from strongest_methods import Counted, Spent, by_asktell, by_botorch, by_cma, by_cobyqa, by_gp_sampler
 
-SEEDS, TIE, BAND = range(1, 6), 1e-6, 0.01
-# Each problem's budget. BBOB's are named by function and variables; the G problems' equalities become narrow bands.
-PROBLEMS = {
+TIE, NOTHING_FEASIBLE, REFERENCE_POINT, MOST_HEAVY_BUDGET = 1e-6, 1e30, 1.1, 99
+# Each family's problems, with their budgets.
+HALVES = {
     "tuning": {
-        "bbob-10-10": 500,
-        "bbob-8-5": 300,
-        "bbob-15-5": 300,
-        "bbob-6-10": 300,
-        "g7": 200,
-        "g9": 200,
-        "g13": 200,
-        "g1": 200,
+        "BBOB": {
+            "bbob-2-20": 600,
+            "bbob-6-10": 400,
+            "bbob-7-5": 300,
+            "bbob-8-5": 300,
+            "bbob-8-20": 600,
+            "bbob-10-10": 600,
+            "bbob-13-5": 300,
+            "bbob-15-5": 300,
+            "bbob-18-10": 500,
+            "bbob-22-5": 300,
+        },
+        "Constrained": {"g1": 200, "g7": 200, "g9": 200, "welded-beam": 200},
+        "Mixed-integer": {"pressure-vessel": 80, "synthesis": 80},
+        "Narrow bands": {"g13": 200, "g14": 200, "g17": 200},
+        "Several objectives": {"zdt1-6": 50, "carside": 50, "dtlz2-6-3": 50, "dtlz7-6-3": 50, "dtlz2-8-5": 50},
     },
     "held-out": {
-        "bbob-1-20": 300,
-        "bbob-9-10": 500,
-        "bbob-11-5": 300,
-        "bbob-14-10": 300,
-        "bbob-17-5": 300,
-        "bbob-21-5": 300,
-        "g4": 200,
-        "g6": 200,
-        "g10": 200,
-        "g18": 200,
-        "g5": 200,
-        "g15": 200,
+        "BBOB": {
+            "bbob-1-40": 300,
+            "bbob-9-10": 500,
+            "bbob-11-5": 300,
+            "bbob-12-10": 500,
+            "bbob-14-20": 500,
+            "bbob-17-5": 300,
+            "bbob-20-5": 60,
+            "bbob-21-5": 300,
+        },
+        "Constrained": {"g4": 200, "g6": 40, "g10": 200, "g18": 200},
+        "Mixed-integer": {"speed-reducer": 40, "coil-spring": 50, "concrete-beam": 40},
+        "Narrow bands": {"g5": 200, "g15": 200, "g23": 200},
+        "Several objectives": {"zdt3-5": 50, "vehicle": 40, "wfg4-8-4": 40, "convex_dtlz2-8-6": 40},
     },
 }
-
-
-class Spent(Exception):
-    """Ends a peer's run at the budget."""
-
-
-@dataclass
-class Counted:
-    """A problem on the unit cube. Its outputs are the error, and then the constraints, which must be at most 0."""
-
-    width: int
-    outputs: Callable[[Floats], Floats]
-    budget: int
-    errors: list[float] = field(default_factory=list)
-    known: dict[bytes, Floats] = field(default_factory=dict)
-
-    def __call__(self, x: Floats) -> Floats:
-        x = np.clip(x, 0, 1)
-        if x.tobytes() not in self.known:
-            if len(self.errors) == self.budget:
-                raise Spent
-            y = self.known[x.tobytes()] = self.outputs(x)
-            self.errors.append(max(float(y[0]), TIE) if (y[1:] <= 0).all() else 1e30)
-        return self.known[x.tobytes()]
-
-
-def problem_named(name: str, budget: int) -> Counted:
-    if name.startswith("bbob"):
-        from cma.bbobbenchmarks import instantiate
-
-        number, width = map(int, name.split("-")[1:])
-        function, least = instantiate(number, iinstance=1)
-        return Counted(width, lambda x: np.array([function(10 * x - 5) - least]), budget)
-    from pymoo.problems import get_problem
-
-    theirs = get_problem(name)
-    least = float(np.min(theirs.pareto_front()))
-
-    def outputs(x: Floats) -> Floats:
-        f, g, h = theirs.evaluate(theirs.xl + x * (theirs.xu - theirs.xl), return_values_of=["F", "G", "H"])
-        return np.concatenate([f - least, g, h - BAND, -h - BAND])
-
-    return Counted(theirs.n_var, outputs, budget)
-
-
-def by_auto(problem: Counted, seed: int) -> None:
-    limits = {f"g{k}": at.AtMost(0) for k in range(len(problem.outputs(np.full(problem.width, 0.5))) - 1)}
-    ours = at.Problem({"x": at.Real(0, 1, size=problem.width)}, {"f": "min"}, limits)
-    opt = at.optimizer(ours, budget=problem.budget, seed=seed)
-    while batch := opt.ask():
-        opt.tell(batch, np.array([problem(x) for x in batch.x]))
-
-
-def by_cobyqa(problem: Counted, seed: int) -> None:
-    """It is asked for a small margin, since it would end just outside the limits."""
-    rng = np.random.default_rng(seed)
-    is_limited = len(problem.outputs(np.full(problem.width, 0.5))) > 1
-    limits = [NonlinearConstraint(lambda x: problem(x)[1:], -np.inf, -1e-8)] if is_limited else []
-    options = {"initial_tr_radius": 0.2, "final_tr_radius": 1e-8}
-    box = [(0, 1)] * problem.width
-    while True:
-        start = rng.random(problem.width)
-        minimize(lambda x: problem(x)[0], start, method="COBYQA", bounds=box, constraints=limits, options=options)
-
-
-def by_cma(problem: Counted, seed: int, modelled: bool = False) -> None:
-    import cma
-
-    rng = np.random.default_rng(seed)
-    search = cma.fmin_lq_surr2 if modelled else cma.fmin2
-    options = {"bounds": [0, 1], "seed": seed, "verbose": -9}
-    search(lambda x: problem(x)[0], lambda: rng.uniform(0.1, 0.9, problem.width), 0.2, options, restarts=20)
-
-
-METHODS: dict[str, Callable[[Counted, int], None]] = {
-    "auto": by_auto,
-    "COBYQA": by_cobyqa,
-    "CMA-ES": by_cma,
-    "lq-CMA-ES": lambda problem, seed: by_cma(problem, seed, modelled=True),
+# Each method's settings. On each problem, a peer counts at its best.
+METHODS = {
+    "auto": [by_asktell],
+    "COBYQA": [partial(by_cobyqa, radius=radius) for radius in (0.1, 0.3)],
+    "CMA-ES": [partial(by_cma, sigma=sigma) for sigma in (0.2, 0.1)],
+    "lq-CMA-ES": [partial(by_cma, sigma=sigma, modelled=True) for sigma in (0.2, 0.1)],
+    "GPSampler": [by_gp_sampler],
+    "BoTorch": [by_botorch],
 }
+SEEDS = {"auto": 10, "COBYQA": 5, "CMA-ES": 5, "lq-CMA-ES": 5, "GPSampler": 5, "BoTorch": 3}
+CLIFF_BUDGETS = [300, 1000, 3000, 3001, 10_000, 30_000]
+CLIFF_PROBLEMS = ["bbob-10-10", "bbob-15-10", "bbob-9-10", "bbob-21-5", "g7", "g10", "pressure-vessel", "zdt3-10"]
 
 
-def run(name: str, budget: int, method: str, seed: int) -> Job:
-    problem, started = problem_named(name, budget), time.process_time()
+def errors(problem: Published, y: Floats, counts: list[int]) -> list[float]:
+    """After each count of results: the best's distance from the optimum, or the volume that the front leaves open."""
+    f, feasible = y[:, : problem.objectives] - problem.ideal, (y[:, problem.objectives :] <= 0).all(axis=1)
+    if problem.nadir is None:
+        best = np.minimum.accumulate(np.where(feasible, np.maximum(f[:, 0], TIE), NOTHING_FEASIBLE))
+        return best.take(np.array(counts) - 1, mode="clip").tolist()
+    f = np.where(feasible[:, None], f / (problem.nadir - problem.ideal) / REFERENCE_POINT, 1.0)
+    return [1 - moocore.hypervolume(f[:count], ref=np.ones(problem.objectives)) for count in counts]
+
+
+def run(name: str, budget: int, method: str, setting: int, seed: int) -> Job:
+    problem = published(name)
+    counted, started = Counted(problem, budget), time.process_time()
     with suppress(Spent), warnings.catch_warnings(action="ignore"):
-        METHODS[method](problem, seed)
-    return {"best": np.minimum.accumulate(problem.errors).tolist(), "seconds": time.process_time() - started}
+        METHODS[method][setting](counted, seed)
+    seconds = time.process_time() - started
+    counts = list(range(1, budget + 1)) if budget < 1000 else [budget]
+    return {"errors": errors(problem, np.array(list(counted.known.values())), counts), "seconds": seconds}
 
 
-def methods_for(name: str) -> list[str]:
-    return list(METHODS) if name.startswith("bbob") else ["auto", "COBYQA"]
+def methods_for(name: str, budget: int, heavy: bool) -> list[str]:
+    problem, methods = published(name), ["auto"]
+    if problem.objectives == 1:
+        methods += ["COBYQA"] if not any(problem.levels) else []
+        methods += ["CMA-ES"] if problem.constraints else ["CMA-ES", "lq-CMA-ES"]
+    if heavy and budget <= MOST_HEAVY_BUDGET:
+        methods += ["GPSampler", "BoTorch"]
+    return methods
 
 
-def row(name: str, budget: int, runs: list[Job]) -> list[object]:
-    finals = {method: [run["best"][-1] for run in select(runs, method=method)] for method in methods_for(name)}
-    medians = {method: float(np.median(errors)) for method, errors in finals.items()}
-    peer = min(methods_for(name)[1:], key=medians.__getitem__)
-    behind = mannwhitneyu(finals["auto"], finals[peer], alternative="greater").pvalue < 0.05
-    ours = np.median([run["best"] for run in select(runs, method="auto")], axis=0)
-    needed = int(np.argmax(ours <= medians[peer])) + 1 if ours[-1] <= medians[peer] else ""
-    return [name, budget, *(medians.get(method, "") for method in METHODS), "yes" if behind else "", needed]
+def jobs_for(name: str, budget: int, method: str) -> list[Job]:
+    return [
+        {"name": name, "budget": budget, "method": method, "setting": setting, "seed": seed}
+        for setting in range(len(METHODS[method]))
+        for seed in range(1, SEEDS[method] + 1)
+    ]
+
+
+def finals(runs: list[Job]) -> list[float]:
+    """At the best of the settings."""
+    each = [[run["errors"][-1] for run in select(runs, setting=k)] for k in {run["setting"] for run in runs}]
+    return min(each, key=np.median)
+
+
+def is_worse(ours: list[float], theirs: list[float]) -> bool:
+    return bool(mannwhitneyu(ours, theirs, alternative="greater").pvalue < 0.05)
+
+
+def shown(error: float) -> float | str:
+    return "∞" if error > NOTHING_FEASIBLE / 4 else error
+
+
+def compare(half: str, heavy: bool) -> None:
+    budgets = {name: budget for family in HALVES[half].values() for name, budget in family.items()}
+    methods = {name: methods_for(name, budget, heavy) for name, budget in budgets.items()}
+    jobs = [job for name, n in budgets.items() for method in methods[name] for job in jobs_for(name, n, method)]
+    runs = cached("strongest", run, jobs)
+    halved = cached("strongest", run, [job for name, n in budgets.items() for job in jobs_for(name, n // 2, "auto")])
+    rows, medians = [], {}
+    for name, budget in budgets.items():
+        ends = {method: finals(select(runs, name=name, method=method)) for method in methods[name]}
+        medians[name] = own = {method: float(np.median(values)) for method, values in ends.items()}
+        peer = min(methods[name][1:], key=own.__getitem__, default="auto")
+        curve = np.median([run["errors"] for run in select(runs, name=name, method="auto")], axis=0)
+        needed = int(np.argmax(curve <= own[peer])) + 1 if curve[-1] <= own[peer] else ""
+        cells = [shown(own[method]) if method in own else "" for method in METHODS]
+        at_half = shown(float(np.median(finals(select(halved, name=name)))))
+        rows.append([name, budget, *cells, "yes" if is_worse(ends["auto"], ends[peer]) else "", needed, at_half])
+    more = ["Significantly behind", "Evaluations to the best peer's end", "auto, told half the budget"]
+    print_table("Median errors", ["Problem", "Budget", *METHODS, *more], rows)
+    ranks = [[family, *mean_ranks([medians[name] for name in names])] for family, names in HALVES[half].items()]
+    print_table("Mean rank, over the problems that a method ran", ["Family", *METHODS], ranks)
+    if heavy:
+        print_table("CPU seconds of a run", ["Problem", "auto", "GPSampler", "BoTorch"], seconds(runs, methods))
+
+
+def mean_ranks(medians: list[dict[str, float]]) -> list[float | str]:
+    ranks = [dict(zip(own, rankdata(list(own.values())), strict=True)) for own in medians]
+    by_method = [[own[method] for own in ranks if method in own] for method in METHODS]
+    return [float(np.mean(own)) if own else "" for own in by_method]
+
+
+def seconds(runs: list[Job], methods: dict[str, list[str]]) -> list[list[object]]:
+    def median(name: str, method: str) -> float:
+        return float(np.median([run["seconds"] for run in select(runs, name=name, method=method)]))
+
+    names = [name for name, own in methods.items() if "BoTorch" in own]
+    return [[name, *(median(name, method) for method in ("auto", "GPSampler", "BoTorch"))] for name in names]
+
+
+def cliff() -> None:
+    jobs = [job for name in CLIFF_PROBLEMS for n in CLIFF_BUDGETS for job in jobs_for(name, n, "auto")[:4]]
+    runs, rows = cached("strongest", run, jobs), []
+    for name in CLIFF_PROBLEMS:
+        ends = {budget: finals(select(runs, name=name, budget=budget)) for budget in CLIFF_BUDGETS}
+        worse = [f"{more} than {less}" for less, more in combinations(ends, 2) if is_worse(ends[more], ends[less])]
+        rows.append([name, *(shown(float(np.median(own))) for own in ends.values()), ", ".join(worse) or "none"])
+    print_table("Median errors of four seeds", ["Problem", *CLIFF_BUDGETS, "Significantly worse"], rows)
 
 
 if __name__ == "__main__":
-    budgets = PROBLEMS[sys.argv[1]]
-    jobs = [
-        {"name": name, "budget": budget, "method": method, "seed": seed}
-        for seed in SEEDS
-        for name, budget in budgets.items()
-        for method in methods_for(name)
-    ]
-    runs = cached("strongest", run, jobs)
-    header = ["Problem", "Budget", *METHODS, "Significantly behind", "Evaluations to the best peer's end"]
-    print_table("Median errors", header, [row(name, n, select(runs, name=name)) for name, n in budgets.items()])
+    if sys.argv[1] == "cliff":
+        cliff()
+    else:
+        compare(sys.argv[1], "heavy" in sys.argv)
