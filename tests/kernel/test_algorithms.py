@@ -81,3 +81,14 @@ def test_an_unsupported_pairing_names_what_would_work():
         at.optimizer(benchmark("zdt1").problem, "lshade", budget=10)
     with pytest.raises(at.InputError, match="needs the option division"):
         at.optimizer(benchmark("zdt1").problem, "transform-divide", budget=10)
+
+
+@pytest.mark.parametrize("name", ["cm2m", "cm2m2"])
+def test_the_constrained_forms_of_m2m_escape_what_traps_nsga2(name):
+    assert solved("icd-cmop4", name, 200_000)[0] < 0.1
+
+
+def test_merde_polishes_a_rotated_valley_that_its_evolution_cannot():
+    error, states, _ = solved("cec2014-f2", "merde", 10_200)
+    assert phases(states) == ["sample", "evolve", "local search"]
+    assert error < 10 < 1e3 < solved("cec2014-f2", "merde", 9000)[0]

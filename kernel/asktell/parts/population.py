@@ -39,6 +39,10 @@ class Population:
     def columns(self) -> list[Array]:
         return [self.genes, self.f, self.g, self.violation, self.slot, self.memo]
 
+    def best_first(self) -> Ints:
+        """Rows by violation, and then by the first objective."""
+        return np.lexsort([self.f[:, 0], self.violation])
+
     @property
     def succeeded(self) -> Bools:
         return np.isfinite(self.violation)

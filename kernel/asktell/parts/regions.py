@@ -26,9 +26,18 @@ class Regions(Stateful):
         self._directions = weights / np.linalg.norm(weights, axis=1, keepdims=True)
         self.occupancy = [0] * self._count  # how many of the last pool lay in each
 
+    @property
+    def seats(self) -> Ints:
+        """Each region's rows of the population."""
+        return np.arange(self._count * self._size).reshape(self._count, self._size)
+
+    def of(self, scaled: Floats) -> Ints:
+        regions: Ints = (scaled @ self._directions.T).argmax(axis=1)
+        return regions
+
     def allocate(self, scaled: Floats, violation: Floats, rng: Rng) -> Ints:
         """Rows of a pool for every region: its own best by NSGA-II's ranking, made up with random ones if too few."""
-        region = (scaled @ self._directions.T).argmax(axis=1)
+        region = self.of(scaled)
         self.occupancy = np.bincount(region, minlength=self._count).tolist()
         usable = np.flatnonzero(np.isfinite(violation)) if np.isfinite(violation).any() else np.arange(len(region))
         chosen = usable[below(len(usable), self._count * self._size, rng)].reshape(self._count, self._size)

@@ -9,6 +9,7 @@ import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints, Rng
 from asktell.errors import whole
+from asktell.parts.differential import winners
 from asktell.parts.population import Population, nobody
 from asktell.parts.ranking import survivors
 from asktell.problem.space import Space
@@ -176,3 +177,9 @@ class Evolution(Algorithm):
         if np.count_nonzero(unseated):
             seats[unseated] = np.resize(self._rng.permutation(len(self.members)), unseated.sum())
         return seats
+
+    def contest(self, children: Population, seats: Ints) -> Ints:
+        """With one objective: children take the seats of members that are no better. Returns those seats."""
+        won = winners(self.members, children, seats)
+        self.members[seats[won]] = children[won]
+        return seats[won]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from asktell.errors import number, positive
-from asktell.parts.differential import binomial, others, pulled_inside, step, winners
+from asktell.parts.differential import binomial, others, pulled_inside, step
 from asktell.parts.population import Population
 from asktell.search.base import Evolution, Proposal, Task
 
@@ -23,6 +23,4 @@ class De(Evolution):
         return Proposal(pulled_inside(binomial(genes, mutants, self._rate, rng), genes, self._space), slots)
 
     def select(self, children: Population) -> None:
-        seats = self.seats(children)
-        won = winners(self.members, children, seats)
-        self.members[seats[won]] = children[won]
+        self.contest(children, self.seats(children))

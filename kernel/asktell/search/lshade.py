@@ -41,7 +41,7 @@ class Lshade(Evolution):
             self.scales[remembered] + 0.1 * np.tan(lowest + rng.random(count) * (np.pi / 2 - lowest)), 1
         )
 
-        ranked = np.lexsort([self.members.f[:, 0], self.members.violation])
+        ranked = self.members.best_first()
         best = ranked[below(max(2, round(BEST_SHARE * count)), count, rng)]
         (first,) = others(slots, count, 1, rng)
         second = below(count + len(self.archive) - 2, count, rng)
@@ -72,7 +72,7 @@ class Lshade(Evolution):
 
         size = round(self.size + (LAST_SIZE - self.size) * self._task.progress)
         if size < len(self.members):
-            self.members = self.members[np.sort(np.lexsort([self.members.f[:, 0], self.members.violation])[:size])]
+            self.members = self.members[np.sort(self.members.best_first()[:size])]
         if len(self.archive) > (room := round(ARCHIVE_RATIO * len(self.members))):
             self.archive = self.archive[self._rng.permutation(len(self.archive))[:room]]
 

@@ -12,6 +12,7 @@ Readings of, and departures from, Fan et al.:
 
 from typing import Any
 
+from asktell.arrays import Floats
 from asktell.errors import flag, number
 from asktell.parts.frame import Frame
 from asktell.parts.mating import Mating
@@ -46,9 +47,11 @@ class MoeadM2m(Evolution):
         self._allocate(self.members)
 
     def breed(self) -> Proposal:
-        genes = self.members.genes
+        return Proposal(self._mating.children(self.members.genes, *self._mates(), self._task.progress))
+
+    def _mates(self) -> tuple[Floats, Floats]:
         mate, third = self.regions.mates(2, self._within, self._rng)
-        return Proposal(self._mating.children(genes, genes[mate], genes[third], self._task.progress))
+        return self.members.genes[mate], self.members.genes[third]
 
     def select(self, children: Population) -> None:
         self.epsilon.update(self.members, children, self._task.progress)

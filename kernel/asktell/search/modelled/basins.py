@@ -21,7 +21,7 @@ def distances(space: Space, genes: Floats, others: Floats) -> Floats:
 
 def _isolation(space: Space, results: Population) -> Floats:
     """Each one's distance from the nearest better one."""
-    order = np.lexsort([results.f[:, 0], results.violation])
+    order = results.best_first()
     is_better = np.tri(len(order), k=-1, dtype=bool)
     genes, isolation = results.genes[order], np.empty(len(order))
     isolation[order] = distances(space, genes, genes).min(axis=1, where=is_better, initial=np.inf)
@@ -43,7 +43,7 @@ def unexplored(space: Space, known: Floats, count: int, rng: Rng) -> Floats:
 def next_start(space: Space, results: Population, tried: Floats) -> Population:
     """A good result that is far from any better one, and from the genes that were `tried` as starts."""
     room = np.minimum(_isolation(space, results), distances(space, results.genes, tried).min(axis=1))
-    ranked = np.lexsort([results.f[:, 0], results.violation])
+    ranked = results.best_first()
     ranked = ranked[room[ranked] >= min(CROWDED, room.max())]
     hope = room[ranked] * np.linspace(1, LEAST_HOPE, len(ranked))
     return results[ranked[hope.argmax(keepdims=True)]]

@@ -31,7 +31,7 @@ def _reordered_gently(genes: Floats, forecast: Forecast, results: Population) ->
     rng, space = forecast.task.rng, forecast.task.space
     latest = results[np.arange(len(results))[::-1]]  # first among equals, so that the search crosses plateaus
     front = best_front(latest).genes if forecast.task.objectives > 1 else latest.genes[:0]
-    ranked = np.lexsort((latest.f[:, 0], latest.violation))
+    ranked = latest.best_first()
     best = np.concatenate([front, latest.genes[ranked[:REORDERED_PARENTS]]])
     parents = best[rng.integers(len(best), size=len(genes))]
     suited = [GENTLEST[view] for view in forecast.views if view] or list(GENTLEST.values())
