@@ -34,6 +34,13 @@ def test_icd_cmop_fronts_have_the_known_hypervolumes(number, volume):
     assert at.hypervolume(front, 1.2 * front.max(axis=0)) == pytest.approx(volume, abs=0.001)
 
 
+@pytest.mark.parametrize(("number", "order"), [(6, 1), (7, 2)])
+def test_points_that_obstacles_push_outward_belong_to_the_front(number, order):
+    front = benchmark(f"icd-cmop{number}").front
+    pushed = np.linalg.norm(front, order, axis=1) > 1 + 1e-6
+    assert pushed.mean() > 0.1 and at.coverage(front[~pushed], front[pushed]) == 0
+
+
 def test_mop_by_hand():
     x = np.array([[0.5, np.sin(np.pi / 4) + 0.25]])
     a, b = 0.25**0.6 - 0.9 / 16, 0.25 / (1 + np.exp(1.25))
