@@ -1,6 +1,7 @@
 """The tables of Fan et al. and of Zhang et al., from `asktell compare`, and `auto` against pymoo at large budgets.
 
-python benchmarks/decomposition.py icd | cec10 | cec30 [SEEDS] | reading | diversity | batches | pymoo
+python benchmarks/decomposition.py icd [SEEDS] | cec D [SEEDS] | rivals D [SEEDS]
+python benchmarks/decomposition.py checkpoints | reading | diversity | batches | pymoo
 """
 
 import csv
@@ -15,16 +16,10 @@ from asktell_adapters.compare.jobs import Job
 from asktell_adapters.compare.single_run import run_once
 from asktell_adapters.compare.statistics import score_runs
 from peers import run_pymoo
+from printed import ICD, cec_errors
 from shared import OUT, cached, print_table, problem_named, select
 
-PRINTED_IGD = [0.0186, 0.121, 0.204, 0.0216, 0.0499, 0.392, 0.492]
-PRINTED_HYPERVOLUME = [0.992, 0.498, 0.366, 0.815, 0.947, 0.190, 0.322]
-PRINTED_ERRORS = {  # DMOEA/D-M2M's means on F1 to F30
-    10: "347 606 2.25e-7 17.4 15.7 .069 .0609 0 5.71 .257 54 .107 .0799 .0713 .761 .772 45.4 1.68 .142 .234 .313 1.13 "
-    "218 117 163 105 188 319 205 231",
-    30: "5.62e5 1.13e7 103 29.5 20.1 7.39 .594 3.3e-4 31.4 .319 1550 .112 .323 .177 4.95 7.7 15500 1900 9.21 182 6700 "
-    "54.5 289 225 203 101 716 388 92.5 380",
-}
+MERDE_CHECKPOINTS = {1: 3.9e6, 2: 1.8e7, 3: 3.6e3, 7: 1.4, 8: 7.4, 9: 33, 10: 93}  # its authors' medians at 5,000
 PUBLISHED_LSHADE = (  # mean and deviation of the competition's 51 runs at D = 10, from a third party's copy
     "0 0 0 29.4 14.1 .0175 .00304 0 2.34 .00857 32.1 .0682 .0516 .0814 .366 1.24 .977 .244 .0773 .185 .408 .0441 "
     "329.457 107 133 100 58.1 381 222 465",
@@ -49,23 +44,50 @@ def cell(row: dict) -> str:
     return f"{float(row['mean']):.3g} ± {float(row['deviation'] or 0):.2g} {mark}".strip()
 
 
-def icd() -> None:
+def icd(seeds: int = 5) -> None:
     frame = "population=300,variation=de"
-    algorithms = ["m2m-iepsilon", "nsga2:population=300", f"moead:{frame}"]
-    tables = [compared("icd", "icd-cmop1..5", algorithms, 300_000, 30)]
-    tables.append(compared("icd", "icd-cmop6..7", algorithms, 300_000, 10))
-    more = [f"moead-iepsilon:{frame}", f"pps-moead:{frame}"]
-    rows = compared("icd", "icd-cmop1..7", algorithms[:1] + more, 300_000, 5) | tables[0] | tables[1]
-    for indicator, printed in (("igd", PRINTED_IGD), ("hypervolume", PRINTED_HYPERVOLUME)):
-        body = [
-            [k, f"{printed[k - 1]:g}", *(cell(rows[f"icd-cmop{k}", indicator, a]) for a in algorithms + more)]
-            for k in range(1, 8)
-        ]
-        print_table(indicator, ["ICD-CMOP", "Printed", *(a.split(":")[0] for a in algorithms + more)], body)
+    algorithms = ["m2m-iepsilon", "cm2m", "cm2m2", "nsga2:population=300"]
+    algorithms += [f"{name}:{frame}" for name in ("moead", "moead-iepsilon", "pps-moead")]
+    names = [algorithm.split(":")[0] for algorithm in algorithms]
+    rows = compared("icd", "icd-cmop1..7", algorithms, 300_000, seeds)
+    for indicator, printed in ICD.items():
+        body = [[k + 1] for k in range(7)]
+        for algorithm, name in zip(algorithms, names, strict=True):
+            for k, line in enumerate(body):
+                line.append(beside(rows[f"icd-cmop{k + 1}", indicator, algorithm], printed[name][k]))
+        print_table(f"Mean {indicator} of {seeds} seeds (printed)", ["ICD-CMOP", *names], body)
 
 
-def cec(variables: int, seeds: int) -> None:
-    algorithms, printed = ["dmoead-m2m", "de", "lshade"], list(map(float, PRINTED_ERRORS[variables].split()))
+def beside(row: dict, printed: float) -> str:
+    mark = row["mark"].lstrip("'").replace("≈", "")
+    return f"{float(row['mean']):.3g}{mark} ({printed:g})"
+
+
+def rivals(variables: int, seeds: int = 5) -> None:
+    algorithms = ["dmoead-m2m", "merde", "lx-bbo", "m-pso-ma"]
+    rows = compared(f"cec{variables}", f"cec2014-f1..30:variables={variables}", algorithms, 10_000 * variables, seeds)
+    body = [[f"F{k}"] for k in range(1, 31)]
+    for algorithm in algorithms:
+        own = [rows[f"cec2014-f{k}:variables={variables}", "error", algorithm] for k in range(1, 31)]
+        printed = cec_errors(variables, algorithm)
+        for line, row, theirs in zip(body, own, printed, strict=True):
+            line.append(beside(row, theirs))
+        missed = [f"F{k + 1}" for k, row in enumerate(own) if float(row["mean"]) > max(3 * printed[k], 1e-8)]
+        print(f"{algorithm} is over three times the printed error on {len(missed)}:", *missed)
+    for line, theirs in zip(body, cec_errors(variables, "MOMPSO"), strict=True):
+        line.append(f"({theirs:g})")
+    print_table(f"Mean errors of {seeds} seeds (printed), D = {variables}", ["", *algorithms, "MOMPSO"], body)
+
+
+def checkpoints() -> None:
+    rows = compared("checkpoints", "cec2014-f1..10:variables=10", ["merde"], 5000, 11)
+    ours = [float(rows[f"cec2014-f{k}:variables=10", "error", "merde"]["median"]) for k in MERDE_CHECKPOINTS]
+    header = ["", *(f"F{k}" for k in MERDE_CHECKPOINTS)]
+    print_table("Median errors at 5,000", header, [["merde", *ours], ["Its authors'", *MERDE_CHECKPOINTS.values()]])
+
+
+def cec(variables: int, seeds: int = 31) -> None:
+    algorithms, printed = ["dmoead-m2m", "de", "lshade"], cec_errors(variables, "dmoead-m2m")
     rows = compared(f"cec{variables}", f"cec2014-f1..30:variables={variables}", algorithms, 10_000 * variables, seeds)
     table = [[rows[f"cec2014-f{k}:variables={variables}", "error", a] for a in algorithms] for k in range(1, 31)]
     body = [[f"F{k + 1}", f"{printed[k]:g}", *map(cell, line)] for k, line in enumerate(table)]
@@ -146,7 +168,5 @@ def pymoo() -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1].startswith("cec"):
-        cec(int(sys.argv[1][3:]), int(sys.argv[2]) if sys.argv[2:] else 31)
-    else:
-        {function.__name__: function for function in (icd, reading, diversity, batches, pymoo)}[sys.argv[1]]()
+    parts = (icd, cec, rivals, checkpoints, reading, diversity, batches, pymoo)
+    {part.__name__: part for part in parts}[sys.argv[1]](*map(int, sys.argv[2:]))

@@ -25,32 +25,53 @@ def faults(folder: Path) -> None:
     )
 
 
-def busy(folder: Path, workers: int = 64, budget: int = 6000) -> None:
-    """Real worker processes that sleep for log-normal times with a mean of 0.5 s and a sigma of 1."""
-    body = """
-        import math, random
-        started = time.monotonic()
-        time.sleep(random.Random(x + y).lognormvariate(math.log(0.5) - 0.5, 1))
-        return {"near": x * x + y, "far": (x - 1) ** 2 + y, "span": [started, time.monotonic()]}
-    """
+SLEEPER = """
+import math, random, time
+def evaluate(x):
+    started = time.monotonic()
+    time.sleep(random.Random(float(sum(x))).lognormvariate(math.log({mean}) - 0.5, 1))
+    valley = sum(100 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in zip(x, x[1:]))
+    return dict(valley=valley, size=sum(a * a for a in x), span=[started, time.monotonic()])
+"""
+SLEEPING = (
+    '[variables]\nx = { type = "real", low = -2, high = 2, size = 10 }\n[evaluator]\npython = "model.py:evaluate"'
+)
+SHAPES = {
+    "two objectives": '[objectives]\nvalley = "min"\nsize = "min"',
+    "one, with a limit": '[objectives]\nvalley = "min"\n[constraints]\nsize = { at_most = 5 }',
+}
+BUSY_STUDIES = [
+    ("nsga2:population=100", "two objectives", "true", 0.5, 6000),
+    ("nsga2:population=100", "two objectives", "false", 0.5, 800),
+    *(("auto", shape, "true", 5, 1200) for shape in SHAPES),
+]
+
+
+def busy(folder: Path, workers: int = 64) -> None:
+    """Real worker processes that sleep for log-normal times, with a sigma of 1."""
     rows = []
-    for mode in ("true", "false"):
-        out = folder / mode
-        study = write_study(folder, body, budget if mode == "true" else 800, head=f"asynchronous = {mode}")
+    for number, (algorithm, shape, mode, mean, budget) in enumerate(BUSY_STUDIES):
+        out, study = folder / str(number), folder / "study.toml"
+        (folder / "model.py").write_text(SLEEPER.format(mean=mean))
+        study.write_text(f"budget = {budget}\nasynchronous = {mode}\n{SHAPES[shape]}\n{SLEEPING}")
         with Processes(folder) as processes:
-            ends_well(
-                processes.asktell(
-                    "run", study, "--out", out, "--workers", workers, "--algorithm", "nsga2:population=100"
-                )
-            )
+            ends_well(processes.asktell("run", study, "--out", out, "--workers", workers, "--algorithm", algorithm))
         spans = np.array(query(out, "SELECT notes ->> '$.span[0]', notes ->> '$.span[1]' FROM trials"))
         joined = max(first for (first,) in query(out, "SELECT min(notes ->> '$.span[0]') FROM trials GROUP BY worker"))
         shares = [
             np.ptp(spans.clip(start, spans[:, 0].max()), axis=1).sum() / (workers * (spans[:, 0].max() - start))
             for start in (spans.min(), joined)
         ]
-        rows.append([f"asynchronous = {mode}", len(spans), *(f"{share:.1%}" for share in shares)])
-    header = ["Mode", "Trials", "Busy from the first trial", "Busy from when all had started"]
+        rows.append([algorithm, shape, mode, mean, len(spans), *(f"{share:.1%}" for share in shares)])
+    header = [
+        "Algorithm",
+        "Problem",
+        "Asynchronous",
+        "Mean seconds",
+        "Trials",
+        "Busy from the first trial",
+        "Busy from when all had started",
+    ]
     print_table(f"{workers} workers, until the last trial is handed out", header, rows)
 
 
