@@ -8,15 +8,48 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.main import get_command
 
 import asktell as at
 import asktell_adapters
 import asktell_evaluators
+from asktell.search.registry import REGISTRY, options_of
+from asktell_adapters.cli.main import app
 from asktell_adapters.storage.study_file import StudyReader
+from support.forms import FORMS, anything, problem_of
 from support.places import ROOT
 from support.studies import MIXED, finish, mixed
 
 STORED = ROOT / "tests" / "stored"
+OPTIONS = {
+    "nsga2": "population",
+    "surrogate": "batch generations initial population",
+    "ccmo": "population variation",
+    "lshade": "population",
+    "de": "population rate scale",
+    "rf-cmoco": "batch confidence correction features initial patience population ranking surrogate trees",
+    "rf-cmoco-fs": "batch confidence correction features initial patience population ranking share surrogate trees",
+    "rbf-cmoco": "batch confidence correction initial kernel patience population ranking",
+    "mo-gvns": "population strongest_shake",
+    "moead-m2m": "population regions variation within",
+    "m2m-iepsilon": "population regions strict variation within",
+    "dmoead-m2m": "population power regions scaling within",
+    "cm2m": "population regions variation within",
+    "cm2m2": "population regions variation within",
+    "merde": "population",
+    "lx-bbo": "population",
+    "m-pso-ma": "population",
+    "moead": "batch neighbours population variation",
+    "moead-penalty": "batch neighbours population variation",
+    "moead-iepsilon": "batch neighbours population variation",
+    "pps-moead": "batch neighbours population variation",
+    "cmoea": "population",
+    "demowsa": "population",
+    "decmosa": "population",
+    "mopso": "population",
+    "d2mopso": "population",
+    "transform-divide": "division outer population",
+}
 
 
 def public(thing):
@@ -41,6 +74,20 @@ def test_the_public_names():
     assert public(asktell_adapters.Client) == "ask close done fail tell"
 
 
+def test_the_algorithms_and_their_options():
+    options = {name: " ".join(sorted(options_of(entry.load()))) for name, entry in REGISTRY.items() if entry.public}
+    assert options == OPTIONS and list(at.algorithms()) == ["auto", *options]
+
+
+def test_the_commands():
+    commands = get_command(app).commands
+    assert " ".join(sorted(commands)) == (
+        "algorithms ask compare conform export init keys procurement report retry run serve status tell trauma worker"
+    )
+    assert " ".join(sorted(commands["trauma"].commands)) == "design improve sample score study worker"
+    assert " ".join(sorted(commands["procurement"].commands)) == "order plan sample score"
+
+
 def check_stored_history(history):
     assert list(history["status"][:17]) == ["added", *["done"] * 4, "failed", *["done"] * 9, "open", "open"]
     assert (history["cause"][5], history["note"][1], history["site"][0]) == ("ValueError: no mesh", "kept", "east")
@@ -60,6 +107,42 @@ def test_a_study_file_of_format_1_opens_whole_and_carries_on(tmp_path):
     opt = at.optimizer(MIXED, "nsga2", budget=30, seed=1, population=10)
     assert asktell_adapters.run(opt, mixed, study=tmp_path, progress=False).evaluations == 30
     np.testing.assert_array_equal(opt.history()["dose"][: len(before["dose"])], before["dose"])
+
+
+def check_begins_with(history, before):
+    done = before["status"] == "done"
+    assert done.sum() == 30
+    for name, column in before.items():
+        np.testing.assert_array_equal(history[name][: len(done)][done], column[done])
+
+
+@pytest.mark.filterwarnings("ignore:the algorithm has changed")
+@pytest.mark.parametrize(("name", "evaluate"), [("format-1-auto", mixed), ("descent", mixed), ("every-form", anything)])
+def test_snapshots_of_the_default_open_whole_and_carry_on(name, evaluate):
+    opt = at.restore((STORED / f"{name}.snapshot").read_bytes())
+    before = opt.history()
+    assert len(opt.pending) == 1 and finish(opt, evaluate).result().evaluations == opt.budget
+    check_begins_with(opt.history(), before)
+
+
+@pytest.mark.parametrize(
+    ("name", "problem", "evaluate", "budget", "algorithm"),
+    [
+        ("format-1-auto", MIXED, mixed, 50, "surrogate"),
+        ("format-1-large", MIXED, mixed, 3001, "nsga2"),
+        ("every-form", problem_of(*FORMS, seed=at.Seed()), anything, 60, "surrogate"),
+    ],
+)
+def test_studies_of_the_default_open_whole_and_keep_their_algorithm(
+    tmp_path, name, problem, evaluate, budget, algorithm
+):
+    shutil.copy(STORED / f"{name}.db", tmp_path / "study.db")
+    with StudyReader(tmp_path) as study:
+        before = study.records().columns(study.codec)
+    opt = at.optimizer(problem, budget=budget, seed=1)
+    assert asktell_adapters.run(opt, evaluate, study=tmp_path, progress=False).evaluations == budget
+    assert opt.state["algorithm"] == algorithm
+    check_begins_with(opt.history(), before)
 
 
 def test_the_wheel_installs_outside_the_checkout_with_every_file_and_runs(tmp_path):
