@@ -86,8 +86,8 @@ def run_tpe(test: Benchmark, budget: int, seed: int, keep: int) -> Job:
                 zip(space.low, space.high, space.kind, space.discrete, strict=True)
             )
         ]
-        started, out = time.process_time(), {}
-        problem._evaluate(np.array([genes]), out)
+        started = time.process_time()
+        out = problem.evaluate(np.array([genes]), return_values_of=["F", "G"], return_as_dictionary=True)
         evaluating += time.process_time() - started
         for k, excess in enumerate(out["G"][0].tolist()):
             trial.set_constraint(str(k), excess)

@@ -54,6 +54,7 @@ def run_jobs(
     waiting = {_key(job): job for job in jobs if _key(job) not in results}
     if waiting:
         log.parent.mkdir(parents=True, exist_ok=True)
+        strangers = set(multiprocessing.active_children())
         pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_worker)
         try:
             futures = {pool.submit(function, **job): key for key, job in waiting.items()}
@@ -61,12 +62,11 @@ def run_jobs(
                 for done, future in enumerate(as_completed(futures), start=len(jobs) - len(waiting) + 1):
                     key = futures[future]
                     results[key] = future.result()
-                    print(
-                        "\n" + json.dumps({"job": waiting[key], "result": results[key]}), end="", file=file, flush=True
-                    )
+                    file.write("\n" + json.dumps({"job": waiting[key], "result": results[key]}))
+                    file.flush()
                     on_progress(done)
         except BaseException:
-            for process in list(pool._processes.values()):  # shutdown() would wait for the runs in progress
+            for process in set(multiprocessing.active_children()) - strangers:  # shutdown() would wait for them
                 process.kill()
             raise
         finally:

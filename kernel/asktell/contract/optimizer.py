@@ -132,12 +132,12 @@ def engine_of(optimizer: Optimizer) -> Engine:
     """For asktell's own drivers and bridges. It is no method, because every method is a promise to users."""
     if not isinstance(optimizer, Optimizer):
         raise InputError(f"expected an optimizer, as asktell.optimizer gives, not {shown(optimizer)}")
-    return optimizer._engine
+    return optimizer._engine  # noqa: SLF001
 
 
 def set_engine(optimizer: Optimizer, engine: Engine) -> None:
     """Have a user's optimizer stand for the stored study that it resumed."""
-    optimizer._engine = engine
+    optimizer._engine = engine  # noqa: SLF001
 
 
 def optimizer(
