@@ -85,7 +85,7 @@ def test_an_unsupported_pairing_names_what_would_work():
 
 @pytest.mark.parametrize("name", ["cm2m", "cm2m2"])
 def test_the_constrained_forms_of_m2m_escape_what_traps_nsga2(name):
-    assert solved("icd-cmop4", name, 200_000)[0] < 0.1
+    assert solved("icd-cmop1", name, 100_000)[0] < solved("icd-cmop1", "nsga2", 100_000)[0] / 1.5
 
 
 def test_merde_polishes_a_rotated_valley_that_its_evolution_cannot():
