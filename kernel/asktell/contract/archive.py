@@ -44,7 +44,8 @@ def best_rows(codec: Codec, y: Floats, scales: Floats) -> Ints:
 
 def spread_rows(f: Floats, most: int) -> Ints:
     """The best row in each objective, and one from each cell of a grid just coarse enough to leave `most`."""
-    shares, cells = min_max_scaled(f), float(most)
+    shares = min_max_scaled(f)
+    cells = float(most)
     mixers = 1_000_003 ** np.arange(f.shape[1])  # overflow is harmless: cells that collide are merged
     while len(rows := np.unique((shares * cells).astype(np.int64) @ mixers, return_index=True)[1]) > most:
         cells *= 0.6
@@ -67,7 +68,8 @@ class Archive(Stateful):
         later = later.lawful(self._codec)
         y = np.concatenate([self.y, later.y])
         best = best_rows(self._codec, y, self.scales)
-        old, new = best[best < len(self.y)], best[best >= len(self.y)] - len(self.y)
+        old = best[best < len(self.y)]
+        new = best[best >= len(self.y)] - len(self.y)
         return np.concatenate([self.ids[old], later.ids[new]]), np.concatenate([self.x[old], later.x[new]]), y[best]
 
     def absorb(self, closed: Records) -> None:

@@ -89,7 +89,8 @@ class Engine:
 
     def retry(self, trials: Iterable[int]) -> list[int]:
         """Have these trials wait for a result again. One that succeeded is withdrawn from the front and the models."""
-        ledger, trials = self.ledger, sorted(set(trials))
+        ledger = self.ledger
+        trials = sorted(set(trials))
         for trial in trials:
             if trial < ledger.first_id:
                 raise InputError(f"trial {trial} is no longer remembered, since history is off")
@@ -154,7 +155,8 @@ class Engine:
         new = repeatable | mending | first
         new[first] &= (repeatable | mending)[first] | ledger.unseen(results.x[first])
         for index, theirs in zip(np.flatnonzero(closing).tolist(), results.ids[closing].tolist(), strict=True):
-            trial, values = ledger.first_id + int(rows[index]), results.y[index].tolist()
+            trial = ledger.first_id + int(rows[index])
+            values = results.y[index].tolist()
             ledger.close(trial, values, results.causes.get(theirs), results.notes.get(theirs, {}))
         self.schedule.adopt(results[new])
         return np.asarray(new | closing)

@@ -162,7 +162,9 @@ class Generations(Stateful):
         if self.outsiders:
             self._await(np.array(self.outsiders))
             self.outsiders = []
-        rows, slot, memo = self.ids - self.ledger.first_id, self.slot, self.memo
+        rows = self.ids - self.ledger.first_id
+        slot = self.slot
+        memo = self.memo
         if self.ledger.open or self.ledger.first_id:
             closed = rows >= 0  # a repeat of a forgotten trial has no answer
             still_open = closed & (self.ledger.status.take(rows, mode="clip") == 0)
@@ -177,8 +179,11 @@ class Generations(Stateful):
             self.algorithm.observe(self._population(rows, slot, memo))
 
     def _population(self, rows: Ints, slot: Ints, memo: Floats) -> Population:
-        y, archive = self.ledger.y.take(rows, axis=0), self.archive
-        f, g, violation = self._codec.objectives(y), np.empty((len(y), 0)), np.zeros(len(y))
+        y = self.ledger.y.take(rows, axis=0)
+        archive = self.archive
+        f = self._codec.objectives(y)
+        g = np.empty((len(y), 0))
+        violation = np.zeros(len(y))
         if len(archive.scales):
             excesses = self._codec.excesses(y)
             if not archive.scales.all():

@@ -114,7 +114,8 @@ class Ledger(Stateful):
 
     def extend(self, records: Records) -> Ints:
         """Append trials as they are, under the next ids, and return those."""
-        ids, rows = np.empty(len(records), dtype=np.int64), slice(self.count, self.count + len(records))
+        ids = np.empty(len(records), dtype=np.int64)
+        rows = slice(self.count, self.count + len(records))
         self.claim(np.ascontiguousarray(records.x), 0, len(records), True, ids)
         self.y[rows], self.status[rows] = records.y, records.status
         memory.prefer_added(self._table, self.prints, self.x, self.status, rows.start, self.count)

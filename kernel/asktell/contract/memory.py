@@ -51,7 +51,8 @@ def _place(table: Ints, prints: Array, x: Floats, fingerprint: np.uint64, design
 def _probe_filter(forgotten: Array, fingerprint: np.uint64, add: bool) -> bool:
     if len(forgotten) == 0:
         return False
-    bit, step = np.int64(fingerprint >> np.uint64(32)), np.int64(fingerprint & np.uint64(0xFFFFFFFF)) | 1
+    bit = np.int64(fingerprint >> np.uint64(32))
+    step = np.int64(fingerprint & np.uint64(0xFFFFFFFF)) | 1
     for _ in range(FILTER_PROBES):
         bit = (bit + step) & (8 * len(forgotten) - 1)
         if add:
@@ -105,7 +106,8 @@ def claim(
     Each design walked gets in `ids` the trial that answers it, or -1 if that was forgotten.
     Returns the cursor and the number appended.
     """
-    bits, end = designs.view(np.uint64), count
+    bits = designs.view(np.uint64)
+    end = count
     while cursor < len(designs) and end - count < wanted:
         fingerprint = _fingerprint(bits, cursor)
         place = _place(table, prints, x, fingerprint, designs, cursor)
@@ -118,7 +120,8 @@ def claim(
                 table[place] = end
             for column in range(x.shape[1]):
                 x[end, column] = designs[cursor, column]
-            prints[end], ids[cursor] = fingerprint, first_id + end
+            prints[end] = fingerprint
+            ids[cursor] = first_id + end
             end += 1
         cursor += 1
     return cursor, end - count
@@ -130,8 +133,10 @@ def unseen(table: Ints, prints: Array, x: Floats, forgotten: Array, designs: Flo
     size = 2
     while size < 2 * len(designs):
         size *= 2
-    own_table, own_prints = np.full(size, EMPTY), np.empty(len(designs), np.uint64)
-    bits, new = designs.view(np.uint64), np.zeros(len(designs), np.bool_)
+    own_table = np.full(size, EMPTY)
+    own_prints = np.empty(len(designs), np.uint64)
+    bits = designs.view(np.uint64)
+    new = np.zeros(len(designs), np.bool_)
     for row in range(len(designs)):
         fingerprint = own_prints[row] = _fingerprint(bits, row)
         place = _place(own_table, own_prints, designs, fingerprint, designs, row)
@@ -145,7 +150,8 @@ def unseen(table: Ints, prints: Array, x: Floats, forgotten: Array, designs: Flo
 @compiled
 def first_rows(table: Ints, prints: Array, x: Floats, designs: Floats) -> Ints:
     """Each design's row in the table, or `EMPTY`."""
-    bits, rows = designs.view(np.uint64), np.empty(len(designs), np.int64)
+    bits = designs.view(np.uint64)
+    rows = np.empty(len(designs), np.int64)
     for row in range(len(designs)):
         rows[row] = table[_place(table, prints, x, _fingerprint(bits, row), designs, row)]
     return rows

@@ -13,7 +13,8 @@ RANDOM_ATTEMPTS = 40
 
 def renewed(designs: Floats, ledger: Ledger, space: Space, rng: Rng) -> Floats:
     """The designs, with each repeat replaced by a new one: nearby if possible, else anywhere, if any is left."""
-    originals, designs = space.genes(designs), designs.copy()
+    originals = space.genes(designs)
+    designs = designs.copy()
     for attempt in range(len(MUTATIONS) + RANDOM_ATTEMPTS):
         repeats = np.flatnonzero(~ledger.unseen(designs))
         if not len(repeats):

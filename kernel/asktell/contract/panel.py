@@ -54,7 +54,8 @@ class Panel(Stateful):
         hopeful = chances[places] >= min(HOPELESS, chances.max() / 2)
         if len(places) and hopeful.all():
             return
-        kept, before = places[hopeful], dict(zip(places.tolist(), self.since.tolist(), strict=True))
+        kept = places[hopeful]
+        before = dict(zip(places.tolist(), self.since.tolist(), strict=True))
         new, needs = nominated(beliefs, outlook, test, left - owed[kept].sum(), least_chance, kept)
         chosen = np.concatenate([kept, new])
         self.finalists = beliefs.pool.a_success_of(beliefs.rows[chosen])
@@ -64,7 +65,8 @@ class Panel(Stateful):
     def _so_far(self, beliefs: Beliefs, records: Records, places: Ints) -> tuple[Ints, Floats]:
         """Each design's confirming runs, and their sums."""
         _, sample = confirming_runs(beliefs.pool, records, self.confirmation)
-        runs, sums = np.zeros(len(beliefs.rows), dtype=np.int64), np.zeros_like(beliefs.means)
+        runs = np.zeros(len(beliefs.rows), dtype=np.int64)
+        sums = np.zeros_like(beliefs.means)
         runs[places] = sample.runs
         sums[places] = np.nan_to_num(sample.means) * sample.runs[:, None]
         return runs, sums

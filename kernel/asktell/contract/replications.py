@@ -94,7 +94,8 @@ class Replications(Stateful):
     def forget(self, withdrawn: list[int]) -> None:
         """The models are fitted to the pool afresh. But an algorithm may hold the result, and a finalist go by it."""
         records = self.ledger.records()
-        designs, succeeded = self._codec.designs_of(records.x), ~np.isnan(records.y[:, 0])
+        designs = self._codec.designs_of(records.x)
+        succeeded = ~np.isnan(records.y[:, 0])
         finalists = self.panel.finalists
         for place in np.flatnonzero(np.isin(finalists, withdrawn)):
             others = records.ids[succeeded & (designs == designs[finalists[place]]).all(axis=1)]
@@ -121,7 +122,8 @@ class Replications(Stateful):
 
     def issue(self, wanted: int | None) -> None:
         """Open up to `wanted` trials in the ledger; with None, the rest of the round."""
-        ledger, unseeded = self.ledger, self._codec.seed_column is None
+        ledger = self.ledger
+        unseeded = self._codec.seed_column is None
         before = ledger.used
         goal = self.budget if wanted is None else min(self.budget, before + wanted)
         idle = self.cursor == len(self.rows) and not (ledger.open or self.urgent)
@@ -212,7 +214,9 @@ class Replications(Stateful):
         return Stage(self._codec, settings, runs, self.ledger, self._rng, build)
 
     def _next_stage(self) -> None:
-        previous, pool, (visits, runs) = self.algorithm, self.pool(), self._stage_size()
+        previous = self.algorithm
+        pool = self.pool()
+        visits, runs = self._stage_size()
         self.stage = self._new_stage(visits, runs)
         self.algorithm.inherit(previous)
         recent = np.flatnonzero((pool.runs > 0) & (pool.last_ids >= self.stage_start))
@@ -239,5 +243,6 @@ class Replications(Stateful):
         return self._seeds.shared_out(pool.designs[rows], shares.apportioned(trials, np.ones(len(rows))))
 
     def _confirm(self, beliefs: Beliefs) -> Floats:
-        test, left = self.test(beliefs.pool), self.budget - self.ledger.used
+        test = self.test(beliefs.pool)
+        left = self.budget - self.ledger.used
         return self._seeds.shared_out(*self.panel.next_round(beliefs, self.ledger.records(), test, left, self._rng))

@@ -96,10 +96,12 @@ class Result:
             raise InputError("there is no design to pick: no trial has a result yet")
         with located("weights"):
             row = compromise(self._codec.objectives(self.outputs), self._weights(weights))
-        params, outputs = self._params(self.x[row]), self._named(self.outputs[row])
+        params = self._params(self.x[row])
+        outputs = self._named(self.outputs[row])
         design = Design(int(self.ids[row]), params, outputs, self.x[row], self.f[row])
         design.low, design.high = self._named(self.low[row]), self._named(self.high[row])
-        design.runs, design.failed = int(self.runs[row]), float(self.failed[row])
+        design.runs = int(self.runs[row])
+        design.failed = float(self.failed[row])
         return design
 
     def _weights(self, weights: Mapping[str, float] | Sequence[float] | None) -> Floats:

@@ -19,7 +19,8 @@ class Seeds:
 
     def fresh(self, count: int) -> Floats:
         """Seeds that no trial has had, not even one of a warm start."""
-        used, seeds = self._codec.seeds_of(self._ledger.records().x), np.empty(0)
+        used = self._codec.seeds_of(self._ledger.records().x)
+        seeds = np.empty(0)
         while len(seeds) < count:
             drawn = self._rng.choice(MOST_SEED, count - len(seeds), replace=False) + 1.0
             seeds = np.concatenate([seeds, drawn[~np.isin(drawn, np.concatenate([used, seeds]))]])

@@ -31,7 +31,9 @@ class Stage(Stateful):
     def __init__(
         self, codec: Codec, settings: Settings, runs: int, trials: Ledger, rng: Rng, build: Callable[[Task], Algorithm]
     ) -> None:
-        self._settings, self._trials, self._source = settings, trials, Seeds(codec, trials, rng)
+        self._settings = settings
+        self._trials = trials
+        self._source = Seeds(codec, trials, rng)
         self.generations = Generations(Codec(without_seed(codec.problem)), replace(settings, noisy=True), rng, build)
         self.runs = runs
         self.seeds = np.empty(0)
@@ -69,7 +71,8 @@ class Stage(Stateful):
 
     def replicated(self, designs: Floats) -> Floats:
         if not len(self.seeds) or (self._settings.repeats and self.sharing >= VISITS_SHARING_SEEDS):
-            self.seeds, self.sharing = self._source.fresh(self.runs), 0
+            self.seeds = self._source.fresh(self.runs)
+            self.sharing = 0
         self.seeds = self._source.without_bad(self.seeds)
         self.sharing += len(designs)
         return self._source.crossed(designs, self.seeds)

@@ -112,7 +112,8 @@ def _likeliest(pool: Pool, sample: Moments, low: Floats, high: Floats) -> Ints:
 def runs_to_settle(codec: Codec, found: Measured) -> int | None:
     """About how many more runs would show the first design to meet its limits. None if its means break one."""
     excesses, worst = codec.excesses(found.outputs)[0], worst_excesses(codec, found.low, found.high)[0]
-    doubtful, runs = worst > 0, int(found.runs[0])
+    doubtful = worst > 0
+    runs = int(found.runs[0])
     if (excesses[doubtful] >= 0).any():
         return None
     growth = float(np.max((1 - worst[doubtful] / excesses[doubtful]) ** 2, initial=1))

@@ -89,7 +89,8 @@ class Beliefs:
             self.flakiness = self.failing.means - self.tolerated_failures
 
     def _model(self, sites: Sites, output: int, tuning: Floats) -> MeanModel:
-        codec, means = self.codec, self.pool.means[self.rows, output]
+        codec = self.codec
+        means = self.pool.means[self.rows, output]
         if self.pool.chances[output]:
             return ChanceModel(sites, means, tuning)
         if output < len(codec.signs):

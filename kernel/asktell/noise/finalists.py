@@ -14,13 +14,15 @@ class Outlook:
 
     def __init__(self, beliefs: Beliefs, certainty: float, runs: Ints, sums: Floats, rng: Rng) -> None:
         self._beliefs, self._certainty = beliefs, certainty
-        self._runs, self._sums = runs[:, None].astype(float), sums
+        self._runs = runs[:, None].astype(float)
+        self._sums = sums
         self._means = beliefs.scenarios(SCENARIOS, rng)
         self._luck = rng.standard_normal(self._means.shape) * beliefs.deviations
 
     def chances(self, more: Floats | float) -> Floats:
         """For each design, that so many more runs show it to meet every limit. A flaky design has none."""
-        beliefs, added = self._beliefs, np.reshape(more, (-1, 1))
+        beliefs = self._beliefs
+        added = np.reshape(more, (-1, 1))
         total = self._runs + added
         sampled = (self._sums + added * self._means + np.sqrt(added) * self._luck) / total
         observed = np.where(beliefs.deviations > 0, sampled, self._means).reshape(-1, sampled.shape[2])

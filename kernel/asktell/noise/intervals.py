@@ -41,7 +41,8 @@ def skewed_student(sample: Moments, typical_skewness: Floats, certainty: float) 
 
 def intervals(sample: Moments, pool: Pool, certainty: float) -> tuple[Floats, Floats]:
     """The low and high ends for each of the sample's means. `pool` is the whole study, which tells outputs' kinds."""
-    runs, means = sample.runs[:, None], sample.means
+    runs = sample.runs[:, None]
+    means = sample.means
     low, high = skewed_student(sample, pool.typical_skewness, certainty)
 
     # A random output that came out alike in these runs may yet differ in a share of others, as it did elsewhere.

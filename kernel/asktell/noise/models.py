@@ -68,7 +68,8 @@ class Scale:
     def __init__(self, means: Floats, anchor: float, unit: float) -> None:
         pulled = np.arcsinh(np.clip((means - anchor) / unit, -1e100, 1e100))
         self._anchor, self._unit = anchor, unit
-        self._centre, self._spread = pulled.mean(), pulled.std() or 1.0
+        self._centre = pulled.mean()
+        self._spread = pulled.std() or 1.0
         self.targets: Floats = (pulled - self._centre) / self._spread
 
     def natural(self, values: Floats) -> Floats:
@@ -93,7 +94,8 @@ class AmountModel(MeanModel):
         units = [float(max(k * np.median(distances), 3 * noise) or distances.max() or 1.0) for k in STRAIGHT]
         scales = [Scale(means, anchor, unit) for unit in units]
         self._scale = scale = min(scales, key=lambda scale: _misfit(sites, scale, variances, tuning))
-        targets, deviations = scale.targets, _shrunk(sites, variances / scale.slope(scale.targets) ** 2)
+        targets = scale.targets
+        deviations = _shrunk(sites, variances / scale.slope(scale.targets) ** 2)
         errors = _error_covariance(sites, deviations)
         for _ in range(_steps(tuning)):
             tune_noisy(sites.features, sites.owner, targets, errors, tuning, fixed_total=False)

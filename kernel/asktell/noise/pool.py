@@ -103,21 +103,24 @@ class Pool:
 
     def telling_failures(self) -> tuple[Floats, Ints]:
         """Each design's attempts and failures, discounting the seeds on which all designs fared alike."""
-        failed, seeds = np.isnan(self.trial_y[:, 0]), self.codec.seeds_of(self.trial_x)
+        failed = np.isnan(self.trial_y[:, 0])
+        seeds = self.codec.seeds_of(self.trial_x)
         telling = (seeds == UNKNOWN_SEED) | (np.isin(seeds, seeds[failed]) & np.isin(seeds, seeds[~failed]))
         attempts = np.bincount(self.members, np.where(telling, 1, SHARED_SUCCESS * ~failed), len(self))
         return attempts.astype(float), np.bincount(self.members[telling & failed], minlength=len(self))
 
     def unexplained_failures(self) -> Bools:
         """Which trials failed on a seed with which no design has succeeded."""
-        failed, seeds = np.isnan(self.trial_y[:, 0]), self.codec.seeds_of(self.trial_x)
+        failed = np.isnan(self.trial_y[:, 0])
+        seeds = self.codec.seeds_of(self.trial_x)
         return failed & ~np.isin(seeds, seeds[~failed])
 
     def overlap(self, rows: Ints) -> Floats:
         """The covariance of these designs' means, if each seed added one shared effect of variance 1."""
         place = np.full(len(self), -1)
         place[rows] = np.arange(len(rows))
-        seeds, places = self.codec.seeds_of(self.trial_x), place[self.members]
+        seeds = self.codec.seeds_of(self.trial_x)
+        places = place[self.members]
         used = (places >= 0) & (seeds != UNKNOWN_SEED) & ~np.isnan(self.trial_y[:, 0])
         distinct, columns = np.unique(seeds[used], return_inverse=True)
         weights = 1 / self.runs[self.members[used]]

@@ -67,7 +67,8 @@ def covering(f: Floats, costs: Floats, allowance: float, held: Floats) -> Ints:
     directions = np.abs(np.random.default_rng(0).standard_normal((DIRECTIONS, f.shape[1])))
     directions /= np.linalg.norm(directions, axis=1)[:, None]
     volumes = (room[:, None, :] / directions).min(axis=2) ** f.shape[1]
-    covered, chosen = volumes[len(f) :].max(axis=0, initial=0), list[int]()
+    covered = volumes[len(f) :].max(axis=0, initial=0)
+    chosen = list[int]()
     while True:
         gains = np.maximum(volumes[: len(f)] - covered, 0).sum(axis=1) / costs * (costs <= allowance)
         if gains.max() <= 0:
@@ -82,7 +83,8 @@ def contenders(beliefs: Beliefs, test: Test, count: int, rng: Rng) -> Ints:
 
     There are two where possible, since a comparison is what they are for.
     """
-    margins, wins = aimed_margins(beliefs, test), np.zeros(len(beliefs.rows))
+    margins = aimed_margins(beliefs, test)
+    wins = np.zeros(len(beliefs.rows))
     for means in beliefs.scenarios(CONTEST_SCENARIOS, rng):
         f = beliefs.codec.objectives(means)
         ranks = constrained_ranks(f, beliefs.violation(means, margins))

@@ -19,7 +19,8 @@ def _distinct(own: Ints, sizes: Ints, draws: Floats) -> Ints:
     for i in range(len(own)):
         taken[0] = own[i]
         for turn in range(len(draws)):  # draw among those left, and step over those taken, which stay sorted
-            value, place = int(draws[turn, i] * (sizes[i % len(sizes)] - turn - 1)), 0
+            value = int(draws[turn, i] * (sizes[i % len(sizes)] - turn - 1))
+            place = 0
             while place <= turn and value >= taken[place]:
                 value, place = value + 1, place + 1
             for later in range(turn, place - 1, -1):
@@ -48,7 +49,8 @@ def step(base: Floats, toward: Floats, away: Floats, scale: Floats | float, spac
 
 @compiled
 def _mixed(target: Floats, mutant: Floats, rates: Floats, draws: Floats) -> Floats:
-    mixed, width = np.empty_like(target), target.shape[1]
+    mixed = np.empty_like(target)
+    width = target.shape[1]
     for row in range(len(target)):
         for column in range(width):
             mixed[row, column] = (
@@ -86,7 +88,8 @@ def winners(members: Population, children: Population, seats: Ints) -> Ints:
 
     They come worst first, so that of several for one seat the best is assigned last.
     """
-    f, violation = children.f[:, 0], children.violation
+    f = children.f[:, 0]
+    violation = children.violation
     held = members.violation[seats]
     won = np.flatnonzero((violation < held) | ((violation == held) & (f <= members.f[seats, 0])))
     return won[np.lexsort([-f[won], -violation[won]])]

@@ -23,7 +23,9 @@ def farthest_first(points: Floats, count: int) -> Ints:
     """The first row, and then each time the row farthest from those chosen; in their original order."""
     if len(points) <= count:
         return np.arange(len(points))
-    columns, chosen, nearest = np.ascontiguousarray(points.T), [0], np.full(len(points), np.inf)
+    columns = np.ascontiguousarray(points.T)
+    chosen = [0]
+    nearest = np.full(len(points), np.inf)
     while len(chosen) < count:
         np.minimum(nearest, ((columns - columns[:, [chosen[-1]]]) ** 2).sum(axis=0), out=nearest)
         nearest[chosen[-1]] = -1

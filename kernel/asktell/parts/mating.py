@@ -34,7 +34,9 @@ class Mating:
             self._first_share, self._last_share, self._other = VARIATIONS["sbx"]
 
     def children(self, own: Floats, mate: Floats, third: Floats, progress: float) -> Floats:
-        space, rng, children = self._space, self._rng, np.empty_like(own)
+        space = self._space
+        rng = self._rng
+        children = np.empty_like(own)
         by_de = rng.random(len(own)) < self._first_share + progress * (self._last_share - self._first_share)
         if len(rows := np.flatnonzero(by_de)):
             base, toward, away = (parents.take(rows, axis=0) for parents in (own, mate, third))

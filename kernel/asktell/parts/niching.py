@@ -10,7 +10,8 @@ from asktell.compiled import compiled
 def niche_counts(columns: Floats, radius: float) -> Floats:
     """For each column, the sum over the others of max(0, 1 − distance / radius). A duplicate adds 1."""
     count = columns.shape[1]
-    counts, squares = np.zeros(count), np.empty(count)
+    counts = np.zeros(count)
+    squares = np.empty(count)
     for i in range(count if radius > 0 else 0):
         squares[:i] = 0.0
         for row in columns:

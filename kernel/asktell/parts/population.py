@@ -71,12 +71,14 @@ def total_violation(g: Floats) -> Floats:
 @compiled
 def finite_range(values: Floats) -> tuple[Floats, Floats]:
     """Each column's least finite value, and the distance to its greatest; 1 where that is 0."""
-    low, span = np.zeros(values.shape[1]), np.ones(values.shape[1])
+    low = np.zeros(values.shape[1])
+    span = np.ones(values.shape[1])
     for column in range(values.shape[1]):
         least, most = np.inf, -np.inf
         for value in values[:, column]:
             if np.isfinite(value):
-                least, most = min(least, value), max(most, value)
+                least = min(least, value)
+                most = max(most, value)
         low[column], span[column] = least if least <= most else 0.0, most - least if least < most else 1.0
     return low, span
 

@@ -11,16 +11,20 @@ from asktell.parts.population import Population
 def stable_order(values: Floats) -> Ints:
     """A stable argsort. numba's own takes seconds to compile, and is slower on a population's few hundred values."""
     count = len(values)
-    order, spare = np.arange(count), np.empty(count, np.int64)
+    order = np.arange(count)
+    spare = np.empty(count, np.int64)
     for i in range(count):  # runs of 8, by insertion
         j = i
         while j % 8 and values[order[j - 1]] > values[i]:
-            order[j], j = order[j - 1], j - 1
+            order[j] = order[j - 1]
+            j = j - 1
         order[j] = i
     run = 8
     while run < count:
         for start in range(0, count, 2 * run):
-            a, middle, end = start, min(start + run, count), min(start + 2 * run, count)
+            a = start
+            middle = min(start + run, count)
+            end = min(start + 2 * run, count)
             b = middle
             while a < middle and b < end:  # with no branch to mispredict
                 from_b = values[np.uint64(order[b])] < values[np.uint64(order[a])]
@@ -124,7 +128,8 @@ def thin(f: Floats, rows: Ints, keep: int) -> Floats:
 
     A dropped row's distance is -1. Of equally crowded rows the first goes. Costs O(n log n).
     """
-    count, objectives = len(rows), f.shape[1]
+    count = len(rows)
+    objectives = f.shape[1]
     scaled = np.zeros((objectives, count))
     below, above = np.empty((objectives, count), np.int64), np.empty((objectives, count), np.int64)
     for k in range(objectives):
@@ -146,7 +151,8 @@ def thin(f: Floats, rows: Ints, keep: int) -> Floats:
         leaves *= 2
     left, winner = np.empty(leaves), np.empty(2 * leaves, np.int64)  # a knockout tree; infinite means dropped
     for i in range(leaves):
-        left[i], winner[leaves + i] = min(crowding[i], 1e300) if i < count else np.inf, i
+        left[i] = min(crowding[i], 1e300) if i < count else np.inf
+        winner[leaves + i] = i
     for node in range(leaves - 1, 0, -1):
         winner[node] = winner[2 * node + (left[winner[2 * node + 1]] < left[winner[2 * node]])]
     for _ in range(count - keep):
@@ -184,7 +190,8 @@ def survivors(f: Floats, violation: Floats, keep: int) -> tuple[Ints, Floats]:
         crowding = thin(f, order[start:end], keep - taken)
         for i in range(end - start):
             if crowding[i] >= 0:
-                chosen[taken], fitness[taken] = order[start + i], ranks[order[start]] + 1 / (2 + crowding[i])
+                chosen[taken] = order[start + i]
+                fitness[taken] = ranks[order[start]] + 1 / (2 + crowding[i])
                 taken += 1
         start = end
     return chosen, fitness

@@ -56,12 +56,15 @@ class Regions(Stateful):
 
 @compiled
 def _seat_own(chosen: Ints, region: Ints, scaled: Floats, violation: Floats) -> None:
-    rows, own_f, own_violation = np.empty(len(region), np.int64), np.empty_like(scaled), np.empty_like(violation)
+    rows = np.empty(len(region), np.int64)
+    own_f = np.empty_like(scaled)
+    own_violation = np.empty_like(violation)
     for k in range(len(chosen)):
         count = 0
         for row in range(len(region)):
             if region[row] == k:
-                rows[count], own_violation[count] = row, violation[row]
+                rows[count] = row
+                own_violation[count] = violation[row]
                 for column in range(scaled.shape[1]):
                     own_f[count, column] = scaled[row, column]
                 count += 1

@@ -19,7 +19,8 @@ def reordered(places: Floats, cross: bool, rate: float, rng: Rng) -> Floats:
     for row in range(count):
         for item in range(items):
             orders[row, int(places[row, item])] = item
-    parents, found = orders.copy(), np.empty((count, items))
+    parents = orders.copy()
+    found = np.empty((count, items))
     for row in range(count):
         if cross and row ^ 1 < count and rng.random() < CROSSED_SHARE:
             kept = np.zeros(items, np.bool_)
@@ -77,6 +78,7 @@ def move(order: Ints, kind: int, first: int, second: int) -> None:
         for place in range(first, second, way):
             order[place], order[place + way] = order[place + way], order[place]
         return
-    low, high = min(first, second), max(first, second)
+    low = min(first, second)
+    high = max(first, second)
     for offset in range(1 if kind == SWAP else (high - low + 1) // 2):
         order[low + offset], order[high - offset] = order[high - offset], order[low + offset]

@@ -85,9 +85,11 @@ class PushPull(Epsilon):
                 self.level = self.first_level = _worst(members.violation)
                 self.phase = "pull"
         elif members.feasible.mean() < FEASIBLE_SHARE:
-            self.level, self.phase = self.level * (1 - SHRINK), "pull"
+            self.level = self.level * (1 - SHRINK)
+            self.phase = "pull"
         else:
-            self.level, self.phase = self.first_level * (1 - progress / CONTROL_SHARE) ** 2, "pull"
+            self.level = self.first_level * (1 - progress / CONTROL_SHARE) ** 2
+            self.phase = "pull"
 
 
 def niche_radius(progress: float, dimensions: int, pool: int, typical_range: float, power: float = 2.0) -> float:

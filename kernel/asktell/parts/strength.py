@@ -24,7 +24,8 @@ def _raw_fitness(columns: Floats, violation: Floats) -> tuple[Floats, Floats]:
             for j in range(count):
                 gap = row[i] - row[j]
                 squares[i, j] += gap * gap
-                behind[j], ahead[j] = max(behind[j], gap), min(ahead[j], gap)
+                behind[j] = max(behind[j], gap)
+                ahead[j] = min(ahead[j], gap)
         strength = 0
         for j in range(count):
             wins = (violation[i] < violation[j]) | ((violation[i] == violation[j]) & (behind[j] == 0) & (ahead[j] < 0))

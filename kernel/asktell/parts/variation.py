@@ -23,7 +23,8 @@ def _mutated(value: float, low: float, high: float, kind: int, rng: Rng) -> floa
     if kind == NOMINAL or (kind != REAL and span < FEW_LEVELS and rng.random() < 0.5):
         other = low + math.floor(rng.random() * span)
         return other + (other >= value)
-    draw, power = rng.random(), DISTRIBUTION_INDEX + 1
+    draw = rng.random()
+    power = DISTRIBUTION_INDEX + 1
     if draw <= 0.5:
         step = (2 * draw + (1 - 2 * draw) * (1 - (value - low) / span) ** power) ** (1 / power) - 1
     else:
@@ -39,7 +40,8 @@ def _mutated(value: float, low: float, high: float, kind: int, rng: Rng) -> floa
 @compiled_in_place
 def _mutate(genes: Floats, low: Floats, high: Floats, kind: Ints, rate: float, rng: Rng) -> None:
     """Geometric jumps from one mutated gene to the next spare a draw for every gene."""
-    width, at = genes.shape[1], -1
+    width = genes.shape[1]
+    at = -1
     while rate > 0:
         at += 1 + (int(math.log(1 - rng.random()) / math.log1p(-rate)) if rate < 1 else 0)
         if at >= genes.size:
@@ -113,7 +115,8 @@ def _varied(genes: Floats, parents: Floats, space: Space, cross: bool, rate: flo
 def _varied_forms(genes: Floats, space: Space, cross: bool, rate: float, rng: Rng) -> Floats:
     if space.conditional:
         # A variable that comes to exist starts from the mate's value if that has one, and otherwise from anywhere.
-        inactive, filling = space.inactive(genes), space.anywhere(len(genes), rng)
+        inactive = space.inactive(genes)
+        filling = space.anywhere(len(genes), rng)
         if cross:
             mates = np.minimum(np.arange(len(genes)) ^ 1, len(genes) - 1)
             filling = np.where(inactive[mates], filling, genes[mates])

@@ -23,7 +23,8 @@ def step_of(variable: Variable) -> float:
 
 
 def _levels(variable: Variable) -> float:
-    (low, high), step = bounds(variable), step_of(variable)
+    low, high = bounds(variable)
+    step = step_of(variable)
     if not step:
         return math.inf
     steps = (Decimal(repr(high)) - Decimal(repr(low))) / Decimal(repr(step))
@@ -47,7 +48,8 @@ def significant(values: Floats) -> Floats:
 
 class Columns:
     def __init__(self, variables: Mapping[str, Variable]) -> None:
-        self.variables, every = variables, list(variables.values())
+        self.variables = variables
+        every = list(variables.values())
         sizes = [variable.size or 1 for variable in every]
         ends = list(accumulate(sizes))
         self.spans = {name: slice(end - size, end) for name, size, end in zip(variables, sizes, ends, strict=True)}
@@ -69,7 +71,8 @@ class Columns:
 
     def on_grid(self, x: Floats) -> Floats:
         """The nearest values that each column may take by itself."""
-        x, at = x.clip(self.low, self.high), self._gridded
+        x = x.clip(self.low, self.high)
+        at = self._gridded
         steps = np.minimum(np.rint((x[:, at] - self.low[at]) / self.step[at]), self.levels[at] - 1)
         values = self.low[at] + steps * self.step[at]
         typed = np.rint(values * self._units) / np.maximum(self._units, 1)

@@ -25,7 +25,8 @@ class Division(ABC):
         self.high: Floats = np.array(high, dtype=float)
         if self.low.ndim != 1 or self.low.shape != self.high.shape or not (self.low <= self.high).all():
             raise InputError("low and high must give one budget for each part, with low never above high")
-        self.total, self.steps = number("total", total, float(self.low.sum())), whole("steps", steps, 1, 10**6)
+        self.total = number("total", total, float(self.low.sum()))
+        self.steps = whole("steps", steps, 1, 10**6)
 
     @abstractmethod
     def solve(self, part: int, budget: float, rng: Rng) -> Array:

@@ -46,7 +46,8 @@ class Space:
         self.plain = not problem.rules and all(map(_is_plain, variables))
         self._rulebook = None if self.plain else rulebook_of(problem.variables, problem.rules)
         self._columns = columns = self._rulebook.columns if self._rulebook else Columns(problem.variables)
-        self.orders, self.conditional = columns.orders, bool(columns.conditions)
+        self.orders = columns.orders
+        self.conditional = bool(columns.conditions)
         self._is_a_product = not (problem.rules or self.conditional)
         self.kind = np.repeat([_kind(variable) for variable in variables], sizes).astype(np.int64)
         self._logs = np.flatnonzero(columns.log & (self.kind == REAL))
@@ -88,7 +89,8 @@ class Space:
     def _scaled(self, x: Floats) -> Floats:
         if self.plain and not len(self._logs):
             return x
-        genes, counted = x.copy(), self._counted
+        genes = x.copy()
+        counted = self._counted
         genes[:, self._logs] = np.log(x[:, self._logs])
         genes[:, counted] = np.rint((x[:, counted] - self._columns.low[counted]) / self._columns.step[counted])
         return genes
@@ -115,7 +117,10 @@ class Space:
 
     def unruled(self, genes: Floats) -> Floats:
         """Rows of `x` that each variable allows by itself."""
-        x, columns, logs, counted = self.boxed(genes), self._columns, self._logs, self._counted
+        x = self.boxed(genes)
+        columns = self._columns
+        logs = self._logs
+        counted = self._counted
         if len(logs):
             x[:, logs] = np.clip(np.exp(x[:, logs]), columns.low[logs], columns.high[logs])
         if self.plain:
@@ -157,7 +162,8 @@ class Space:
         """Every design of a finite space."""
         if self._rulebook and (designs := self._rulebook.every_design) is not None:
             return self.genes(designs)
-        remainder, x = np.arange(int(self.size)), np.empty((int(self.size), self.width))
+        remainder = np.arange(int(self.size))
+        x = np.empty((int(self.size), self.width))
         for column, base in enumerate(self._bases()):
             remainder, x[:, column] = np.divmod(remainder, int(base))
         for order in self.orders:  # each item goes in at the place that its digit gives, and pushes the others on
@@ -187,7 +193,8 @@ class Space:
         if counts.max() == 1:
             return self.unit(genes)
         sources = np.repeat(np.arange(self.width), counts)
-        level, above_low = np.arange(len(sources)) - np.searchsorted(sources, sources), (genes - self.low)[:, sources]
+        level = np.arange(len(sources)) - np.searchsorted(sources, sources)
+        above_low = (genes - self.low)[:, sources]
         flags = np.where(self.kind[sources] == NOMINAL, above_low == level, above_low > level)
         return cast(Floats, np.where(counts[sources] > 1, flags, above_low / self.span[sources]))
 

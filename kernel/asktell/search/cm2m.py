@@ -79,12 +79,14 @@ class Cm2m2(MoeadM2m):
 
     def _allocate(self, pool: Population) -> None:
         self.holders = pool[_cheapest_unused(self._costs(pool))]
-        scaled, violation = self.frame(self.holders.f), self.holders.violation
+        scaled = self.frame(self.holders.f)
+        violation = self.holders.violation
         self.members = self.holders[self.regions.allocate(scaled, violation, self._rng)]
 
     def _costs(self, pool: Population) -> Floats:
         """By weight and design. The whole part is the order of preference between kinds of design."""
-        scaled, succeeded = self.frame(pool.f), pool.succeeded
+        scaled = self.frame(pool.f)
+        succeeded = pool.succeeded
         violation = np.where(succeeded, pool.violation, 0)
         violation /= violation.max() or 1.0
 
@@ -110,7 +112,8 @@ def _tchebycheff(points: Floats, weights: Floats) -> Floats:
 
 def _cheapest_unused(costs: Floats) -> Ints:
     """Each row in turn takes a column."""
-    taken, blocked = np.empty(len(costs), dtype=np.int64), np.zeros(costs.shape[1])
+    taken = np.empty(len(costs), dtype=np.int64)
+    blocked = np.zeros(costs.shape[1])
     for row, own in enumerate(costs):
         taken[row] = (own + blocked).argmin()
         blocked[taken[row]] = np.inf

@@ -117,7 +117,8 @@ class Cmoco(Algorithm):
         first, second = self.members[self._rng.integers(0, len(self.members), (2, self._size))]
         children = mutate_surely(point_crossover(first, second, 3, self._rng), self._space, self._rng)
         genes = np.array(list({row.tobytes(): row for row in np.concatenate([self.members, children])}.values()))
-        x, objectives = self._space.features(genes), self._task.objectives
+        x = self._space.features(genes)
+        objectives = self._task.objectives
         guesses = np.column_stack([model.predict(x) for model in self._models])
         pool = predicted(genes, guesses[:, :objectives], guesses[:, objectives:] - self.offsets)
         self.members = genes[stochastic_survivors(pool, self._size, self._share_unconstrained, self._rng)]

@@ -25,7 +25,8 @@ def modified_objectives(f: Floats, g: Floats) -> Floats:
     excess = np.maximum(g, 0)
     worst = excess.max(axis=0)
     violation = (excess / np.where(worst > 0, worst, 1)).sum(axis=1, keepdims=True) / max(g.shape[1], 1)
-    share, scaled = np.mean(violation == 0), min_max_scaled(f)
+    share = np.mean(violation == 0)
+    scaled = min_max_scaled(f)
     if share == 0:
         return np.repeat(violation, f.shape[1], axis=1)
     penalised: Floats = np.hypot(scaled, violation) + (1 - share) * violation + share * scaled * (violation > 0)

@@ -17,7 +17,9 @@ class De(Evolution):
         self._rate = number("rate", rate, 0, 1)
 
     def breed(self) -> Proposal:
-        genes, rng, slots = self.members.genes, self._rng, np.arange(self.size)
+        genes = self.members.genes
+        rng = self._rng
+        slots = np.arange(self.size)
         a, b, c = (genes.take(rows, axis=0) for rows in others(slots, self.size, 3, rng))
         mutants = step(a, b, c, self._scale or rng.random((self.size, 1)), self._space, rng)
         return Proposal(pulled_inside(binomial(genes, mutants, self._rate, rng), genes, self._space), slots)

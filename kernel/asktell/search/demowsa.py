@@ -27,7 +27,9 @@ class Demowsa(Evolution):
         super().__init__(task, whole("population", population, 4, MOST_MEMBERS))
 
     def breed(self) -> Proposal:
-        genes, rng, slots = self.members.genes, self._rng, np.arange(self.size)
+        genes = self.members.genes
+        rng = self._rng
+        slots = np.arange(self.size)
         a, b, c = others(slots, self.size, 3, rng)
         inherited = np.where(np.isnan(self.members.memo), START, self.members.memo)[[slots, a, b, c], :].mean(axis=0)
         learning_rate = 1 / (8 * math.sqrt(2 * self._space.width))
@@ -38,7 +40,8 @@ class Demowsa(Evolution):
     def select(self, children: Population) -> None:
         """Of a child and its parent, a beaten one goes at once. The rest compete for places."""
         seats = self.seats(children)
-        parents, staying = self.members[seats], np.ones(self.size, dtype=bool)
+        parents = self.members[seats]
+        staying = np.ones(self.size, dtype=bool)
         staying[seats[beats(children, parents)]] = False
         pool = self.members[staying] + children[~beats(parents, children)]
         self.members = pool[strongest(pool.f, pool.violation, self.size)[0]]

@@ -42,7 +42,8 @@ class DmoeadM2m(Evolution):
     ) -> None:
         super().__init__(task, population)
         self.regions = Regions(regions, self.size, 2, least=4)
-        self._power, self._within = positive("power", power), number("within", within, 0, 1)
+        self._power = positive("power", power)
+        self._within = number("within", within, 0, 1)
         self._by_rank = one_of("scaling", scaling, ("range", "rank")) == "rank"
         self._typical_range = float(np.exp(np.log(self._space.span).mean()))
         self.radius = self._first_radius = self._radius_at(0.0)

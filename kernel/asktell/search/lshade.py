@@ -28,8 +28,12 @@ class Lshade(Evolution):
 
     def breed(self) -> Proposal:
         """current-to-pbest/1/bin."""
-        genes, rng, space, count = self.members.genes, self._rng, self._space, len(self.members)
-        slots, remembered = np.arange(count), below(MEMORY, count, rng)
+        genes = self.members.genes
+        rng = self._rng
+        space = self._space
+        count = len(self.members)
+        slots = np.arange(count)
+        remembered = below(MEMORY, count, rng)
         rates = np.where(
             self.rates[remembered] == TERMINAL,
             0.0,

@@ -49,7 +49,8 @@ class Membranes(Swarm):
 
     def _rules(self) -> Floats:
         """Each membrane's inertia, and its pulls to a particle's own best, the leader, and its neighbours' bests."""
-        t, pull = self._task.progress, CONSTRICTION * TOTAL_PULL
+        t = self._task.progress
+        pull = CONSTRICTION * TOTAL_PULL
         return np.array(
             [
                 [CONSTRICTION, pull / 2, pull / 2, 0],

@@ -57,7 +57,8 @@ class Merde(Evolution):
 
     def _donors(self) -> Ints:
         """Three for each member, by roulette without replacement, on fitness over distance."""
-        members, points = self.members, self._space.unit(self.members.genes)
+        members = self.members
+        points = self._space.unit(self.members.genes)
         badness = members.f if members.feasible.all() else members.violation[:, None]
         fitness = np.maximum(1 - min_max_scaled(badness)[:, 0], 1e-12)
         distances = cdist(points, points)

@@ -30,7 +30,8 @@ class MoGvns(Evolution):
         self.swapping = False
 
     def start(self) -> None:
-        self.members, self.phase = best_front(self.members), "shake"
+        self.members = best_front(self.members)
+        self.phase = "shake"
 
     def breed(self) -> Proposal:
         width, rng = self._space.width, self._rng
@@ -39,7 +40,8 @@ class MoGvns(Evolution):
                 self._changed(self.members.genes, rng.random(self.members.genes.shape).argsort() < self.strength)
             )
         columns = rng.permutation(width)[:MOST_NEIGHBOURS]
-        genes, rows = np.tile(self.starts.genes[0], (len(columns), 1)), np.arange(len(columns))
+        genes = np.tile(self.starts.genes[0], (len(columns), 1))
+        rows = np.arange(len(columns))
         if not self.swapping:
             return Proposal(self._changed(genes, np.arange(width) == columns[:, None]))
         unit = self._space.unit(genes)
@@ -49,16 +51,19 @@ class MoGvns(Evolution):
         return Proposal(np.where(unit == self._space.unit(genes), genes, swapped))
 
     def select(self, children: Population) -> None:
-        before, self.members = self.members, best_front(self.members + children)
+        before = self.members
+        self.members = best_front(self.members + children)
         self.improved |= not np.array_equal(before.f, self.members.f)
         if self.phase == "shake":
             objectives = self._task.objectives
             self.goals = np.repeat(np.arange(objectives), len(children)).tolist()
-            self.starts, self.phase = children[np.tile(self._rng.permutation(len(children)), objectives)], "descend"
+            self.starts = children[np.tile(self._rng.permutation(len(children)), objectives)]
+            self.phase = "descend"
             return
         rivals = self.starts[np.array([0])] + children
         if best := int(np.lexsort([rivals.f[:, self.goals[0]], rivals.violation])[0]):
-            self.starts[np.array([0])], self.swapping = rivals[np.array([best])], False
+            self.starts[np.array([0])] = rivals[np.array([best])]
+            self.swapping = False
         elif not self.swapping:
             self.swapping = True
         else:

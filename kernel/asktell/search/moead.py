@@ -43,7 +43,8 @@ class Moead(Evolution):
             "neighbours", min(max(self.size // 10, 20), self.size) if neighbours is None else neighbours, 3, self.size
         )
         weights = spread_weights(self.size, task.objectives)
-        self._neighbours, self._inverse_weights = nearest_rows(weights, count), 1 / np.maximum(weights, 1e-6)
+        self._neighbours = nearest_rows(weights, count)
+        self._inverse_weights = 1 / np.maximum(weights, 1e-6)
         self._batch = whole("batch", self.size if batch is None else batch, 1, self.size)
         self._mating = Mating(variation, self._space, self._rng)
         self.frame = Frame(task.objectives)
@@ -134,20 +135,25 @@ def replace(
 ) -> Ints:
     """The row that holds each subproblem after every child has had its turn. Members' rows come before children's."""
     size = len(neighbours)
-    holders, visits = np.arange(size), np.empty(size, np.int64)
+    holders = np.arange(size)
+    visits = np.empty(size, np.int64)
     for turn in range(len(seats)):
-        child, reach = size + turn, size if roams[turn] else neighbours.shape[1]
+        child = size + turn
+        reach = size if roams[turn] else neighbours.shape[1]
         least, most = np.inf, 0.0
         for i in range(reach):
             visits[i] = i if roams[turn] else neighbours[seats[turn], i]
             if violation[holders[visits[i]]] < np.inf:
-                least, most = min(least, violation[holders[visits[i]]]), max(most, violation[holders[visits[i]]])
+                least = min(least, violation[holders[visits[i]]])
+                most = max(most, violation[holders[visits[i]]])
         threshold = 0.7 * min(least, most) + 0.3 * most
         replaced = 0
         for i in range(reach):
             j = i + int(rng.random() * (reach - i))
             subproblem, visits[j] = visits[j], visits[i]
-            holder, ours, theirs = holders[subproblem], 0.0, 0.0
+            holder = holders[subproblem]
+            ours = 0.0
+            theirs = 0.0
             for k in range(scaled.shape[1]):  # Tchebycheff values
                 ours = max(ours, scaled[child, k] * inverse_weights[subproblem, k])
                 theirs = max(theirs, scaled[holder, k] * inverse_weights[subproblem, k])

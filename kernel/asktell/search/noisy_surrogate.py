@@ -83,7 +83,8 @@ class NoisySurrogate(Survey):
     def _believe(self) -> tuple[list[Side], Population]:
         """The models, and the designs with their believed values."""
         beliefs, codec = self._beliefs, self._beliefs.codec
-        f, margins = codec.objectives(beliefs.means), aimed_margins(beliefs, self._test)
+        f = codec.objectives(beliefs.means)
+        margins = aimed_margins(beliefs, self._test)
         leaders, _ = survivors(f, beliefs.violation(beliefs.means, margins), PARENTS)
         margin = np.median(margins[leaders], axis=0)
         g = (codec.excesses(beliefs.means) + margin) / beliefs.scales

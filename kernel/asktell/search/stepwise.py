@@ -78,7 +78,8 @@ class Stepwise(Algorithm):
     def _next_layer(self) -> Floats | None:
         """Every design with one more step than the last layer's, unless they are too many."""
         columns, values, costs = self._moves()
-        steps, run = self.enumerated + 1, self._task.run
+        steps = self.enumerated + 1
+        run = self._task.run
         counts = _design_counts(columns, costs, self._most)
         allowed = run.budget if counts.sum() <= run.budget else ENUMERATED_SHARE * run.budget
         if steps > self._most or not counts[steps] or counts[steps] * self._space.width > MOST_ENUMERATED_NUMBERS:

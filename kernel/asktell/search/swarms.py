@@ -53,7 +53,8 @@ class Mopso(Swarm):
 
     def _plans(self, particles: Ints) -> Ints:
         """For each gene, the particle whose best it follows, or -1 for the archive."""
-        rng, shape = self._rng, (len(particles), self._space.width)
+        rng = self._rng
+        shape = (len(particles), self._space.width)
         learns = rng.random(shape) < self.LEARN_FROM_OTHERS
         learns[np.arange(shape[0]), rng.integers(0, shape[1], shape[0])] = True
         plans = np.where(learns, rng.integers(0, self.size, shape), particles[:, None])
@@ -73,7 +74,8 @@ class Mopso(Swarm):
         self.members[seats[improved]] = children[improved]
         self.stalls[seats[~improved]] += 1
         stalled = np.flatnonzero(self.stalls >= self.PATIENCE)
-        self.exemplars[stalled], self.stalls[stalled] = self._plans(stalled), 0
+        self.exemplars[stalled] = self._plans(stalled)
+        self.stalls[stalled] = 0
         front = best_front(self.archive + children)
         self.archive = front[survivors(front.f, front.violation, ARCHIVE_SIZE)[0]]
 
@@ -91,7 +93,8 @@ class D2mopso(Swarm):
         """Each particle in turn takes the unused direction that suits it best."""
         super().start()
         self.frame.update(self.members.f, self.members.f)
-        values, taken = self._pbi(self.members.f[:, None], self.directions), list[int]()
+        values = self._pbi(self.members.f[:, None], self.directions)
+        taken = list[int]()
         for row in values:
             row[taken] = np.inf
             taken.append(int(row.argmin()))

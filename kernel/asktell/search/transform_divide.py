@@ -39,7 +39,8 @@ class TransformDivide(Algorithm):
         self.outer = Choice(one_of("outer", outer, fitting), {"population": population}).build(
             replace(task, noise=None)
         )
-        self._division, self._step = division, (division.high - division.low) / division.steps
+        self._division = division
+        self._step = (division.high - division.low) / division.steps
         self.memo_width = self.outer.memo_width
         self.seed = int(task.rng.integers(2**32))
         self.solved: dict[int, Array] = {}  # by part and step
@@ -67,7 +68,8 @@ class TransformDivide(Algorithm):
 
     def _affordable(self, steps: Floats) -> Floats:
         """Scale down to the total. Rounding down would waste half a step a part, so the largest remainders round up."""
-        steps, spare = steps.copy(), self._division.total - self._division.low.sum()
+        steps = steps.copy()
+        spare = self._division.total - self._division.low.sum()
         for row in steps:
             if (spent := row @ self._step) > spare * (1 + 1e-12):
                 remainders, row[:] = np.modf(row * spare / spent)

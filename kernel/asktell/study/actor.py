@@ -137,7 +137,8 @@ class StudyActor:
             if not 0 <= outcome.trial < next_id:
                 raise InputError(f"unknown trial id {outcome.trial}: no such trial was asked")
         worker = self._worker(event.worker)
-        held, results = len(worker.held), []
+        held = len(worker.held)
+        results = []
         for outcome in event.outcomes:
             if outcome.later:
                 self._put_off(worker, outcome.trial)
@@ -199,7 +200,8 @@ class StudyActor:
     def _strike(self, trial: int, strikes: int, cause: str) -> list[Outcome]:
         """Queue a trial again, or give the failure that ends it."""
         lease = self._leases.open[trial]
-        lease.strikes, lease.suspect = lease.strikes + strikes, True
+        lease.strikes = lease.strikes + strikes
+        lease.suspect = True
         self._leases.apply(trial, "release")
         return [Outcome(trial, [], {}, cause)] if lease.strikes >= MOST_STRIKES else []
 
@@ -253,7 +255,8 @@ class StudyActor:
     def _check_doubtful(self, now: float) -> list[Command]:
         commands: list[Command] = []
         for name in [name for name in self._waiting if not self._outages.is_benched(name)]:
-            worker, check = self._workers[name], self._outages.check_for(name, self._engine.done)
+            worker = self._workers[name]
+            check = self._outages.check_for(name, self._engine.done)
             if check is not None:
                 worker.check = check
                 commands.append(self._send(worker, [self._engine.trial(check)], now))
@@ -275,7 +278,8 @@ class StudyActor:
 
     def _refill(self, ready: list[Asks]) -> list[Command]:
         """Ask for a whole generation; or, in an asynchronous study, no more than is wanted now."""
-        queued, first = len(self._leases.queue), self._ledger.next_id
+        queued = len(self._leases.queue)
+        first = self._ledger.next_id
         if self._asynchronous:
             batch = self._engine.ask(max(sum(map(self._batch_size, ready)) - queued, 0))
         elif queued:

@@ -40,7 +40,8 @@ def _at_snapshot(given: Engine, saved: bytes, stored_since: Callable[[int], Reco
     try:
         engine, exact = restored(snapshot.unpack(saved), objects)
     except InputError:
-        engine, exact = Engine(given.problem, settings), False
+        engine = Engine(given.problem, settings)
+        exact = False
     ledger = engine.ledger
     stored = stored_since(min([*ledger.open_ids().tolist(), *ledger.causes, ledger.next_id]))
     engine.reopen(stored.ids[stored.status != Status.FAILED].tolist())

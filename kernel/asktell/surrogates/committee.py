@@ -29,14 +29,16 @@ class Committee:
     def __init__(
         self, x: Floats, owner: Ints, y: Floats, anchor: float, tuning: Floats, warped: bool, rng: Rng
     ) -> None:
-        self._anchor, distances = anchor, np.abs(y - anchor)
+        self._anchor = anchor
+        distances = np.abs(y - anchor)
         self._unit = float(np.median(distances[distances > 0])) / 2 if distances.any() else 1.0
         plain = np.clip((y - anchor) / self._unit, -1e100, 1e100)
         targets = [(values - values.mean()) / (values.std() or 1.0) for values in (plain, np.arcsinh(plain))]
         steps = EARLY_STEPS if len(y) <= FEW_RESULTS else LATER_STEPS
         self._process = tune(x, owner, targets[warped], tuning, steps if tuning[2].any() else FIRST_STEPS)
 
-        ranks, held_out = rankdata(y), [self._process.held_out(target) for target in targets]
+        ranks = rankdata(y)
+        held_out = [self._process.held_out(target) for target in targets]
         skills = [_correlation(ranks, rankdata(guesses)) for guesses in held_out]
         self.warped = bool(skills[1] > skills[0])
         target, self.skill = targets[self.warped], skills[self.warped]
@@ -48,7 +50,9 @@ class Committee:
         if self.skill < GOOD_ENOUGH:
             forest = Forest(x, target, rng, features_per_split=max(x.shape[1] // 3, 2), trees=TREES)
             if (skill := _correlation(ranks, rankdata(guesses + forest.held_out))) > self.skill:
-                self._forest, self.skill, guesses = forest, skill, (guesses + forest.held_out) / 2
+                self._forest = forest
+                self.skill = skill
+                guesses = (guesses + forest.held_out) / 2
         self.error = float(np.sqrt(np.mean((guesses - target) ** 2)))
 
     def quantiles(self, x: Floats, scores: Floats) -> Floats:
@@ -82,7 +86,8 @@ def best_view(inputs: Mapping[str | None, tuple[Floats, Ints]], y: Floats) -> st
         return _correlation(target, Process(x, owner, first_tuning(int(owner.max()) + 1)[0]).held_out(target))
 
     skills = {view: skill(view) for view in inputs}
-    first, best = next(iter(inputs)), max(inputs, key=skills.__getitem__)
+    first = next(iter(inputs))
+    best = max(inputs, key=skills.__getitem__)
     return best if 1 - skills[best] < CLEARLY_LESS * (1 - skills[first]) else first
 
 

@@ -54,12 +54,14 @@ def _binned(x: Floats) -> tuple[Array, Floats, Ints]:
     """For each feature: each row's bin, the value at which each bin starts, and the number of bins."""
     columns = np.ascontiguousarray(x.T)
     bins = np.empty(columns.shape, dtype=np.uint16)
-    values, sizes = np.zeros((len(columns), min(len(x), MOST_BINS))), np.empty(len(columns), dtype=np.int64)
+    values = np.zeros((len(columns), min(len(x), MOST_BINS)))
+    sizes = np.empty(len(columns), dtype=np.int64)
     for feature, column in enumerate(columns):
         starts = np.unique(column)
         starts = starts[:: -(-len(starts) // MOST_BINS)]
         bins[feature] = np.searchsorted(starts, column, side="right") - 1
-        values[feature, : len(starts)], sizes[feature] = starts, len(starts)
+        values[feature, : len(starts)] = starts
+        sizes[feature] = len(starts)
     return bins, values, sizes
 
 
@@ -89,14 +91,16 @@ def _grow(
     in_bag = np.zeros((len(draws), count))
     rows, tallies = np.empty(count, np.uint32), np.empty(count, np.int64)
     histogram, occupied = np.zeros(MOST_BINS, np.int64), np.zeros(MOST_BINS // 64, np.uint64)
-    stack, candidates = np.empty((count + 1, 3), np.uint32), np.arange(width).astype(np.uint32)
+    stack = np.empty((count + 1, 3), np.uint32)
+    candidates = np.arange(width).astype(np.uint32)
     random = np.uint64(rng.random() * 2**53)  # a linear congruential generator: this loop draws millions
     for tree in range(len(draws)):
         for row in draws[tree]:
             in_bag[tree, row] += 1
         size = 0
         for row in range(count):
-            rows[size], tallies[size] = row, int(in_bag[tree, row]) * ((int(y[row] * scale) << shift) + 1)
+            rows[size] = row
+            tallies[size] = int(in_bag[tree, row]) * ((int(y[row] * scale) << shift) + 1)
             size += in_bag[tree, row] > 0
         for i in range(tried if per_tree else 0):
             j = i + int(rng.random() * (width - i))
@@ -106,19 +110,25 @@ def _grow(
         depth = nodes = 1
         while depth:
             depth -= 1
-            node, start, end = stack[depth, 0], np.uint64(stack[depth, 1]), np.uint64(stack[depth, 2])
+            node = stack[depth, 0]
+            start = np.uint64(stack[depth, 1])
+            end = np.uint64(stack[depth, 2])
             tally, exact_total, squares = 0, 0.0, 0.0
             for i in range(start, end):
                 tally += tallies[i]
                 exact_total += (tallies[i] & mask) * y[rows[i]]
                 squares += (tallies[i] & mask) * y[rows[i]] ** 2
             weight, total = float(tally & mask), float(tally >> shift)
-            feature[tree, node], value[tree, node] = LEAF, exact_total / weight
+            feature[tree, node] = LEAF
+            value[tree, node] = exact_total / weight
             if end - start < 2 or (squares - exact_total**2 / weight) * scale**2 <= least_gain:
                 continue
 
             # A split lowers the squared error by (left sum * weight - total * left weight)² / (weight * product).
-            best_gain, best_feature, best_below, best_above = least_gain * weight, -1, 0, 0
+            best_gain = least_gain * weight
+            best_feature = -1
+            best_below = 0
+            best_above = 0
             splittable = False
             for attempt in range(np.uint64(tried if per_tree else width)):
                 if attempt >= tried and splittable:  # draw more only while every one was constant here
@@ -127,7 +137,8 @@ def _grow(
                     random = random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
                     drawn = attempt + ((random >> np.uint64(32)) * (np.uint64(width) - attempt) >> np.uint64(32))
                     candidates[attempt], candidates[drawn] = candidates[drawn], candidates[attempt]
-                f, left = candidates[attempt], 0
+                f = candidates[attempt]
+                left = 0
                 if sizes[f] <= 2:
                     for i in range(start, end):
                         left += tallies[i] & (np.int64(bins[f, rows[i]]) - 1)
@@ -135,7 +146,10 @@ def _grow(
                     splittable |= product > 0
                     lead = ((left >> shift) * weight - total * (left & mask)) ** 2
                     if lead > best_gain * product:
-                        best_gain, best_feature, best_below, best_above = lead / product, int(f), 0, 1
+                        best_gain = lead / product
+                        best_feature = int(f)
+                        best_below = 0
+                        best_above = 1
                     continue
                 words = np.uint64(0)  # which words of `occupied` have a bit set
                 if sizes[f] <= 64:
@@ -143,7 +157,8 @@ def _grow(
                     for i in range(start, end):
                         histogram[bins[f, rows[i]]] += tallies[i]
                         bits |= np.uint64(1) << np.uint64(bins[f, rows[i]])
-                    occupied[0], words = bits, np.uint64(1)
+                    occupied[0] = bits
+                    words = np.uint64(1)
                 else:
                     for i in range(start, end):
                         b = np.uint64(bins[f, rows[i]])
@@ -154,7 +169,8 @@ def _grow(
                 while words:
                     word = trailing_zeros(words)
                     words &= words - np.uint64(1)
-                    bits, occupied[word] = occupied[word], 0
+                    bits = occupied[word]
+                    occupied[word] = 0
                     while bits:
                         above = np.uint64(64) * word + trailing_zeros(bits)
                         bits &= bits - np.uint64(1)
@@ -162,10 +178,13 @@ def _grow(
                         splittable |= product > 0
                         lead = ((left >> shift) * weight - total * (left & mask)) ** 2
                         if lead > best_gain * product:
-                            best_gain, best_feature = lead / product, int(f)
-                            best_below, best_above = below, int(np.int64(above))
+                            best_gain = lead / product
+                            best_feature = int(f)
+                            best_below = below
+                            best_above = int(np.int64(above))
                         left += histogram[above]
-                        histogram[above], below = 0, int(np.int64(above))
+                        histogram[above] = 0
+                        below = int(np.int64(above))
             if best_feature < 0:
                 continue
 
@@ -178,7 +197,9 @@ def _grow(
             feature[tree, node], child[tree, node] = best_feature, nodes
             value[tree, node] = (values[best_feature, best_below] + values[best_feature, best_above]) / 2
             stack[depth, 0], stack[depth, 1], stack[depth, 2] = nodes, start, middle
-            stack[depth + 1, 0], stack[depth + 1, 1], stack[depth + 1, 2] = nodes + 1, middle, end
+            stack[depth + 1, 0] = nodes + 1
+            stack[depth + 1, 1] = middle
+            stack[depth + 1, 2] = end
             depth, nodes = depth + 2, nodes + 2
     return in_bag
 

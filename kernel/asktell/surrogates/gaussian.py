@@ -21,15 +21,18 @@ class Process:
     """`owner` gives each feature's variable. Features lie in [0, 1], and targets have mean 0 and variance 1."""
 
     def __init__(self, x: Floats, owner: Ints, logs: Floats) -> None:
-        self._centre, self._owner = x.mean(axis=0), owner
+        self._centre = x.mean(axis=0)
+        self._owner = owner
         self._variance, trend, self._noise = np.exp(logs[:3])
         unit = 4 / len(logs[3:])  # so that distances do not grow with the number of variables
-        self._trend, self._stretch = trend * unit, np.sqrt(unit * np.exp(logs[3:]))[owner]
+        self._trend = trend * unit
+        self._stretch = np.sqrt(unit * np.exp(logs[3:]))[owner]
         self._x = x - self._centre
         self._stretched = self._x * self._stretch
         self._norms = np.einsum("ij,ij->i", self._stretched, self._stretched)
         self._smooth, self._slope, self._linear = self._parts(self._x)
-        covariance, jitter = self._covariance(), 0.0
+        covariance = self._covariance()
+        jitter = 0.0
         while True:
             factor, failed = lapack.dpotrf(covariance + (self._noise + jitter) * np.eye(len(x)), lower=True, clean=True)
             if not failed:
@@ -97,7 +100,8 @@ def tune(x: Floats, owner: Ints, y: Floats, tuning: Floats, steps: int) -> Proce
 def improve(tuning: Floats, gradient: Floats) -> None:
     """One step for a process's parameters, from the likelihood's gradient and the priors."""
     logs = tuning[0]
-    counts, mean = [1, 1, 1, len(logs) - 3], logs[3:].mean()
+    counts = [1, 1, 1, len(logs) - 3]
+    mean = logs[3:].mean()
     gradient[3:] += (logs[3:] - mean) / _SPREAD_OF_LENGTHS**2 + mean / _SPREAD_OF_THEIR_MEAN**2 / counts[3]
     resilient_step(tuning, gradient, np.repeat(_LOWEST, counts), np.repeat(_HIGHEST, counts))
 

@@ -33,9 +33,12 @@ class Prospects:
 
     def __init__(self, f: Floats, violation: Floats, success: Floats, front: Floats, least_violation: float) -> None:
         if not len(front):
-            f, front = np.log1p(10 * violation / least_violation)[:, :, None], np.log([[11.0]])
+            f = np.log1p(10 * violation / least_violation)[:, :, None]
+            front = np.log([[11.0]])
             violation = np.zeros_like(violation)
-        self._f, self._violation, self._success = np.ascontiguousarray(f), violation, success
+        self._f = np.ascontiguousarray(f)
+        self._violation = violation
+        self._success = success
         self._front = front
         self._assumed: list[int] = []
         self._leads = np.full(violation.shape, np.inf)

@@ -89,7 +89,8 @@ def _fitted(kernels: Floats, y: Floats, variances: Floats) -> tuple[Floats, Floa
 
 def _solved(covariance: Floats, y: Floats) -> tuple[Floats, Floats]:
     """The inverse of the covariance's Cholesky factor, and each result's weight."""
-    diagonal, jitter = covariance.diagonal().copy(), JITTER
+    diagonal = covariance.diagonal().copy()
+    jitter = JITTER
     while True:
         np.fill_diagonal(covariance, diagonal * (1 + jitter))
         factor, failed = lapack.dpotrf(covariance, lower=True, clean=True)

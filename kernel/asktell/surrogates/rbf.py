@@ -29,11 +29,14 @@ def disagreement(a: Floats, b: Floats, real: Bools) -> Floats:
 def _recentre(x: Floats, real: Bools, centre: Floats) -> None:
     for k in range(len(real)):
         values = np.sort(x[:, k].copy())
-        centre[k], longest, run = values[len(values) // 2], 0, 0
+        centre[k] = values[len(values) // 2]
+        longest = 0
+        run = 0
         for i in range(0 if real[k] else len(values)):
             run = run + 1 if i and values[i] == values[i - 1] else 1
             if run > longest:
-                centre[k], longest = values[i], run
+                centre[k] = values[i]
+                longest = run
 
 
 class Basis:
@@ -44,7 +47,8 @@ class Basis:
         self._centres = x[rng.permutation(len(x))[: x.shape[1]]]
         clusters = np.full(len(x), -1)
         for _ in range(MOST_ROUNDS):
-            before, clusters = clusters, disagreement(x, self._centres, real).argmin(axis=1)
+            before = clusters
+            clusters = disagreement(x, self._centres, real).argmin(axis=1)
             if (clusters == before).all():
                 break
             for cluster in np.unique(clusters):
@@ -62,7 +66,8 @@ class Basis:
 
 class Network:
     def __init__(self, basis: Basis, y: Floats) -> None:
-        self._basis, self._weights = basis, basis.solver @ y
+        self._basis = basis
+        self._weights = basis.solver @ y
         leverage = np.einsum("ij,ji->i", basis.training, basis.solver)
         self.held_out = y - (y - basis.training @ self._weights) / np.maximum(1 - leverage, 1e-3)
 

@@ -22,7 +22,8 @@ def _net_concordance(levels: Ints, y: Floats) -> int:
                 tree[node] += 1
                 node += node & -node
             entered += 1
-        lower, node = 0, levels[row]
+        lower = 0
+        node = levels[row]
         while node > 0:
             lower += tree[node]
             node -= node & -node

@@ -48,7 +48,8 @@ def influence(space: Space, genes: Floats, y: Floats, groups: list[slice], in_bl
     x, owner = inputs[view]
     plain = np.clip((y - centre) / unit, -1e100, 1e100)
     folds = np.arange(len(y)) * FOLDS // len(y) if in_blocks else rng.permutation(len(y)) % FOLDS
-    skill, compressed = _skill(x, owner, plain, folds), False
+    skill = _skill(x, owner, plain, folds)
+    compressed = False
     if skill < 1 - COMPRESSING_GAIN:
         compressed_skill = _skill(x, owner, np.arcsinh(plain), folds)
         compressed = compressed_skill > skill + COMPRESSING_GAIN
@@ -84,7 +85,8 @@ def _with(designs: Floats, group: slice, values: Floats) -> Floats:
 
 class _Model:
     def __init__(self, x: Floats, owner: Ints, y: Floats) -> None:
-        self._mean, self._spread = y.mean(), y.std() or 1.0
+        self._mean = y.mean()
+        self._spread = y.std() or 1.0
         target = (y - self._mean) / self._spread
         self._process = tune(x, owner, target, first_tuning(int(owner.max()) + 1), TUNING_STEPS)
         self._weights = self._process.weights(target)

@@ -28,7 +28,9 @@ class StochasticProcess(Process):
     """
 
     def __init__(self, x: Floats, owner: Ints, logs: Floats, errors: Floats, quirks: Floats | float = 0.0) -> None:
-        self._errors, self._quirks, self._shares = errors, quirks, np.exp(logs[-PARTS:])
+        self._errors = errors
+        self._quirks = quirks
+        self._shares = np.exp(logs[-PARTS:])
         super().__init__(x, owner, logs[:-PARTS])
 
     def _covariance(self) -> Floats:
@@ -63,7 +65,8 @@ def tune_noisy(x: Floats, owner: Ints, y: Floats, errors: Floats, tuning: Floats
     gradient = StochasticProcess(x, owner, tuning[0], errors).gradient(y)
     improve(tuning[:, :-PARTS], gradient[:-PARTS])
     logs = tuning[0, -PARTS:]
-    shares, by_part = np.exp(logs), gradient[-PARTS:]
+    shares = np.exp(logs)
+    by_part = gradient[-PARTS:]
     if fixed_total:
         by_part -= by_part.sum() * shares / shares.sum()
     else:

@@ -38,7 +38,8 @@ class Excesses(NamedTuple):
 
 class Algebra:
     def __init__(self, columns: Columns, comparisons: Iterable[Comparison]) -> None:
-        self.columns, self.comparisons = columns, list(comparisons)
+        self.columns = columns
+        self.comparisons = list(comparisons)
         entries = [entry_count(each) for each in self.comparisons]
         self.rules = np.repeat(np.array([each.rule for each in self.comparisons], dtype=object), entries)
         self.equal = np.repeat([each.sign == "==" for each in self.comparisons], entries).astype(bool)
@@ -107,7 +108,8 @@ class Algebra:
         if node.kind == "number":
             return _Value(np.float64(node.detail), abs(node.detail))
         if node.kind == "variable":
-            span, variable = self._span(*node.detail), self.columns.variables[node.detail[0]]
+            span = self._span(*node.detail)
+            variable = self.columns.variables[node.detail[0]]
             amount = x[:, span]
             if isinstance(variable, Choice):
                 amount = np.array(variable.values, dtype=float)[amount.astype(np.int64)]

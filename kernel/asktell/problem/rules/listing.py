@@ -42,10 +42,12 @@ def every_design(rules: Algebra) -> Floats | None:
 
 def _grown(x: Floats, columns: Columns, part: slice, p: Polytope, unset: Bools, most: int) -> Floats | None:
     """Each row once for each value of a column, or for each order of a permutation."""
-    column, is_order = part.start, part in columns.orders
+    column = part.start
+    is_order = part in columns.orders
     active = columns.active(x)[:, column]
     if is_order:
-        first, last = np.zeros(len(x)), np.full(len(x), math.factorial(min(part.stop - column, 12)) - 1.0)
+        first = np.zeros(len(x))
+        last = np.full(len(x), math.factorial(min(part.stop - column, 12)) - 1.0)
     else:
         first, last = _steps_possible(x, column, p, unset, columns.levels[column])
     counts = np.where(active, np.maximum(last - first + 1, 0), 1)
@@ -62,7 +64,8 @@ def _grown(x: Floats, columns: Columns, part: slice, p: Polytope, unset: Bools, 
 
 
 def _steps_possible(x: Floats, column: int, p: Polytope, unset: Bools, levels: float) -> tuple[Floats, Floats]:
-    first, last = np.zeros(len(x)), np.full(len(x), levels - 1)
+    first = np.zeros(len(x))
+    last = np.full(len(x), levels - 1)
     for row in np.flatnonzero(p.a[:, column]):
         known = np.where(unset, 0, p.a[row])
         known[column] = 0

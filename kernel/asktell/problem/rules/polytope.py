@@ -33,13 +33,16 @@ def polytope_of(linear: Algebra, active: Bools) -> tuple[Polytope, list[str]]:
     columns = linear.columns
     a, b, applies = linear.linear_form(active)
     rows = np.flatnonzero(applies & np.isfinite(a).all(axis=1) & np.isfinite(b))
-    a, b, equal = np.ascontiguousarray(a[rows]), b[rows], linear.equal[rows]
+    a = np.ascontiguousarray(a[rows])
+    b = b[rows]
+    equal = linear.equal[rows]
     span = (columns.high - columns.low) * (active & ~columns.listed)
     has_reals = ((a != 0) & (columns.step == 0)).any(axis=1)
     for row in np.flatnonzero(~has_reals & ~equal):
         strides = (a[row] * columns.step)[(a[row] != 0) & (span > 0)]
         b[row] = _attainable(b[row], float(a[row] @ columns.low), strides, bool(linear.strict[rows[row]]))
-    first, last = (a != 0).argmax(axis=1), columns.width - (a != 0)[:, ::-1].argmax(axis=1)
+    first = (a != 0).argmax(axis=1)
+    last = columns.width - (a != 0)[:, ::-1].argmax(axis=1)
     polytope = Polytope(a, b, equal, has_reals, first, last, columns.low, columns.high, columns.step, span)
     return polytope, linear.rules[rows].tolist()
 
@@ -59,8 +62,10 @@ def _attainable(bound: float, base: float, strides: Floats, strict: bool) -> flo
 @compiled
 def nearest(x: Floats, p: Polytope, margin: float) -> Floats:
     """Each row moved inside, if that can be done. Inequalities on reals are kept by `margin` of their size."""
-    found, gridded = x.copy(), ((p.step > 0) & (p.span > 0)).any()
-    weights, real_weights = p.span**2, np.where(p.step > 0, 0.0, p.span**2)
+    found = x.copy()
+    gridded = ((p.step > 0) & (p.span > 0)).any()
+    weights = p.span**2
+    real_weights = np.where(p.step > 0, 0.0, p.span**2)
     for design in found:
         _project(design, p, weights, margin)
         if gridded:
@@ -73,7 +78,10 @@ def nearest(x: Floats, p: Polytope, margin: float) -> Floats:
 def _project(x: Floats, p: Polytope, weights: Floats, margin: float) -> None:
     """Hildreth's method, which tends to the nearest point. If that is slow, overshooting steps finish it nearby."""
     rows = len(p.b)
-    norms, sizes, bounds, pushes = np.zeros(rows), np.abs(p.b), p.b.copy(), np.zeros(rows)
+    norms = np.zeros(rows)
+    sizes = np.abs(p.b)
+    bounds = p.b.copy()
+    pushes = np.zeros(rows)
     for row in range(rows):
         reach = 0.0
         for column in range(p.first[row], p.last[row]):
@@ -137,7 +145,9 @@ def _to_grid(x: Floats, p: Polytope) -> None:
         x[column] = min(p.low[column] + steps * p.step[column], p.high[column])
 
     # By row: how far the total is above the most that the reals could make up for, and above the least.
-    over, under, units = -p.b, -p.b, np.full(len(p.b), 1e-300)
+    over = -p.b
+    under = -p.b
+    units = np.full(len(p.b), 1e-300)
     for row in range(len(p.b)):
         for column in range(p.first[row], p.last[row]):
             ends = p.a[row, column] * p.low[column], p.a[row, column] * p.high[column]
@@ -153,7 +163,8 @@ def _to_grid(x: Floats, p: Polytope) -> None:
         best = (np.inf, 0, 0.0, 0, 0.0)
         for paired in range(2 if len(movable) <= MOST_PAIRED else 1):
             for one in range(2 * len(movable) if best[0] == np.inf else 0):
-                first, by = movable[one // 2], p.step[movable[one // 2]] * (1 - 2 * (one % 2))
+                first = movable[one // 2]
+                by = p.step[movable[one // 2]] * (1 - 2 * (one % 2))
                 for other in range(one // 2 * 2 if paired else 1):
                     second = movable[other // 2]
                     also = paired * p.step[second] * (1 - 2 * (other % 2))

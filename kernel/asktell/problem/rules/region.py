@@ -18,7 +18,9 @@ class Region:
     """`anchors` are designs spread over it. They are the same in every run."""
 
     def __init__(self, rules: Algebra) -> None:
-        self.rules, self._columns, self._repair = rules, rules.columns, Repair(rules)
+        self.rules = rules
+        self._columns = rules.columns
+        self._repair = Repair(rules)
         # The columns that decide whether the rules are kept. Repair and sampling leave the others alone.
         self.deciding = rules.mentioned()
         for condition in self._columns.conditions:
@@ -70,7 +72,8 @@ class Region:
         columns = self._columns
         weights = self.deciding / np.maximum(columns.high - columns.low, 1e-150)
         anchors = np.where(self.deciding, self.anchors[cdist(x * weights, self.anchors * weights).argmin(axis=1)], x)
-        best, shares = columns.idled(anchors), np.zeros((len(x), 1))
+        best = columns.idled(anchors)
+        shares = np.zeros((len(x), 1))
         for halving in range(1, BISECTIONS + 1):
             further = shares + 0.5**halving
             between = np.where(columns.listed, np.where(further > 0.5, x, anchors), anchors + further * (x - anchors))

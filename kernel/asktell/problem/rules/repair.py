@@ -61,7 +61,9 @@ class Repair:
 
     def _newton(self, x: Floats, movable: Ints) -> Floats:
         """The shortest steps that would meet the equalities and the broken rules, if they were linear."""
-        rules, low, high = self.rules, self.columns.low[movable], self.columns.high[movable]
+        rules = self.rules
+        low = self.columns.low[movable]
+        high = self.columns.high[movable]
         rows = np.arange(len(x))
         for _ in range(NEWTON_STEPS):
             excesses = rules.excesses(x[rows])

@@ -37,7 +37,8 @@ class Rulebook:
         """A rule's group has its variables, and those that decide whether they exist."""
         groups: list[tuple[set[str], list[Comparison]]] = []
         for comparison in self._comparisons:
-            names, members = {name for name, _ in mentions_in(comparison)}, list[Comparison]()
+            names = {name for name, _ in mentions_in(comparison)}
+            members = list[Comparison]()
             for condition in reversed(self.columns.conditions):
                 if condition.child in names:
                     names.add(condition.parent)

@@ -104,7 +104,8 @@ class _Parser:
         return sizes.pop() if sizes else None
 
     def comparisons(self) -> list[Comparison]:
-        found, left = [], self._terms()
+        found = []
+        left = self._terms()
         while True:
             place = self._next.place
             if not (sign := self._take(*COMPARISONS)):
@@ -122,7 +123,9 @@ class _Parser:
 
     def _series(self, signs: tuple[str, str], operand: Callable[[], Node]) -> Node:
         """One node for a + b - c, so that a long sum is not deep."""
-        place, parts, before = self._next.place, [operand()], [signs[0]]
+        place = self._next.place
+        parts = [operand()]
+        before = [signs[0]]
         while sign := self._take(*signs):
             before.append(sign)
             parts.append(operand())

@@ -16,20 +16,24 @@ def walked(x: Floats, p: Polytope, guides: Floats, steps: int, reaches: Floats, 
     """A direction is one column; two that leave some rule's total as it is; or the difference of two `guides`, which
     are designs inside, and so follow the region's shape. Each design goes a share of the chord, its `reaches`.
     """
-    found, movable = x.copy(), np.flatnonzero(p.span > 0)
+    found = x.copy()
+    movable = np.flatnonzero(p.span > 0)
     moved, direction, rates = np.empty(len(movable) + 1, np.int64), np.empty(len(movable) + 1), np.empty(len(p.b))
     for index in range(len(found) if len(movable) else 0):
-        design, slack = found[index], p.b.copy()
+        design = found[index]
+        slack = p.b.copy()
         for row in range(len(slack)):
             slack[row] -= (p.a[row] * design).sum()
         for _ in range(steps):
-            kind, count = rng.random(), 1
+            kind = rng.random()
+            count = 1
             moved[0] = movable[int(rng.random() * len(movable))]
             direction[0] = p.step[moved[0]] or p.span[moved[0]]
             if kind < GUIDED_SHARE:
                 one, other = guides[int(rng.random() * len(guides))], guides[int(rng.random() * len(guides))]
                 for count, column in enumerate(movable, 1):
-                    moved[count - 1], direction[count - 1] = column, one[column] - other[column]
+                    moved[count - 1] = column
+                    direction[count - 1] = one[column] - other[column]
             elif len(slack) and (kind < PAIRED_SHARE or (p.equal.any() and kind < 0.9)):
                 row = int(rng.random() * len(slack))
                 for place in range(2):
@@ -51,7 +55,10 @@ def _pair(p: Polytope, row: int, moved: Ints, direction: Floats) -> int:
     for multiple in range(1, 13):
         other = -multiple * own * p.a[row, i] / p.a[row, k]
         if not p.step[k] or abs(other / p.step[k] - np.rint(other / p.step[k])) < 1e-9:
-            moved[0], moved[1], direction[0], direction[1] = i, k, multiple * own, other
+            moved[0] = i
+            moved[1] = k
+            direction[0] = multiple * own
+            direction[1] = other
             return 2
     return 0
 
@@ -65,7 +72,8 @@ def _run(
     for place, column in enumerate(moved):
         if direction[place]:
             ends = (p.low[column] - x[column]) / direction[place], (p.high[column] - x[column]) / direction[place]
-            least, most = max(least, min(ends)), min(most, max(ends))
+            least = max(least, min(ends))
+            most = min(most, max(ends))
             whole |= p.step[column] > 0
     for row in range(len(slack)):
         rate = size = 0.0
@@ -83,7 +91,8 @@ def _run(
         return
     length = reach * (least + draw * (most - least))
     if whole:
-        least, most = np.ceil(least - 1e-9), np.floor(most + 1e-9)
+        least = np.ceil(least - 1e-9)
+        most = np.floor(most + 1e-9)
         length = least + math.floor(draw * (most - least + 1))
         length = math.copysign(np.ceil(reach * abs(length)), length)
     for place, column in enumerate(moved):

@@ -23,7 +23,8 @@ def _isolation(space: Space, results: Population) -> Floats:
     """Each one's distance from the nearest better one."""
     order = results.best_first()
     is_better = np.tri(len(order), k=-1, dtype=bool)
-    genes, isolation = results.genes[order], np.empty(len(order))
+    genes = results.genes[order]
+    isolation = np.empty(len(order))
     isolation[order] = distances(space, genes, genes).min(axis=1, where=is_better, initial=np.inf)
     return isolation
 

@@ -172,7 +172,8 @@ class Descent(Stateful):
 
 def _multipliers(around: Vicinity, point: Floats) -> Floats:
     """Lagrange's, of the constraints that are active at this point."""
-    slopes, steepness = around.slopes(point), np.maximum(around.steepness(point), 1e-100)
+    slopes = around.slopes(point)
+    steepness = np.maximum(around.steepness(point), 1e-100)
     active = 1 + np.flatnonzero(around.values(point)[1:] > -steepness[1:] / 100)
     multipliers = np.zeros(len(slopes))
     if len(active):

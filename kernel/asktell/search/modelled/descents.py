@@ -52,7 +52,9 @@ class Descents(Stateful):
         """`best` is from before these results. If another search has bettered it, the descent moves there."""
         if not len(self.starts):
             return
-        descent, own, others = self.current, told[told.slot >= STEP], told[told.slot < STEP]
+        descent = self.current
+        own = told[told.slot >= STEP]
+        others = told[told.slot < STEP]
         if len(own):
             descent.observe(own)
             self.open -= len(own)

@@ -44,7 +44,9 @@ def _judged(forecast: Forecast, genes: Floats, scores: Floats) -> tuple[Floats, 
 
 
 def _bred(task: Task, genes: Floats, fitness: Floats, count: int) -> Floats:
-    space, rng, half = task.space, task.rng, count // 2
+    space = task.space
+    rng = task.rng
+    half = count // 2
     parents = genes[tournament(fitness, 2 * count, rng)]
     children = offspring(parents[:count], space, rng)
     if not space.all_discrete:

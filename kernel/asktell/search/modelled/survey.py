@@ -61,7 +61,8 @@ class Survey(Algorithm):
 
     def observe(self, told: Population) -> None:
         if self.data.succeeded.any():
-            best, leads = best_front(self.data), np.full(len(told), np.inf)
+            best = best_front(self.data)
+            leads = np.full(len(told), np.inf)
             lower_to(leads, told.f, best.f)
             improved = (told.violation < best.violation[0]) | (told.feasible & (leads > 0))
             self._credit(told.slot, improved)

@@ -46,7 +46,8 @@ class Vicinity:
         self._room = room[near] / lengths[near]
 
     def _fit(self, points: Floats, frame: Floats, y: Floats, variances: Floats) -> None:
-        width, distances = len(frame), np.linalg.norm(points, axis=1)
+        width = len(frame)
+        distances = np.linalg.norm(points, axis=1)
         wanted = int(NEIGHBOURS_PER_TERM * (width + 1) * (width + 2) / 2) + SPARE_NEIGHBOURS
         rows = np.argsort(distances, kind="stable")[: min(wanted, MOST_NEIGHBOURS)]
         near = rows[: 2 * width + 2]
