@@ -21,10 +21,12 @@ def read_deck(section: Mapping[str, Any], problem: Problem, folder: Path, out: P
         files = _files(section.get("files", []), folder, out)
     sources = mapping("evaluator.templates", section.get("templates", {}))
     program = section["command"][0] if isinstance(section["command"], list) and section["command"] else ""
-    contents, used = {}, set[str]()
+    contents = {}
+    used = set[str]()
     for target, source in sources.items():
         with located(f"evaluator.templates: {target}"):
-            name, path = _inside(target), folder / text("its template", source)
+            name = _inside(target)
+            path = folder / text("its template", source)
         with located(f"evaluator.templates: {path}"):
             contents[name] = read_bytes(path, templates.MOST_TEMPLATE_BYTES)
             used |= templates.check(contents[name], name, problem.variables, os.path.normpath(str(program)) == name)

@@ -50,7 +50,8 @@ def read_trauma(section: Any, problem: Problem) -> tuple[dict[str, Any], list[di
     """The study's subject, and its first designs."""
     facts = dict(mapping("it", section))
     check_keys(facts, ["digest", "levels", "time_limit", "patients", "hospitals"], ["currency", "assumptions", "today"])
-    levels, choices = _texts("levels", facts["levels"]), choices_in(problem)
+    levels = _texts("levels", facts["levels"])
+    choices = choices_in(problem)
     runs_of_levels = [levels[start:end] for end in range(len(levels) + 1) for start in range(end)]
     if len(choices) != len(problem.variables) or not all(own in runs_of_levels for own in choices):
         raise InputError("each variable must be a choice of neighbouring levels, the most capable first")

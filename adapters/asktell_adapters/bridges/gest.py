@@ -37,7 +37,8 @@ class AsktellGenerator(Generator):  # type: ignore[misc]
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         wanted = None if num_points is None else whole("num_points", num_points, 0)
-        engine, hosted = engine_of(self.optimizer), _under_a_host()
+        engine = engine_of(self.optimizer)
+        hosted = _under_a_host()
         if hosted and wanted:
             engine.extend(engine.ledger.used + wanted - len(self._spare))
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
@@ -84,7 +85,8 @@ class AsktellGenerator(Generator):  # type: ignore[misc]
         """Another run's results carry ids too, so an id counts only where the variables agree with it."""
         if stated is None or stated == -1 or stated != stated:  # a frame fills gaps with NaN
             return None
-        trial, engine = whole("_id", stated), engine_of(self.optimizer)
+        trial = whole("_id", stated)
+        engine = engine_of(self.optimizer)
         if not 0 <= trial < engine.ledger.next_id:
             return None if from_any_run else trial
         if trial < engine.ledger.first_id:
@@ -112,7 +114,8 @@ def _under_a_host() -> bool:
 
 
 def _problem(vocs: Any) -> Problem:
-    senses, objectives = {fields.MinimizeObjective: "min", fields.MaximizeObjective: "max"}, {}
+    senses = {fields.MinimizeObjective: "min", fields.MaximizeObjective: "max"}
+    objectives = {}
     for name, objective in vocs.objectives.items():
         if type(objective) not in senses:
             raise InputError(f"the objective {name!r} must be MINIMIZE or MAXIMIZE")

@@ -35,8 +35,10 @@ class AsktellSampler(BaseSampler):
         constraints: Sequence[str] = (),
         **settings: Any,
     ) -> None:
-        self._space, self._constraints = dict(search_space), list(constraints)
-        self._algorithm, self._settings = algorithm, {"budget": budget, **settings}
+        self._space = dict(search_space)
+        self._constraints = list(constraints)
+        self._algorithm = algorithm
+        self._settings = {"budget": budget, **settings}
         for distribution in self._space.values():
             _variable(distribution)
         self._random = RandomSampler(settings.get("seed"))
@@ -90,7 +92,9 @@ class AsktellSampler(BaseSampler):
         problem = Problem(variables, objectives, {f"g{k}": AtMost(0) for k in range(len(self._constraints))})
         settings: dict[str, Any] = self._settings | {"budget": budget}
         self._optimizer = optimizer(problem, self._algorithm, asynchronous=True, **settings)
-        self._searched, self._asked, self._taken_in = dict(space), {}, set()
+        self._searched = dict(space)
+        self._asked = {}
+        self._taken_in = set()
 
     def _catch_up(self, opt: Optimizer, study: Study) -> None:
         """Results are read from the study, since `after_trial` sees only this process's own.

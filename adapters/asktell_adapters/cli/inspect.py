@@ -17,7 +17,9 @@ def status(folder: options.StudyFolder) -> None:
     from asktell_adapters.storage.study_file import StudyReader
 
     with StudyReader(folder) as study:
-        counts, settings, result = study.counts(), study.fact("settings"), stored_result(study)
+        counts = study.counts()
+        settings = study.fact("settings")
+        result = stored_result(study)
         state = {"algorithm": settings["algorithm"], "phase": "sample", **(study.states() or [{}])[-1]}
         finished = study.finished
         running = study.running and not finished

@@ -50,7 +50,8 @@ def plan(
     from asktell_evaluators.procurement.hospital_files import settings_file
     from asktell_evaluators.tables.writing import refuse_overwriting
 
-    facts, direct = _read(hospital), algorithm.lower() == "direct"
+    facts = _read(hospital)
+    direct = algorithm.lower() == "direct"
     say_what_was_read(facts.accounts, facts.warnings)
     ours = (out / "front.csv").is_file() and (out / "front.csv").read_bytes().startswith(FIRST_COLUMNS.encode())
     if direct or not (out / "study.db").exists():  # the direct planner may replace its own earlier plans
@@ -118,7 +119,8 @@ def _search(hospital: "Hospital", source: Path, settings: "Settings", out: Path,
     from asktell_evaluators.procurement.problems import OBJECTIVES, Scorer, constraints
     from asktell_evaluators.procurement.simulation import simulate
 
-    scorer, first_designs = Scorer(hospital), []
+    scorer = Scorer(hospital)
+    first_designs = []
     if settings.algorithm == "transform-divide":
         settings.options["division"] = division = HospitalDivision(hospital)
         problem = division.problem(OBJECTIVES, constraints(hospital))
@@ -146,7 +148,8 @@ def score(
     from asktell_evaluators.procurement.order_file import order_in, order_table
     from asktell_evaluators.procurement.simulation import simulate
 
-    usual, table = _read(hospital), order_table(order, plan)
+    usual = _read(hospital)
+    table = order_table(order, plan)
     amounts = order_in(table, usual)
     facts = usual.what_if(number("--demand", demand), number("--epidemic", epidemic))
     outcome = simulate(facts, amounts)

@@ -118,7 +118,8 @@ def conform(
     from asktell_adapters.wire.security import checked_bind_address
     from asktell_adapters.workers.isolated import end_tree
 
-    words, problem = _words(command, context), read_study(study, None, 1, None, local=False).problem
+    words = _words(command, context)
+    problem = read_study(study, None, 1, None, local=False).problem
     with ExitStack() as stack:
         examiner = stack.enter_context(Examiner(problem, checked_bind_address(bind, None, False), patience))
         if words:

@@ -87,7 +87,9 @@ def conclude(out: Path) -> None:
     from asktell_adapters.storage.study_file import StudyReader
 
     with StudyReader(out) as study:
-        codec, settings, kind = study.codec, study.settings, study.fact("subject").get("kind")
+        codec = study.codec
+        settings = study.settings
+        kind = study.fact("subject").get("kind")
     if kind == "trauma" and not settings.noisy:
         from asktell_adapters.cli import trauma_findings
 

@@ -80,7 +80,8 @@ def improve(
         improvement = Improvement(system, steps)
     for cause in impossible_limits(system):
         warn(f"Warning: no design can meet the limits: {cause}")
-    counts, problem = improvement.design_counts(steps), improvement.problem
+    counts = improvement.design_counts(steps)
+    problem = improvement.problem
     defaults = {"algorithm": "stepwise", "budget": default_budget(system.region)}
     settings = settings_from(defaults, algorithm, budget, seed)
     if settings.algorithm == "stepwise":

@@ -29,7 +29,9 @@ def store_details(system: TraumaSystem, out: Path) -> None:
         if "late" not in study.codec.outputs:  # trials from a warm start, or from an earlier release, lack the note
             for trial, params in zip(result.ids.tolist(), result.params, strict=True):
                 study.add_notes(trial, late=system(**params)["late"])
-        found, details, today = TraumaFindings(study, result), Details(system), system.region.today
+        found = TraumaFindings(study, result)
+        details = Details(system)
+        today = system.region.today
         designs = {str(result.ids[row]): details.of(found.levels[row]) for row in found.shown()}
         todays = {} if today is None else details.of(today)
         study.put_facts(details={"cells": details.cells, "today": todays, "designs": designs})
@@ -64,7 +66,8 @@ def _write_ladder(found: TraumaFindings, path: Path) -> None:
 
 
 def _say_ladder(found: TraumaFindings) -> None:
-    table, before = [], list[Change]()
+    table = []
+    before = list[Change]()
     for row in found.ladder:
         steps, late, minutes = (float(found.figures[name][row]) for name in ("steps", "late", "minutes"))
         changes = found.changes(row)
@@ -114,11 +117,14 @@ def _say_hospitals(
 
 
 def say_score(system: TraumaSystem, levels: Ints) -> None:
-    region, details = system.region, Details(system).of(levels)
-    found, total = system.score(levels).allocation, region.patients.sum()
+    region = system.region
+    details = Details(system).of(levels)
+    found = system.score(levels).allocation
+    total = region.patients.sum()
     say(f"{region.name}: {found.minutes:,.1f} minutes and {found.exceptions:,.1f} exceptions a year.")
     say(f"{found.late:,.1f} patients a year are late, of {total:,.1f}. {1 - found.late / total:.1%} are in time.")
-    mean, ninetieth = found.minutes / total, details["ninetieth"]
+    mean = found.minutes / total
+    ninetieth = details["ninetieth"]
     say(f"A journey takes {mean:.1f} minutes on average, and 9 in 10 take at most {ninetieth:.1f}.")
     if region.level_cost is not None:
         say(f"The cost is {money(details['figures']['cost'], region.currency)} a year.")

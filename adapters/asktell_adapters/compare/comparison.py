@@ -98,10 +98,12 @@ def _version_of(problem: str) -> dict[str, str]:
 
 
 def _plots(problem: str, algorithms: list[str], runs: list[Job], reference: list[list[float]]) -> dict[str, Any]:
-    indicator, series = next(iter(runs[0]["scores"])), []
+    indicator = next(iter(runs[0]["scores"]))
+    series = []
     for algorithm in algorithms:
         own = sorted((run for run in runs if run["algorithm"] == algorithm), key=lambda run: run["scores"][indicator])
-        median, values = own[len(own) // 2], [run["scores"][indicator] for run in own]
+        median = own[len(own) // 2]
+        values = [run["scores"][indicator] for run in own]
         trace = [{key: value for key, value in state.items() if np.isfinite(value)} for state in median["trace"]]
         front = np.round(median["front"][:: len(median["front"]) // 300 + 1], 6).tolist()
         series.append(

@@ -33,7 +33,8 @@ def problem_named(name: str) -> Benchmark:
     """A test problem, or the path of a study's TOML file, whose evaluator then runs in this process."""
     if not name.endswith(".toml"):
         return benchmark(name)
-    plan, scratch = read_study(Path(name), None, 1, None, local=True), TemporaryDirectory()
+    plan = read_study(Path(name), None, 1, None, local=True)
+    scratch = TemporaryDirectory()
     codec = Codec(plan.problem)
     function = load(plan.evaluator or {}, Path(scratch.name))(codec.outputs)
 
@@ -50,7 +51,9 @@ def run_once(
     """The feasible `front` (minimised, at most `keep` points), those at `checkpoints`, and a `trace` of `opt.state`."""
     name, options = split_options(algorithm)
     opt = optimizer(test.problem, name, budget=budget, seed=seed, **options)
-    signs, fronts, trace = Codec(test.problem).signs, [], list[dict[str, Any]]()
+    signs = Codec(test.problem).signs
+    fronts = []
+    trace = list[dict[str, Any]]()
     used, seconds, solved = 0, 0.0, False
     optimum = test.front[0, 0] if len(test.problem.outputs) == 1 and test.front is not None else None
     for stop in [*checkpoints, budget]:

@@ -34,9 +34,11 @@ def score_runs(test: Benchmark, runs: list[Job]) -> Floats:
         reference = np.ones((1, len(signs)))  # no run found anything feasible, so all tie
     if test.front is None:
         reference = spread_subset(non_dominated(reference), 1000)
-    low, span = np.zeros(len(signs)), np.ones(len(signs))
+    low = np.zeros(len(signs))
+    span = np.ones(len(signs))
     if test.front is None or not test.raw_units:
-        low, span = reference.min(axis=0), np.where(np.ptp(reference, axis=0) > 0, np.ptp(reference, axis=0), 1.0)
+        low = reference.min(axis=0)
+        span = np.where(np.ptp(reference, axis=0) > 0, np.ptp(reference, axis=0), 1.0)
     target = (reference - low) / span
     corner = 1.2 * np.where(target.max(axis=0) > 0, target.max(axis=0), 1.0)
     for run, front in zip(runs, fronts, strict=True):

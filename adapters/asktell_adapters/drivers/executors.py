@@ -44,7 +44,8 @@ def standard_executor(executor: Any) -> tuple[Executor, Callable[[], int]]:
 
 class _ByValue:
     def __init__(self, evaluate: Evaluate) -> None:
-        self._evaluate, self._pickled = evaluate, cloudpickle.dumps(evaluate)
+        self._evaluate = evaluate
+        self._pickled = cloudpickle.dumps(evaluate)
 
     def __call__(self, /, **params: Any) -> Any:
         return self._evaluate(**params)
@@ -101,7 +102,8 @@ class Driver:
 
     def _submit_more(self) -> None:
         if time.monotonic() >= self._next_sizing:
-            self._size, self._next_sizing = self._capacity(), time.monotonic() + STATUS_SECONDS
+            self._size = self._capacity()
+            self._next_sizing = time.monotonic() + STATUS_SECONDS
         while len(self._free) + len(self._jobs) < self._size:
             self._free.append(f"slot {len(self._free) + len(self._jobs) + 1}")
         if self._suspects:

@@ -56,7 +56,8 @@ class LiveStudy:
         except BaseException:
             self._release()
             raise
-        self._next_status, self._next_snapshot = 0.0, time.monotonic() + LEAST_SNAPSHOT_SECONDS
+        self._next_status = 0.0
+        self._next_snapshot = time.monotonic() + LEAST_SNAPSHOT_SECONDS
 
     def __enter__(self) -> Self:
         return self

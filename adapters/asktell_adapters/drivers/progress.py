@@ -78,7 +78,8 @@ def showing_progress(study: LiveStudy, shown: bool = True) -> Iterator[None]:
     def refresh() -> None:
         nonlocal next_update
         if time.monotonic() >= next_update or study.stop:
-            next_update, state = time.monotonic() + 0.25, study.engine.state()
+            next_update = time.monotonic() + 0.25
+            state = study.engine.state()
             failed = f", {len(study.engine.ledger.causes):,} failed" if study.engine.ledger.causes else ""
             update(state["evaluations"], f"{state['algorithm']}: {state['phase']}{failed}")
 

@@ -43,7 +43,8 @@ class Server:
 
         After the end, the server stays for `linger` seconds to tell late workers so.
         """
-        next_tick, leave_at = 0.0, float("inf")
+        next_tick = 0.0
+        leave_at = float("inf")
         self._study.publish(address=self._router.address)
         while (now := time.monotonic()) < leave_at:
             for address, data in self._router.receive(TICK_SECONDS, _MESSAGES_PER_STEP):

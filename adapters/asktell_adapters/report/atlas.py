@@ -26,13 +26,15 @@ def excerpt(places: Floats) -> dict[str, Any]:
     reach = np.ptp(box, axis=0).max() * np.array([1.5, 0.75])
     outer = box + np.array([-reach, reach])
     with files(__package__).joinpath("atlas.npz").open("rb") as file, np.load(file) as atlas:
-        scale, found = int(atlas["steps_per_degree"]), dict[str, Any]()
+        scale = int(atlas["steps_per_degree"])
+        found = dict[str, Any]()
         for layer in ("land", "countries", "states"):
             every = np.split(atlas[layer].cumsum(axis=1).T / scale, atlas[f"{layer}_lengths"].cumsum()[:-1])
             lines = list(_clipped(every, outer))
             stride = sum(map(len, lines)) // MOST_POINTS + 1
             found[layer] = [np.vstack([line[:-1:stride], line[-1]]).round(3).tolist() for line in lines]
-        towns, names = atlas["towns"] / scale, atlas["town_names"].tobytes().decode().split("\n")
+        towns = atlas["towns"] / scale
+        names = atlas["town_names"].tobytes().decode().split("\n")
     towns[:, 0] = near(towns[:, 0], places[0, 1])
     inside = np.flatnonzero(((box[0] <= towns) & (towns <= box[1])).all(axis=1))[:MOST_TOWNS]
     return found | {"box": box.tolist(), "towns": [[names[town], *towns[town].tolist()] for town in inside]}

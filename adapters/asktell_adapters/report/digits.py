@@ -37,7 +37,8 @@ def limits_on(problem: Problem, output: str) -> list[tuple[float, float]]:
 
 def output_figures(values: Sequence[float], limits: Sequence[tuple[float, float]] = ()) -> list[str]:
     """A column of one output."""
-    texts, span = column_of_figures(values), max(values) - min(values)
+    texts = column_of_figures(values)
+    span = max(values) - min(values)
     step = span / STEPS_IN_A_COLUMN if 1e-12 * max(map(abs, values)) < span < math.inf else math.inf
 
     def faithful(text: str, value: float) -> bool:

@@ -23,9 +23,12 @@ def influence_in(study: StudyReader, labels: dict[str, str]) -> list[dict[str, A
     codec = Codec(without_seed(study.codec.problem))
     if codec.width > MOST_COLUMNS:
         return []
-    space, (x, y), entries = Space(codec.problem), _results(study), []
+    space = Space(codec.problem)
+    x, y = _results(study)
+    entries = []
     rows = sensitivity.spread_results(space, space.genes(x))
-    genes, groups = space.genes(x[rows]), _groups(codec)
+    genes = space.genes(x[rows])
+    groups = _groups(codec)
     for output, name in enumerate(codec.outputs[:MOST_OUTPUTS]):
         entry: dict[str, Any] = {"label": labels[name], "results": len(rows), "shares": [], "curves": []}
         entries.append(entry)
@@ -55,7 +58,8 @@ def _results(study: StudyReader) -> tuple[Floats, Floats]:
 
 def _groups(codec: Codec) -> dict[str, slice]:
     """A permutation is one variable. A vector's entries are several."""
-    names, groups = column_names(codec.problem), {}
+    names = column_names(codec.problem)
+    groups = {}
     for name, span in codec.layout.spans.items():
         if isinstance(codec.problem.variables[name], Permutation):
             groups[name] = span

@@ -87,14 +87,16 @@ def _figure_rows(hospital: Hospital, advice: Advice) -> list[list[str]]:
 
 
 def _page_data(hospital: Hospital, advice: Advice, front: dict[str, Array]) -> dict[str, Any]:
-    plans, busiest = advice.plans, hospital.with_cases(hospital.high)
+    plans = advice.plans
+    busiest = hospital.with_cases(hospital.high)
     lines = max(max(int(np.count_nonzero(each.order)) for each in plans), 1)
     rows, picked = shown_rows(-scores(plans), min(MOST_PLANS, max(MOST_ORDER_ROWS // lines, 2)), advice.recommended)
     shown = [plans[row] for row in rows]
     ran_out = [shortages(hospital, each) for each in shown]
     named = np.any([each.order for each in shown], axis=0)
     named[[k for short in ran_out for k, _ in short[:MOST_SHORTAGES]]] = True
-    supplies, place = np.flatnonzero(named), np.cumsum(named) - 1
+    supplies = np.flatnonzero(named)
+    place = np.cumsum(named) - 1
     spending = np.array([spending_by_disease(hospital, each) for each in shown])
     diseases = np.argsort(-spending.max(axis=0), kind="stable")[:MOST_DISEASES]
     labels = {

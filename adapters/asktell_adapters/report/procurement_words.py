@@ -34,7 +34,8 @@ def reasons(hospital: Hospital, advice: Advice) -> list[str]:
 
 def _price_of_safety(advice: Advice) -> list[str]:
     """The plan with more treatment effect and no less for the epidemic, that turns the fewest of the expected away."""
-    ours, words = advice.plans[advice.recommended], []
+    ours = advice.plans[advice.recommended]
+    words = []
     rivals = [
         (plan.turned_away, -plan.treatment, row)
         for row, plan in enumerate(advice.plans)

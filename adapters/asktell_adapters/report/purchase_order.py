@@ -61,7 +61,8 @@ def write_order(folder: Path, plan: int | None = None) -> tuple[Path, dict[str, 
         stored = json.loads(data)
         count = len(stored["plans"])
         chosen = stored["plans"][min(plan or stored["recommended"], count) - 1]
-        summary, lines = dict(chosen["summary"]), _lines(stored, np.array(chosen["amounts"], dtype=np.int64))
+        summary = dict(chosen["summary"])
+        lines = _lines(stored, np.array(chosen["amounts"], dtype=np.int64))
     except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
         raise InputError(f"{source}: the file is damaged; run `asktell procurement plan` again") from None
     if plan and plan > count:

@@ -46,7 +46,10 @@ def write_files(out: Path) -> Result:
 
 
 def write_report(study: StudyReader, result: Result, path: Path, reload_seconds: float = 0) -> None:
-    codec, subject, states, counts = study.codec, study.fact("subject"), study.states(), study.counts()
+    codec = study.codec
+    subject = study.fact("subject")
+    states = study.states()
+    counts = study.counts()
     if (page := study.fact("page")) and study.finished:  # it needed the evaluator's data
         write_page(path, **page)
         return
@@ -59,10 +62,8 @@ def write_report(study: StudyReader, result: Result, path: Path, reload_seconds:
         found = TraumaFindings(study, result)
         rows = found.shown()
         picked = rows.tolist().index(found.recommended)
-        template, additions = (
-            "trauma.html",
-            {"board": board_of(found, rows), "pickName": "recommendation" if result.feasible else "closest"},
-        )
+        template = "trauma.html"
+        additions = {"board": board_of(found, rows), "pickName": "recommendation" if result.feasible else "closest"}
     others = sampled[:: len(sampled) // MOST_OTHERS + 1]
     variables = [name for name in column_names(codec.problem) if name != codec.seed_name][:MOST_VARIABLES]
     every_column = codec.columns(result.x[rows])
@@ -142,7 +143,9 @@ def _survey(study: StudyReader) -> tuple[Floats, list[tuple[int, Floats]]]:
     """The outputs of an even sample of the results, and the feasible front at checkpoints."""
     codec, total = study.codec, study.next_id
     stride, step = total // MOST_SAMPLED + 1, total // CHECKPOINTS + 1
-    archive, sampled, fronts = Archive(codec), [], []
+    archive = Archive(codec)
+    sampled = []
+    fronts = []
     for block in (each.lawful(codec) for each in study.blocks()):
         sampled.append(block.y[(block.ids % stride == 0) & ~np.isnan(block.y[:, 0])])
         for start in range(0, len(block), step):
@@ -154,14 +157,16 @@ def _survey(study: StudyReader) -> tuple[Floats, list[tuple[int, Floats]]]:
 
 
 def _progress(codec: Codec, fronts: list[tuple[int, Floats]], labels: dict[str, str]) -> dict[str, Any]:
-    trials, objectives = [trial for trial, _ in fronts], len(codec.signs)
+    trials = [trial for trial, _ in fronts]
+    objectives = len(codec.signs)
     if objectives == 1:
         best = [float(f[0, 0] * codec.signs[0]) for _, f in fronts]
         return {"title": f"Best so far: {labels[codec.outputs[0]]}", "x": trials, "y": best}
     if objectives > 4 or not fronts:  # hypervolume would take too long
         return {"title": "Best trade-offs found so far", "x": trials, "y": [len(f) for _, f in fronts]}
     seen = np.concatenate([f for _, f in fronts])
-    low, span = seen.min(axis=0), np.where(np.ptp(seen, axis=0) > 0, np.ptp(seen, axis=0), 1.0)
+    low = seen.min(axis=0)
+    span = np.where(np.ptp(seen, axis=0) > 0, np.ptp(seen, axis=0), 1.0)
     volumes = np.array([hypervolume((f - low) / span, np.full(objectives, 1.1)) for _, f in fronts])
     return {
         "title": "Quality of the best trade-offs (latest = 100)",
@@ -183,7 +188,8 @@ def _limits(codec: Codec, sampled: Floats, front: Floats | None, labels: dict[st
     """A limit binds if it alone rules out designs that none on the front matches."""
     if not len(sampled):
         return []
-    broken, unmatched = codec.excesses(sampled) > 0, np.ones(len(sampled), dtype=bool)
+    broken = codec.excesses(sampled) > 0
+    unmatched = np.ones(len(sampled), dtype=bool)
     f = codec.objectives(sampled)
     for point in codec.objectives(front) if front is not None else ():
         unmatched &= ~(point <= f).all(axis=1)

@@ -40,7 +40,8 @@ def figures_of(result: Result, codec: Codec, rows: Ints) -> list[list[str]]:
 
 def how_sure(result: Result, codec: Codec, certainty: float) -> list[str]:
     """Paragraphs about a result that has a design."""
-    level, which = f"{100 * certainty:g}%", "this design" if len(result) == 1 else "these designs"
+    level = f"{100 * certainty:g}%"
+    which = "this design" if len(result) == 1 else "these designs"
     if not result.confirmed:
         paragraphs = [
             f"Unconfirmed: {which} led so far, partly by luck, so the figures flatter. "

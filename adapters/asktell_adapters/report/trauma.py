@@ -32,7 +32,8 @@ class TraumaFindings:
     def __init__(self, study: StudyReader, result: Result) -> None:
         self._study, self.result = study, result
         self.subject = subject = study.fact("subject")
-        self.hospitals, self.level_names = list(study.codec.problem.variables), subject["levels"]
+        self.hospitals = list(study.codec.problem.variables)
+        self.level_names = subject["levels"]
         self._highest = np.array([self.level_names.index(own[0]) for own in choices_in(study.codec.problem)])
         self.levels: Ints = result.x.astype(np.int64) + self._highest
         self.goals = list(study.codec.problem.objectives)
@@ -53,7 +54,8 @@ class TraumaFindings:
     @cached_property
     def ladder(self) -> list[int]:
         """The row for today, and for each number of steps that lowers `late`. Ties go to fewer minutes."""
-        rows, late = list[int](), self.figures["late"]
+        rows = list[int]()
+        late = self.figures["late"]
         for row in np.lexsort([self.figures["minutes"], late, self.figures["steps"]]).tolist():
             if not rows or late[row] < late[rows[-1]]:
                 rows.append(row)
@@ -63,7 +65,8 @@ class TraumaFindings:
     def exact_steps(self) -> int:
         """Every design with up to so many steps has a result."""
         column = self._study.codec.outputs.index("steps")
-        counts, tried = self.subject["design_counts"], np.zeros(len(self.subject["design_counts"]))
+        counts = self.subject["design_counts"]
+        tried = np.zeros(len(self.subject["design_counts"]))
         for block in self._study.blocks():
             steps = block.y[block.y[:, column] < len(tried), column]
             tried += np.bincount(steps.astype(np.int64), minlength=len(tried))
@@ -123,7 +126,8 @@ class TraumaFindings:
         good = []
         for block in self._study.blocks():
             feasible = np.flatnonzero((codec.excesses(block.y) <= 0).all(axis=1))
-            f, near = codec.objectives(block.y[feasible]), np.zeros(len(feasible), dtype=bool)
+            f = codec.objectives(block.y[feasible])
+            near = np.zeros(len(feasible), dtype=bool)
             for bar in bars:
                 near |= (f <= bar).all(axis=1)
             good.append(block.x[feasible[near]].astype(np.int8))

@@ -73,7 +73,8 @@ def subject_of(system: TraumaSystem, choices: list[list[Any]]) -> dict[str, Any]
 
 
 def _assumptions(region: Region) -> list[str]:
-    travel, receiving = region.travel, region.levels[:-1]
+    travel = region.travel
+    receiving = region.levels[:-1]
     needs = zip(region.patients.sum(axis=0) / region.patients.sum(), receiving, strict=True)
     roads = (
         f"Ambulances drive at {travel.road_kmh:g} km/h, on roads {travel.detour:g} times as long as a straight line."
@@ -133,7 +134,8 @@ class Details:
 
     def of(self, levels: Ints) -> dict[str, Any]:
         system, patients = self._system, self._patients
-        score, journeys = system.score(levels), system.routes.journeys(levels)
+        score = system.score(levels)
+        journeys = system.routes.journeys(levels)
         some = patients > 0
         details = {
             "figures": {name: score.figures[name] for name in TODAY_FIGURES if name in score.figures},

@@ -11,7 +11,8 @@ from asktell_adapters.report.trauma_facts import NOTICEABLE_MINUTES
 
 
 def board_of(found: TraumaFindings, rows: Ints) -> dict[str, Any]:
-    subject, today = found.subject, found.details.get("today", {})
+    subject = found.subject
+    today = found.details.get("today", {})
     cells = found.details.get("cells") or [[*place, 1] for place in subject.get("incidents", [])]
     good, shared = found.shared_changes()
     return {

@@ -54,7 +54,8 @@ def headline(found: TraumaFindings) -> str:
 def reasons(found: TraumaFindings) -> list[str]:
     """Why, and how sure it is."""
     row = found.recommended
-    late, today = float(found.figures["late"][row]), found.today_figures.get("late")
+    late = float(found.figures["late"][row])
+    today = found.today_figures.get("late")
     if not found.result.feasible:
         return ["The closest is shown, with the limits that it breaks."]
     if math.isnan(late) or "patients" not in found.subject:
@@ -71,8 +72,11 @@ def reasons(found: TraumaFindings) -> list[str]:
 
 
 def _further_steps(found: TraumaFindings) -> str:
-    steps, late, ladder = found.figures["steps"], found.figures["late"], found.ladder
-    most, exact = len(found.subject["design_counts"]) - 1, found.exact_steps
+    steps = found.figures["steps"]
+    late = found.figures["late"]
+    ladder = found.ladder
+    most = len(found.subject["design_counts"]) - 1
+    exact = found.exact_steps
     if len(ladder) == 1:
         sure = "No design" if exact == most else "No design that was tried"
         return f"{sure} within {counted(most, 'step')} brings more in time, without going further past a limit."
@@ -88,7 +92,8 @@ def _further_steps(found: TraumaFindings) -> str:
 
 
 def how_exact(found: TraumaFindings) -> str:
-    exact, most = found.exact_steps, len(found.subject["design_counts"]) - 1
+    exact = found.exact_steps
+    most = len(found.subject["design_counts"]) - 1
     if exact == most:
         return f"Every design within {counted(most, 'step')} was tried, so every row is exact."
     if exact < 1:
@@ -131,7 +136,8 @@ def cautions(found: TraumaFindings) -> list[str]:
 
 def figure_rows(found: TraumaFindings, figures: dict[str, float], details: dict[str, float]) -> dict[str, str]:
     """A design's figures in a board's units, as far as they are known."""
-    total, rows = found.subject.get("patients"), {}
+    total = found.subject.get("patients")
+    rows = {}
     known = {name: value for name, value in figures.items() if not math.isnan(value)}
     if total and "late" in known:
         rows["Patients in time"] = in_time(found, known["late"])

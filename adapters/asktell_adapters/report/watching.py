@@ -27,7 +27,8 @@ def watch(folder: Path, announce: Callable[[Path], None]) -> None:
     try:
         while True:
             with StudyReader(folder) as study:
-                running, standing = study.running, study.counts()
+                running = study.running
+                standing = study.counts()
             if not running:
                 break
             if standing != written:

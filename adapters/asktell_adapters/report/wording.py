@@ -44,7 +44,8 @@ def _headline(cause: str) -> str:
 
 def failures_by_cause(causes: Iterable[tuple[str, int]]) -> list[tuple[str, int]]:
     """An example and a count for each kind of cause, commonest first. Causes that differ only in numbers are alike."""
-    counts, examples = Counter[str](), dict[str, str]()
+    counts = Counter[str]()
+    examples = dict[str, str]()
     for cause, count in causes:
         headline = _headline(cause)
         kind = re.sub(r"[-+]?\d[\d.]*(e[-+]?\d+)?", "#", headline)

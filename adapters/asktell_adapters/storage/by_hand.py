@@ -74,7 +74,9 @@ def tell(study: StudyFile, path: Path) -> Told:
     y = outputs_in(table, codec, failed)
     filled = failed | ~np.isnan(y[:, 0])
     table.keep(filled)
-    y, failed, ids = y[filled], failed[filled], _trial_ids(table, ledger.next_id)
+    y = y[filled]
+    failed = failed[filled]
+    ids = _trial_ids(table, ledger.next_id)
     x = _designs_run(table, engine, ids)
 
     is_open = ledger.status[ids] == Status.OPEN
@@ -124,7 +126,8 @@ def _trial_ids(table: Table, next_id: int) -> Ints:
 
 def _designs_run(table: Table, engine: Engine, ids: Ints) -> Floats:
     """As asked for, but for the cells that were changed."""
-    codec, asked = engine.codec, engine.ledger.x[ids]
+    codec = engine.codec
+    asked = engine.ledger.x[ids]
     entries = entries_in(table, codec)
     if codec.seed_column is not None:
         entries[entries[:, codec.seed_column] == 0, codec.seed_column] = np.nan

@@ -27,7 +27,8 @@ def _entries(table: Table, column: str, variable: Variable) -> Floats:
     if not isinstance(variable, Listed):
         return table.numbers(column, UNKNOWN_SEED if isinstance(variable, Seed) else np.nan)
     names = Names([cell_text(plain_cell(value), from_text_file=False) for value in variable.values])
-    texts, indices = table.texts(column), {}
+    texts = table.texts(column)
+    indices = {}
     for text in set(texts):
         index = names.find(text) if column in table else None
         indices[text] = (_UNKNOWN_CHOICE if text else np.nan) if index is None else index
@@ -43,8 +44,10 @@ def outside(codec: Codec, x: Floats) -> Bools:
 
 
 def checked(table: Table, codec: Codec, entries: Floats) -> Floats:
-    layout, columns = codec.layout, variables_by_column(codec)
-    x, names = layout.idled(entries), list(columns)
+    layout = codec.layout
+    columns = variables_by_column(codec)
+    x = layout.idled(entries)
+    names = list(columns)
     wrong = outside(codec, x)
 
     def cause(row: int) -> str:

@@ -27,10 +27,12 @@ def stored_result(study: StudyReader) -> Result:
     if (settings := study.settings).noisy:
         records = study.records()
         evaluations = int(np.isin(records.status, (Status.DONE, Status.FAILED)).sum())
-        confirmation, finished = Confirmation(**study.fact("confirmation")), evaluations >= settings.budget
+        confirmation = Confirmation(**study.fact("confirmation"))
+        finished = evaluations >= settings.budget
         found = verdict(study.codec, records, confirmation, finished, settings.certainty)
         return Result(study.codec, found, evaluations, study.codec.params)
-    archive, evaluations = Archive(study.codec), 0
+    archive = Archive(study.codec)
+    evaluations = 0
     archive.scales = np.array(study.fact("scales"))
     for block in study.blocks():
         archive.absorb(block)

@@ -157,7 +157,8 @@ class StudyReader:
 
     def records(self, since: int = 0, most: int = -1) -> Records:
         query = "SELECT id, x, status, outputs, cause, notes FROM trials WHERE id >= ? ORDER BY id LIMIT ?"
-        rows, outputs = self._db.execute(query, (since, most)).fetchall(), len(self.codec.outputs)
+        rows = self._db.execute(query, (since, most)).fetchall()
+        outputs = len(self.codec.outputs)
         unknown = np.full(outputs, np.nan, dtype="<f8").tobytes()
         return Records(
             np.array([row[0] for row in rows], dtype=np.int64),
@@ -170,7 +171,8 @@ class StudyReader:
 
     def blocks(self) -> Iterator[Records]:
         """Every trial, in pieces of bounded size. There is always one piece, even if it is empty."""
-        since, most = 0, max(_BLOCK_NUMBERS // (self.codec.width + 30), 1)
+        since = 0
+        most = max(_BLOCK_NUMBERS // (self.codec.width + 30), 1)
         while True:
             yield (block := self.records(since, most))
             if len(block) < most:
@@ -245,7 +247,8 @@ class StudyFile(StudyReader):
         self.put_facts(log_follows=True)
         self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
         self.put_facts(log_follows=False)
-        self._checkpointed_at, self._unsaved = time.monotonic(), False
+        self._checkpointed_at = time.monotonic()
+        self._unsaved = False
 
     def start_afresh(self) -> None:
         """Create the tables; or empty those of a study that has no result."""
@@ -311,6 +314,7 @@ class StudyFile(StudyReader):
 
     def put_snapshot(self, data: bytes) -> None:
         self._db.execute("DELETE FROM snapshot")
-        starts, view = range(0, len(data), _SNAPSHOT_PART_BYTES), memoryview(data)
+        starts = range(0, len(data), _SNAPSHOT_PART_BYTES)
+        view = memoryview(data)
         parts = ((part, view[start : start + _SNAPSHOT_PART_BYTES]) for part, start in enumerate(starts))
         self._db.executemany("INSERT INTO snapshot VALUES (?, ?)", parts)

@@ -30,10 +30,14 @@ def warm_start(engine: Engine, path: Path) -> tuple[int, int]:
         warnings.warn(doubt, stacklevel=2)
     codec = engine.codec
     failed = np.array([status.lower().endswith("failed") for status in table.texts("status")], dtype=bool)
-    y, entries = outputs_in(table, codec, failed), entries_in(table, codec)
+    y = outputs_in(table, codec, failed)
+    entries = entries_in(table, codec)
     known = ~np.isnan(y[:, 0])
     kept = _keep_what_still_fits(table, codec, entries, known | failed)
-    x, y, known, failed = checked(table, codec, entries[kept]), y[kept], known[kept], failed[kept]
+    x = checked(table, codec, entries[kept])
+    y = y[kept]
+    known = known[kept]
+    failed = failed[kept]
     _check_rules(table, codec, x, known | failed)
 
     causes = {row: cause or "it failed earlier" for row, cause in enumerate(table.texts("cause")) if failed[row]}
@@ -61,7 +65,8 @@ def _keep_what_still_fits(table: Table, codec: Codec, entries: Floats, evaluated
     left_out = wrong.any(axis=1)
     if not left_out.any() or left_out.all():
         return np.ones(len(table), dtype=bool)
-    rows, names = listed(np.array(table.rows)[left_out], 5), np.array(column_names(codec.problem))[wrong.any(axis=0)]
+    rows = listed(np.array(table.rows)[left_out], 5)
+    names = np.array(column_names(codec.problem))[wrong.any(axis=0)]
     why = f"beyond the bounds, steps or choices of {listed(names, 5)}"
     warnings.warn(f"{table.place}: left out {left_out.sum():,} {why} (row {rows})", stacklevel=2)
     table.keep(np.asarray(~left_out))
@@ -108,6 +113,7 @@ def _check_rules(table: Table, codec: Codec, x: Floats, evaluated: Bools) -> Non
     broken = ~codec.keeps_rules(x)
     table.check(broken & ~evaluated, lambda at: f"it breaks the rule {codec.rules.broken_by(x[at])[0]!r}")
     if broken.any():
-        rows, rule = listed(np.array(table.rows)[broken], 5), codec.rules.broken_by(x[broken.argmax()])[0]
+        rows = listed(np.array(table.rows)[broken], 5)
+        rule = codec.rules.broken_by(x[broken.argmax()])[0]
         message = f"kept {broken.sum():,} on record only, as they break a rule such as {rule!r} (row {rows})"
         warnings.warn(f"{table.place}: {message}", stacklevel=2)

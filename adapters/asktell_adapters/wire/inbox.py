@@ -30,7 +30,8 @@ class Inbox:
 
     def put(self, peer: bytes, frame: bytes) -> bool:
         """False if the peer is flooding."""
-        size, queue = len(frame) + _OVERHEAD_BYTES, self._queues.get(peer)
+        size = len(frame) + _OVERHEAD_BYTES
+        queue = self._queues.get(peer)
         if queue is None:
             if self._size + size > MOST_BYTES:
                 return True

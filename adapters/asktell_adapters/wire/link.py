@@ -31,9 +31,11 @@ class Link:
         patience: float | None = None,
         on_silence: Callable[[], None] = lambda: None,
     ) -> None:
-        self.address, self.done = endpoint(address), False
+        self.address = endpoint(address)
+        self.done = False
         self._name = name or f"{socket.gethostname()}:{os.getpid()}"
-        self._patience, self._on_silence = patience or math.inf, on_silence
+        self._patience = patience or math.inf
+        self._on_silence = on_silence
         self._seq, self._study = 0, ""
         self._choices: set[str] = set()
         if (key is None) != (server_key is None):
@@ -41,7 +43,9 @@ class Link:
         keys = key and server_key and (*read_key(key, secret=True), read_key(server_key)[0])
         self._context = zmq.Context()
         dealer = self._socket = self._context.socket(zmq.DEALER)
-        dealer.linger, dealer.reconnect_ivl_max, dealer.ipv6 = 0, 1000, needs_ipv6(self.address)
+        dealer.linger = 0
+        dealer.reconnect_ivl_max = 1000
+        dealer.ipv6 = needs_ipv6(self.address)
         dealer.heartbeat_ivl, dealer.heartbeat_timeout = 10_000, 50_000  # to notice a server's machine vanishing
         if keys:
             dealer.curve_publickey, dealer.curve_secretkey, dealer.curve_serverkey = keys
@@ -113,12 +117,15 @@ class Link:
         data = encode(kind, self._seq, **fields)
         if len(data) > MOST_MESSAGE_BYTES:
             raise OverflowError
-        started, pause, warned = time.monotonic(), RESEND_SECONDS, False
+        started = time.monotonic()
+        pause = RESEND_SECONDS
+        warned = False
         while not self.done:
             self._send(data)
             if reply := self._reply_within(min(pause, max(started + self._patience - time.monotonic(), 0))):
                 return reply
-            silent, pause = time.monotonic() - started, min(pause * 1.2, _MOST_RESEND_SECONDS)
+            silent = time.monotonic() - started
+            pause = min(pause * 1.2, _MOST_RESEND_SECONDS)
             if silent >= self._patience:
                 raise StudyError(f"no answer from {self.address} for {silent:.0f} s: no server, or it refuses this key")
             if silent >= _QUIET_SECONDS and not warned:

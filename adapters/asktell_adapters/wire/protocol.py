@@ -123,7 +123,8 @@ def outcomes_in(results: Any, outputs: Sequence[str]) -> list[Outcome]:
         return []
     if not isinstance(results, list) or len(results) > MOST_RESULTS:
         raise InputError(f"results must be an array of at most {MOST_RESULTS} maps")
-    outcomes, all_floats = [], [float] * len(outputs)
+    outcomes = []
+    all_floats = [float] * len(outputs)
     for entry in results:
         trial = _integer(entry if type(entry) is dict else mapping("each result", entry), "id", None, 0)
         values, error = entry.get("outputs"), entry.get("error")

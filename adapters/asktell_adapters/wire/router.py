@@ -37,8 +37,11 @@ class Router:
 
     def __init__(self, address: str, keys: ServerKeys | None = None, link_timeout: float = LINK_TIMEOUT) -> None:
         _refuse_taken_path(address)
-        self._inbox, self._cut = Inbox(), set[bytes]()
-        self._lock, self._closing, self._read_at = threading.RLock(), threading.Event(), time.monotonic()
+        self._inbox = Inbox()
+        self._cut = set[bytes]()
+        self._lock = threading.RLock()
+        self._closing = threading.Event()
+        self._read_at = time.monotonic()
         self._reader = threading.Thread(target=self._read_while_away, daemon=True)
         self._context = zmq.Context()
         self._authenticator = None
@@ -46,7 +49,8 @@ class Router:
         socket.router_mandatory, socket.linger, socket.rcvhwm = 1, 500, 0
         socket.maxmsgsize = MOST_MESSAGE_BYTES + (_CURVE_BYTES if keys else 0)
         socket.heartbeat_ivl, socket.heartbeat_timeout = int(link_timeout * 200), int(link_timeout * 1000)
-        socket.backlog, socket.ipv6 = 4096, "[" in address
+        socket.backlog = 4096
+        socket.ipv6 = "[" in address
         if keys:
             from zmq.auth.thread import ThreadAuthenticator
 
@@ -162,7 +166,8 @@ class Router:
         """The peers whose links have closed since the last call. Call it a few times a second."""
         with self._lock:
             self._note_events()
-            closed, now = self._closed_descriptors, time.monotonic()
+            closed = self._closed_descriptors
+            now = time.monotonic()
             suspects = (
                 [peer for peer, descriptor in self._descriptors.items() if descriptor in closed] if closed else []
             )

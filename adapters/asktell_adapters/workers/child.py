@@ -41,7 +41,8 @@ def _messages(parent: socket.socket) -> Iterator[Any]:
 
 
 def main(handle: str, lifeline: str, folder: str) -> None:
-    parent, scratch = socket.socket(fileno=int(handle)), Path(folder)
+    parent = socket.socket(fileno=int(handle))
+    scratch = Path(folder)
     parent.set_inheritable(False)
     _leave_guardian(parent, int(lifeline), scratch)
     faulthandler.enable(os.open(scratch / STDERR_FILE, os.O_WRONLY | os.O_CREAT))

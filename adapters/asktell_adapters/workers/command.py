@@ -72,7 +72,8 @@ class Command:
     """A trial's folder stays in `scratch` until the next trial, so that it can be kept whatever ends this one."""
 
     def __init__(self, words: list[str], scratch: Path, outputs: Sequence[str], deck: Deck | None = None) -> None:
-        self._words, self._files = words, NamedFiles(words)
+        self._words = words
+        self._files = NamedFiles(words)
         self._scratch, self._outputs, self._deck = scratch, outputs, deck
 
     def __call__(self, /, **params: Any) -> Any:
@@ -127,7 +128,8 @@ class Command:
         return status, "...\n" + printed.partition("\n")[2] if cut else printed
 
     def _both_streams(self, printed: str) -> str:
-        stderr, stdout = last_words(self._scratch), printed.strip()[-KEPT_STDOUT_CHARACTERS:]
+        stderr = last_words(self._scratch)
+        stdout = printed.strip()[-KEPT_STDOUT_CHARACTERS:]
         if not stdout:
             return stderr
         return f"; stdout:\n{stdout}" + stderr.replace("; ", "\n", 1)

@@ -134,7 +134,9 @@ class Isolated:
         return self._receive(timeout)
 
     def _receive(self, timeout: float | None) -> Any:
-        process, deadline, frozen = self._process, time.monotonic() + (timeout or math.inf), 0.0
+        process = self._process
+        deadline = time.monotonic() + (timeout or math.inf)
+        frozen = 0.0
         while process:
             for message in self._unpacker:
                 return message

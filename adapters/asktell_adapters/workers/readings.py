@@ -79,7 +79,8 @@ def number_in_last_row(path: Path, column: str) -> float:
     from asktell_evaluators.tables.headers import Layout, find_header, locate
     from asktell_evaluators.tables.reading import grids
 
-    grid, layout = grids(path)[0], Layout({column: [column]}, stacked=False)
+    grid = grids(path)[0]
+    layout = Layout({column: [column]}, stacked=False)
     # A row of one cell may be in columns that spaces separate.
     grid.rows = ((number, _spaced(cells, column)) for number, cells in grid.rows)
     header = find_header(grid, layout)

@@ -64,7 +64,8 @@ class NamedFiles:
 
     def words_for(self, folder: Path) -> list[str]:
         """The command for a run whose copies may go in `folder`. Call `spoilt` after it."""
-        words, self._before = self._words.copy(), {}
+        words = self._words.copy()
+        self._before = {}
         for index, path in self._paths.items():
             if path in self._private:
                 copy = folder / hashlib.sha256(bytes(path.parent)).hexdigest()[:8] / path.name

@@ -44,7 +44,8 @@ def _parts(field: str, names: Mapping[str, Any]) -> tuple[str, int | None, str]:
 
 def check(template: bytes, target: str, variables: Mapping[str, Variable], is_run: bool) -> set[str]:
     """Returns the variables that it uses. `is_run` says that the command names the file as its program."""
-    text, used = as_text(template), set()
+    text = as_text(template)
+    used = set()
     if "\0" in text:
         raise InputError("a template must be text, in UTF-8 or a code page")
     is_script = is_run or text.startswith("#!") or target.lower().endswith(_SCRIPT_ENDINGS)

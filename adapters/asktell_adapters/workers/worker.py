@@ -13,7 +13,8 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.25, 30.0  # seconds, after an evaluator says "not
 
 def work(link: Link, spec: Spec, check: Callable[[Entry], None] = lambda welcome: None) -> int:
     """Evaluate until the study is done, and return the number of evaluations. `check` may refuse the study."""
-    evaluations, results = 0, list[Entry]()
+    evaluations = 0
+    results = list[Entry]()
     pause = 0.0
     with link, Isolated(spec) as evaluator:
         evaluator.start()

@@ -15,7 +15,8 @@ from asktell_evaluators.problems.benchmark import Benchmark, box_problem, non_do
 
 def zdt(number: int, *, variables: int = 30) -> Benchmark:
     def evaluate(x: Floats) -> Floats:
-        first, g = x[:, 0], 1 + 9 * x[:, 1:].mean(axis=1)
+        first = x[:, 0]
+        g = 1 + 9 * x[:, 1:].mean(axis=1)
         ratio = first / g
         shape = ratio**2 if number == 2 else np.sqrt(ratio)
         if number == 3:
@@ -33,7 +34,8 @@ def dtlz(number: int, *, objectives: int = 3, variables: int | None = None) -> B
     width = whole("variables", count + (4 if number == 1 else 9) if variables is None else variables, count)
 
     def evaluate(x: Floats) -> Floats:
-        position, offset = x[:, : count - 1], x[:, count - 1 :] - 0.5
+        position = x[:, : count - 1]
+        offset = x[:, count - 1 :] - 0.5
         g = (offset**2 if number == 2 else 100 * (1 + offset**2 - np.cos(20 * np.pi * offset))).sum(axis=1)
         kept, turned = (
             (position, 1 - position) if number == 1 else (np.cos(position * np.pi / 2), np.sin(position * np.pi / 2))
@@ -83,8 +85,10 @@ def cec2014(number: int, *, variables: int = 10) -> Benchmark:
 def nk(*, bits: int = 20, links: int = 2, objectives: int = 2, seed: int = 1) -> Benchmark:
     """NK landscapes: each bit scores by a random table over itself and `links` other bits. They are not linear."""
     bits, count = whole("bits", bits, 2, 1000), whole("objectives", objectives, 1, 10)
-    links, rng = whole("links", links, 0, min(bits - 1, 10)), np.random.default_rng(whole("seed", seed, 0))
-    tables, places = rng.random((count * bits, 2 ** (links + 1))), np.zeros((bits, count * bits))
+    links = whole("links", links, 0, min(bits - 1, 10))
+    rng = np.random.default_rng(whole("seed", seed, 0))
+    tables = rng.random((count * bits, 2 ** (links + 1)))
+    places = np.zeros((bits, count * bits))
     for column in range(count * bits):
         linked = (column + np.append(0, 1 + rng.permutation(bits - 1)[:links])) % bits
         places[linked, column] = 2 ** np.arange(links + 1)

@@ -57,7 +57,8 @@ def draw_patients(rng: Rng, days: int, daily: float) -> Patients:
 def minutes_seen(patients: Patients, nurses: Ints, doctors: Ints, beds: int) -> Ints:
     """When each patient's consultation starts. Every shift needs a nurse and a doctor."""
     count, classes = len(patients.arrival), len(CLASS_SHARES)
-    seen, triaged = np.full(count, -1), np.zeros(count, np.int64)
+    seen = np.full(count, -1)
+    triaged = np.zeros(count, np.int64)
     calendar = 2 * DAY + 1  # a ring, longer than anything is held
     nurses_back, doctors_back, beds_back = np.zeros((3, calendar), np.int64)
     busy_nurses = busy_doctors = busy_beds = next_triage = finished = minute = 0
@@ -96,7 +97,8 @@ def department(*, days: int = 7, arrivals: float = 180, long_stays: float = 0.1)
 
     A run is `days` long, after a day of warming up. `cost` is for a day, and `wait` is in minutes until a doctor.
     """
-    days, arrivals = whole("days", days, 1, 365), number("arrivals", arrivals, 20, 400)
+    days = whole("days", days, 1, 365)
+    arrivals = number("arrivals", arrivals, 20, 400)
     problem = Problem(
         {"nurses": Integer(1, 6, size=3), "doctors": Integer(1, 10, size=3), "beds": Integer(10, 40), "seed": Seed()},
         {"cost": "min", "wait": "min"},
@@ -104,7 +106,10 @@ def department(*, days: int = 7, arrivals: float = 180, long_stays: float = 0.1)
     )
 
     def run(row: Ints) -> list[float]:
-        nurses, doctors, beds, seed = row[:3], row[3:6], int(row[6]), int(row[7])
+        nurses = row[:3]
+        doctors = row[3:6]
+        beds = int(row[6])
+        seed = int(row[7])
         patients = draw_patients(np.random.default_rng(seed), days + 1, arrivals)
         waits = minutes_seen(patients, nurses, doctors, beds) - patients.arrival
         stays = waits + patients.consultation + patients.treatment

@@ -106,13 +106,12 @@ def _build(
     def front() -> Floats:
         """For each position, the least distance at which it is feasible."""
         grid = np.linspace(0, 1, 1000 if objectives == 2 else 100)
-        position, found = np.array(list(product(grid, repeat=objectives - 1))), []
+        position = np.array(list(product(grid, repeat=objectives - 1)))
+        found = []
         for g in (0.5 if difficulty and difficulty[1] else 0) + np.arange(0, 2, 0.001):
             y = outputs(position, np.full(len(position), g))
-            feasible, hopeful = (
-                (y[:, objectives:] >= 0).all(axis=1),
-                (y[:, objectives : 2 * objectives] >= 0).all(axis=1),
-            )
+            feasible = (y[:, objectives:] >= 0).all(axis=1)
+            hopeful = (y[:, objectives : 2 * objectives] >= 0).all(axis=1)
             found.append(y[feasible, :objectives])
             if not len(position := position[hopeful & ~feasible]):
                 break

@@ -67,7 +67,9 @@ def _safer_plans(hospital: Hospital, reserve: Reserve, paper: list[Outcome]) -> 
 
 
 def _safe_plans(reserve: Reserve) -> list[Outcome]:
-    usual, plans, overspent = reserve.usual, [reserve.cheapest], 0.0
+    usual = reserve.usual
+    plans = [reserve.cheapest]
+    overspent = 0.0
     for slack in SLACKS:
         share = max(1 - slack * overspent, 0.0)
         tighter = replace(usual, budget=share * usual.budget, storage=max(share, 1e-9) * usual.storage)

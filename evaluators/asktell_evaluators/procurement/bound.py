@@ -23,7 +23,9 @@ def _relaxed(
     p: Protocols, gains: Floats, low: Ints, expected: Ints, price: Floats, units: Floats, w: Workspace
 ) -> tuple[float, Floats, float]:
     """With every case free to take any supply at `price`: the total value, the units used, and the epidemic's value."""
-    cost, choice, used = w.cost, w.choice, np.zeros(len(price))
+    cost = w.cost
+    choice = w.choice
+    used = np.zeros(len(price))
     for option in range(len(cost)):
         cost[option] = price[p.supply[option]] * units[option]
     total = effect = 0.0
@@ -41,11 +43,10 @@ def treatment_bounds(hospital: Hospital, epidemic: Floats) -> Floats:
     """A bound for each epidemic effect, which should be in rising order."""
     # Supplies that no treatment uses would only slow each step.
     wanted, supply = np.unique(hospital.protocols.supply, return_inverse=True)
-    p, stock = hospital.protocols._replace(supply=supply), hospital.stock[wanted] / MICRO
-    units, most = (
-        p.amount / MICRO,
-        np.maximum(hospital.demand(hospital.expected[hospital.disease_of])[wanted] / MICRO, 1e-9),
-    )
+    p = hospital.protocols._replace(supply=supply)
+    stock = hospital.stock[wanted] / MICRO
+    units = p.amount / MICRO
+    most = np.maximum(hospital.demand(hospital.expected[hospital.disease_of])[wanted] / MICRO, 1e-9)
     burdens = np.array(
         [hospital.price[wanted] / max(hospital.budget, 1e-12), hospital.volume[wanted] / max(hospital.storage, 1e-12)]
     )
@@ -54,7 +55,8 @@ def treatment_bounds(hospital: Hospital, epidemic: Floats) -> Floats:
     w = workspace(p)
     unlimited, _, _ = _relaxed(p, hospital.weight, hospital.low, hospital.expected, np.zeros(len(stock)), units, w)
     bounds = np.full(len(epidemic), unlimited)
-    limit_prices, stock_shares = np.full(len(burdens), 0.1 * unlimited), np.ones(len(stock))
+    limit_prices = np.full(len(burdens), 0.1 * unlimited)
+    stock_shares = np.ones(len(stock))
     epidemic_price = 1e-3 * unlimited / max(epidemic.max(initial=0), 1e-12) or 1e-12
     targets = epidemic[np.unique(np.linspace(0, len(epidemic) - 1, MOST_TARGETS).astype(int))] if len(epidemic) else ()
     for index, target in enumerate(targets):

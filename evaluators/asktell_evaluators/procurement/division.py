@@ -35,7 +35,8 @@ def cases_to_plan(hospital: Hospital) -> tuple[Ints, Candidate]:
 
 def purchase_ranges(hospital: Hospital, cases: Ints) -> tuple[Ints, Ints]:
     """Eqs. 4 to 6: the least and the most of each supply that is worth buying."""
-    everyone, p = cases[hospital.disease_of], hospital.protocols
+    everyone = cases[hospital.disease_of]
+    p = hospital.protocols
     least = hospital.order_for(hospital.demand(everyone * (p.group[hospital.item_of] == NO_GROUP)))
     return least, hospital.order_for(hospital.demand(hospital.expected[hospital.disease_of]))
 
@@ -74,7 +75,8 @@ class HospitalDivision(Division):
         for disease, cases in enumerate(self._cases.tolist()):
             first, last = p.first_item[disease : disease + 2]
             first += np.count_nonzero(p.group[first:last] == NO_GROUP)
-            options, starts = slice(p.first_option[first], p.first_option[last]), p.first_option[first : last + 1]
+            options = slice(p.first_option[first], p.first_option[last])
+            starts = p.first_option[first : last + 1]
             by_option = p.worth[options], price[options], in_stock[options], self._counts[options]
             self.subproblems.append(
                 Subproblem(cases, int(p.groups[disease]), starts - starts[0], p.group[first:last], *by_option)
@@ -94,7 +96,8 @@ class HospitalDivision(Division):
         return self._hospital.order_for(self._hospital.demand(counts))
 
     def assemble(self, solutions: Sequence[Array]) -> dict[str, Any]:
-        hospital, packs = self._hospital, self.divided_order(solutions) // self._hospital.pack
+        hospital = self._hospital
+        packs = self.divided_order(solutions) // self._hospital.pack
 
         def outcome_at(scale: int) -> Outcome:
             return buy_on_demand(hospital, self._cheapest.shelf, packs * scale // _SCALE * hospital.pack)

@@ -83,7 +83,8 @@ class Hospital:
     def timetable(self) -> tuple[Ints, Floats, Ints]:
         """In order of arrival, each case's disease and hour; and for each disease's cases in turn, their places."""
         disease = _owners(self.first_case)
-        hours, case = self.hours[disease], np.arange(len(disease)) - self.first_case[disease]
+        hours = self.hours[disease]
+        case = np.arange(len(disease)) - self.first_case[disease]
         day, worked = np.divmod((case + 0.5) * self.days * hours / self.expected[disease], hours)
         arrival = np.round(24 * day + (24 - hours) / 2 + worked, 6)
         order = np.argsort(arrival, kind="stable")

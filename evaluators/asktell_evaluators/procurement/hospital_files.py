@@ -66,7 +66,8 @@ def read_hospital(path: Path) -> Hospital:
 
 def _diseases(table: Table, days: float) -> dict[str, Any]:
     """The hospital's fields by disease, with the epidemic last."""
-    names, first_rows = table.texts("disease", required=True), dict[str, int]()
+    names = table.texts("disease", required=True)
+    first_rows = dict[str, int]()
     for index, name in enumerate(names):
         if first_rows.setdefault(name, index) != index:
             table.refuse(index, f"the disease {shown(name)} is also in row {table.rows[first_rows[name]]}")

@@ -20,7 +20,8 @@ class Workspace(NamedTuple):
 
 
 def workspace(p: Protocols) -> Workspace:
-    items, groups = np.zeros((2, len(p.group)), np.int64), max(int(p.groups.max()), 1)
+    items = np.zeros((2, len(p.group)), np.int64)
+    groups = max(int(p.groups.max()), 1)
     return Workspace(
         np.zeros(len(p.supply)),
         items[0],
@@ -34,14 +35,20 @@ def workspace(p: Protocols) -> Workspace:
 @compiled_in_place
 def best_treatment(p: Protocols, disease: int, gain: float, w: Workspace) -> float:
     """Set `w.choice` for the disease's items to the best options for one case at `w.cost`, and return its value."""
-    groups, worth, cost, value = p.groups[disease], p.worth, w.cost, 0.0
+    groups = p.groups[disease]
+    worth = p.worth
+    cost = w.cost
+    value = 0.0
     additive = gain if groups == 1 else 0.0  # otherwise this finds the cheapest, from which upgrades start
     for item in range(np.uint64(p.first_item[disease]), np.uint64(p.first_item[disease + 1])):
-        best, most = np.uint64(p.first_option[item]), -np.inf
+        best = np.uint64(p.first_option[item])
+        most = -np.inf
         for option in range(np.uint64(best), np.uint64(p.first_option[item + np.uint64(1)])):
             own = additive * worth[option] - cost[option]
-            best, most = np.uint64(option) if own > most else best, max(own, most)
-        w.choice[item], value = best, value + most
+            best = np.uint64(option) if own > most else best
+            most = max(own, most)
+        w.choice[item] = best
+        value = value + most
     if groups <= 1 or value == -np.inf:
         return float(value + gain * (groups == 0))
     return _best_product(p, disease, gain, w, -value)
@@ -86,7 +93,8 @@ def _find_upgrade(p: Protocols, first: int, last: int, group: int, w: Workspace)
     for item in range(first, last):
         now = w.trying[item]
         for option in range(p.first_option[item], now if p.group[item] == group else 0):
-            more, dearer = p.worth[option] - p.worth[now], max(w.cost[option] - w.cost[now], 1e-200)
+            more = p.worth[option] - p.worth[now]
+            dearer = max(w.cost[option] - w.cost[now], 1e-200)
             if more * best_dearer > best_more * dearer and dearer < np.inf:
                 best_more, best_dearer, w.upgraded_item[group], w.upgraded_to[group] = more, dearer, item, option
     w.slopes[group] = np.log1p(best_more / w.sums[group]) / best_dearer if best_more else 0.0
@@ -108,7 +116,8 @@ def best_course(
     for item in range(first, last):
         covered = False
         for option in range(p.first_option[item], p.first_option[item + 1]):
-            k, cases[option] = p.supply[option], 0
+            k = p.supply[option]
+            cases[option] = 0
             absent = covered or (shared[k] and not shelved[k])
             cost[option] = np.inf if absent else 0.0 if in_stock[option] else price[option]
             covered |= shared[k] and shelved[k]

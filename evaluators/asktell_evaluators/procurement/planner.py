@@ -113,7 +113,10 @@ def _shares_to_try(hospital: Hospital) -> list[float]:
 
 def _storage_share(hospital: Hospital) -> float:
     """How far to price supplies by volume instead of money, so that neither limit is left slack."""
-    low, high, share, best = 0.0, 1.0, 0.0, (-math.inf, 0.0)
+    low = 0.0
+    high = 1.0
+    share = 0.0
+    best = (-math.inf, 0.0)
     for _ in range(0 if math.isinf(hospital.storage) else 8):
         planner = _Planner(hospital, share)
         rates = planner.epidemic_rates()
@@ -157,8 +160,10 @@ class _Planner:
         """One rate for each protocol that is ever the best for a suspected case, with and without the stock."""
         hospital, p = self._hospital, self._hospital.protocols
         cost = self._price[p.supply] * p.amount / MICRO
-        stocked, epidemic = np.where(hospital.stock[p.supply] >= p.amount, 0, cost), len(p.groups) - 1
-        w, rates = workspace(p), dict[bytes, list[float]]()
+        stocked = np.where(hospital.stock[p.supply] >= p.amount, 0, cost)
+        epidemic = len(p.groups) - 1
+        w = workspace(p)
+        rates = dict[bytes, list[float]]()
         for rate in np.geomspace(1e-9, 1e6, 700) / max(hospital.expected[-1], 1):
             protocols = b""
             for costs in (cost, stocked):
@@ -193,7 +198,8 @@ class _Planner:
                 self._rate = rate
                 return candidate, candidate
             else:
-                rate, stride = rate * stride if fits else rate / stride, min(stride**1.5, 100.0)
+                rate = rate * stride if fits else rate / stride
+                stride = min(stride**1.5, 100.0)
 
     def between(self, plain: Ints, better: Ints, switch: int) -> Candidate:
         """The epidemic's supplies from `better` until the `switch`, and the others from either, as far as they fit."""
@@ -206,7 +212,8 @@ class _Planner:
 
         That soon costs more than `between` can give up, so the other supplies step down a ladder of treatment rates.
         """
-        hospital, plans = self._hospital, list[Outcome]()
+        hospital = self._hospital
+        plans = list[Outcome]()
         contested = np.logical_and(*self._supplies_by_use()) & (better > plain)
         if not contested.any():
             return plans

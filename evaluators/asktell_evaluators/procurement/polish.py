@@ -28,7 +28,9 @@ def polished(
     if not is_small(hospital):
         return plans
     supplies = np.unique(hospital.protocols.supply).tolist()
-    best, waiting, seen = list(plans), list(plans), {plan.order.tobytes() for plan in plans}
+    best = list(plans)
+    waiting = list(plans)
+    seen = {plan.order.tobytes() for plan in plans}
     while waiting and len(seen) < effort:
         start = waiting.pop(0)
         for order in _neighbours(hospital, start, supplies):
@@ -47,7 +49,8 @@ def polished(
 
 
 def _neighbours(hospital: Hospital, start: Outcome, supplies: list[int]) -> Iterator[Ints]:
-    pack, left = hospital.pack, hospital.budget - start.cost
+    pack = hospital.pack
+    left = hospital.budget - start.cost
     prices = (hospital.price * pack / MICRO).tolist()
     # One pack of a dear supply is worth many of a cheap one.
     trades = (

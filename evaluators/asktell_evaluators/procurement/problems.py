@@ -28,7 +28,8 @@ class Scorer:
     """Scores `quantities`, in units for every supply; or the original problem's `shares`."""
 
     def __init__(self, hospital: Hospital) -> None:
-        self.hospital, self._outputs = hospital, [*OBJECTIVES, *constraints(hospital)]
+        self.hospital = hospital
+        self._outputs = [*OBJECTIVES, *constraints(hospital)]
         self._ranges: tuple[Ints, Ints, Ints] | None = None
 
     def __call__(self, **params: Any) -> dict[str, float]:

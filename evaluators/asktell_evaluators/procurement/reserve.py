@@ -28,7 +28,8 @@ class Reserve:
     @cached_property
     def _periods(self) -> list[Hospital]:
         """Fewer patients can drain a shared supply in another order, so `high` alone does not prove a plan safe."""
-        high, rng = self.busiest.expected, np.random.default_rng(0)
+        high = self.busiest.expected
+        rng = np.random.default_rng(0)
         count = min(max(CASES_IN_PERIODS // max(int(high.sum()), 1), LEAST_PERIODS), MOST_PERIODS)
         # The busier periods are the likelier to run short.
         draws = np.maximum(*rng.integers(self._low, high + 1, size=(2, count, len(high))))

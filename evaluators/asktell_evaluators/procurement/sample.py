@@ -68,10 +68,8 @@ def write_hospital(
     disease, item, supply, quantity, _ = (np.array(column) for column in list(zip(*rows, strict=True))[:5])
 
     # Prices are scaled to put the budget a third of the way from the cheapest plan to the best.
-    costs, starts = (
-        np.array(prices)[supply] * quantity * diseases["expected"][disease],
-        np.flatnonzero(np.diff(item, prepend=-1)),
-    )
+    costs = np.array(prices)[supply] * quantity * diseases["expected"][disease]
+    starts = np.flatnonzero(np.diff(item, prepend=-1))
     unit = 0.95 * size.budget / (np.minimum.reduceat(costs, starts).sum() * 2 / 3 + costs[starts].sum() / 3)
     price = [unit * each for each in prices]
     demand = list(np.bincount(supply, quantity * diseases["expected"][disease], len(names)))
@@ -117,10 +115,8 @@ def _split(total: int, shares: Floats, least: int, rng: Rng) -> Any:
 
 def _diseases(size: Size, rng: Rng) -> dict[str, Any]:
     expected = _split(size.cases, rng.lognormal(0, 0.8, size.diseases), 3, rng)
-    high, companions = (
-        np.ceil(expected * rng.uniform(1.1, 1.3, size.diseases)).astype(int),
-        rng.integers(0, 3, size.diseases),
-    )
+    high = np.ceil(expected * rng.uniform(1.1, 1.3, size.diseases)).astype(int)
+    companions = rng.integers(0, 3, size.diseases)
     rates = np.where(rng.random(size.diseases) < 0.1, 10.0, 1.0)  # a few diseases resemble the epidemic
     rates *= (size.suspected - 0.5) / ((rates + rates / 2 * companions) @ high)
     return {
@@ -151,7 +147,9 @@ def _common_treatments(size: Size, sharing: float, rng: Rng) -> tuple[list[str],
     shared = rng.permutation(len(options)) < sharing * len(options)
     families = [new_supplies(round(size.options) + 1) for _ in range(shared.sum() // _ITEMS_PER_FAMILY)]
     basics = [supply for _ in range(int(sharing * size.diseases / 4)) for supply, _ in new_supplies(1)]
-    rows, item, turn = list[tuple[Any, ...]](), 0, 0
+    rows = list[tuple[Any, ...]]()
+    item = 0
+    turn = 0
     for disease, count in enumerate(items):
         for basic in (new_supplies(1)[0][0], rng.choice(basics) if basics else new_supplies(1)[0][0]):
             rows.append((disease, -len(rows) - 2, basic, 1, None, ""))
@@ -159,11 +157,13 @@ def _common_treatments(size: Size, sharing: float, rng: Rng) -> tuple[list[str],
         for place in range(count):
             drawn = []
             if shared[item] and families:
-                family, turn = families[turn % len(families)], turn + 1
+                family = families[turn % len(families)]
+                turn = turn + 1
                 drawn = [family[at] for at in rng.permutation(len(family))[: max(options[item] - rng.integers(2), 2)]]
             drawn += new_supplies(options[item] - len(drawn))
             effects = np.minimum([quality for _, quality in drawn] * rng.uniform(0.93, 1.07, len(drawn)), 1).round(3)
-            quantity, group = int(rng.integers(1, 5)), "ab"[place % 2] if two_groups else ""
+            quantity = int(rng.integers(1, 5))
+            group = "ab"[place % 2] if two_groups else ""
             rows += [(disease, item, drawn[at][0], quantity, effects[at].item(), group) for at in np.argsort(-effects)]
             item += 1
     return [f"S{number:06}" for number in range(len(prices))], prices, rows

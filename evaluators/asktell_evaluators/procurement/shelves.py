@@ -27,7 +27,8 @@ class Shelves:
         wasted = hospital.order_for(most) / np.maximum(most - hospital.stock, 1)
         self._price = (unit_price * wasted)[p.supply] * p.amount / MICRO
         users = np.unique(np.column_stack([p.supply, hospital.disease_of])[self._shared[p.supply]], axis=0)
-        self._first_user, self._users = np.searchsorted(users[:, 0], np.arange(len(most) + 1)), users[:, 1].copy()
+        self._first_user = np.searchsorted(users[:, 0], np.arange(len(most) + 1))
+        self._users = users[:, 1].copy()
         self._shelved: Bools | None = None
         self._workspace = workspace(p)
         self._rng = np.random.default_rng(0)
@@ -37,7 +38,8 @@ class Shelves:
         hospital, p, sweeps = self._hospital, self._hospital.protocols, LATER_SWEEPS
         if self._shelved is None or afresh:  # start from what each disease would pick if nothing were shared
             nothing = np.zeros_like(self._shared)
-            self._shelved, sweeps = hospital.demand(self._cases(gains, nothing, nothing, 0)) > 0, FIRST_SWEEPS
+            self._shelved = hospital.demand(self._cases(gains, nothing, nothing, 0)) > 0
+            sweeps = FIRST_SWEEPS
         cases = self._cases(gains, self._shared, self._shelved, sweeps)
         # Options are used best first, so each is needed until its item's cases so far have all arrived.
         so_far = np.cumsum(cases)
@@ -69,7 +71,8 @@ def _flip(
         for k in range(len(shared) if sweep < sweeps else 0):
             if not shared[k]:
                 continue
-            shelved[k], change = not shelved[k], 0.0
+            shelved[k] = not shelved[k]
+            change = 0.0
             for d in users[first_user[k] : first_user[k + 1]]:
                 flipped[d] = best_course(
                     p, d, gains[d], low[d], expected[d], price, in_stock, shared, shelved, w, cases

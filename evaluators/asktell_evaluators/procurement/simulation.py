@@ -83,9 +83,12 @@ def _treat_all(p: Protocols, arrivals: Ints, start: Ints, shelf: Ints, pack: Int
 
     While a supply is on the shelf, what is left of it may go below 0. The packs that cover that are counted later.
     """
-    diseases, first_item = len(p.groups), p.first_item
-    left, short_at = start.copy(), np.full(len(start), NEVER)
-    choice, closed = p.first_option[:-1].copy(), np.zeros(diseases, np.bool_)
+    diseases = len(p.groups)
+    first_item = p.first_item
+    left = start.copy()
+    short_at = np.full(len(start), NEVER)
+    choice = p.first_option[:-1].copy()
+    closed = np.zeros(diseases, np.bool_)
     taking = np.empty((len(choice), 3), np.int64)  # each item's supply, amount and shelf, side by side for speed
     for need, option in enumerate(choice):
         taking[need, 0], taking[need, 1], taking[need, 2] = p.supply[option], p.amount[option], shelf[p.supply[option]]
@@ -95,11 +98,9 @@ def _treat_all(p: Protocols, arrivals: Ints, start: Ints, shelf: Ints, pack: Int
         disease = np.uint64(arrivals[now])
         if closed[disease]:
             continue
-        changed, item, last = (
-            treated[disease] == 0,
-            np.uint64(first_item[disease]),
-            np.uint64(first_item[disease + ONE]),
-        )
+        changed = treated[disease] == 0
+        item = np.uint64(first_item[disease])
+        last = np.uint64(first_item[disease + ONE])
         while item < last:
             k = np.uint64(taking[item, 0])
             if (now < taking[item, 2]) | (left[k] >= taking[item, 1]):
@@ -109,18 +110,18 @@ def _treat_all(p: Protocols, arrivals: Ints, start: Ints, shelf: Ints, pack: Int
                 left[k] %= pack[k]
             else:
                 short_at[k] = now if short_at[k] == NEVER else short_at[k]
-                cases[choice[item]], before[item] = treated[disease] - before[item], treated[disease]
+                cases[choice[item]] = treated[disease] - before[item]
+                before[item] = treated[disease]
                 option = choice[item] = choice[item] + 1
-                changed, closed[disease] = True, option == p.first_option[item + ONE]
+                changed = True
+                closed[disease] = option == p.first_option[item + ONE]
                 if closed[disease]:
                     for taken in range(first_item[disease], np.int64(item)):
                         left[taking[taken, 0]] += taking[taken, 1]
                     break
-                taking[item, 0], taking[item, 1], taking[item, 2] = (
-                    p.supply[option],
-                    p.amount[option],
-                    shelf[p.supply[option]],
-                )
+                taking[item, 0] = p.supply[option]
+                taking[item, 1] = p.amount[option]
+                taking[item, 2] = shelf[p.supply[option]]
         if not closed[disease]:
             if changed:
                 effect[disease] = case_effect(p, arrivals[now], choice)

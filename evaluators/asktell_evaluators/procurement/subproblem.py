@@ -73,11 +73,18 @@ def _shift(first: int, group: int, source: int, target: int, counts: Ints, worth
 
 @compiled
 def tabu_search(s: Subproblem, budget: float, rng: Rng) -> Ints:
-    size, first, group, worth, price, in_stock = len(s.worth), s.first_option, s.group, s.worth, s.price, s.in_stock
-    counts, item_of = s.cheapest.copy(), np.empty(size, np.int64)
+    size = len(s.worth)
+    first = s.first_option
+    group = s.group
+    worth = s.worth
+    price = s.price
+    in_stock = s.in_stock
+    counts = s.cheapest.copy()
+    item_of = np.empty(size, np.int64)
     for item in range(len(group)):
         item_of[first[item] : first[item + 1]] = item
-    sums, additive = _group_sums(s, counts), s.groups == 1
+    sums = _group_sums(s, counts)
+    additive = s.groups == 1
     room = budget * (1 + 1e-12) - (price * np.maximum(counts - in_stock, 0)).sum()
 
     def move(source: int, target: int) -> tuple[float, float]:
@@ -101,7 +108,10 @@ def tabu_search(s: Subproblem, budget: float, rng: Rng) -> Ints:
                 gain, cost = move(source, target)
                 move(target, source)
                 if gain > rate * max(cost, 1e-100):
-                    rate, best_source, best_target, best_cost = gain / max(cost, 1e-100), source, target, cost
+                    rate = gain / max(cost, 1e-100)
+                    best_source = source
+                    best_target = target
+                    best_cost = cost
         if best_source < 0:
             return counts
         if best_cost > room:
@@ -115,8 +125,12 @@ def tabu_search(s: Subproblem, budget: float, rng: Rng) -> Ints:
         for _ in range(max(repeats, 1)):
             room -= move(best_source, best_target)[1]
 
-    best, effect, best_effect, last_record = counts.copy(), 0.0, 0.0, 0
-    tabu_until, random = np.zeros(size, np.int64), np.uint64(rng.random() * 2**53)
+    best = counts.copy()
+    effect = 0.0
+    best_effect = 0.0
+    last_record = 0
+    tabu_until = np.zeros(size, np.int64)
+    random = np.uint64(rng.random() * 2**53)
     sources, targets, merits = np.empty(size * size, np.int64), np.empty(size * size, np.int64), np.empty(size * size)
     tried, chosen = np.empty(3, np.int64), np.empty(3, np.int64)
     for iteration in range(1, ITERATIONS * size + 1):
@@ -129,7 +143,9 @@ def tabu_search(s: Subproblem, budget: float, rng: Rng) -> Ints:
                     if target != source:
                         gain, cost = move(source, target)
                         move(target, source)
-                        sources[moves], targets[moves], merits[moves] = source, target, gain - rate * cost
+                        sources[moves] = source
+                        targets[moves] = target
+                        merits[moves] = gain - rate * cost
                         moves += 1
         chosen_score, chosen_length = -np.inf, 0
         for _ in range(NEIGHBOURS * size):
@@ -143,12 +159,15 @@ def tabu_search(s: Subproblem, budget: float, rng: Rng) -> Ints:
                     pick = other if pick < 0 or merits[other] > merits[pick] else pick
                 if counts[sources[pick]]:
                     step = move(sources[pick], targets[pick])
-                    tried[length], gain, cost = pick, gain + step[0], cost + step[1]
+                    tried[length] = pick
+                    gain = gain + step[0]
+                    cost = cost + step[1]
                     tabu |= tabu_until[targets[pick]] > iteration
                     length += 1
             record = cost <= room and effect + gain > best_effect + 1e-12
             if record:
-                best_effect, last_record = effect + gain, iteration
+                best_effect = effect + gain
+                last_record = iteration
                 for option in range(size):
                     best[option] = counts[option]
             score = gain - rate * (cost + PRESSURE * abs(cost - room))

@@ -135,7 +135,8 @@ def locate(header: list[str], columns: Columns, strict: bool = False) -> dict[st
     spelt = {
         position for spellings in columns.values() for spelling in spellings for position in exact.get(spelling, ())
     }
-    positions, guessed = {}, dict[int, str]()
+    positions = {}
+    guessed = dict[int, str]()
     for column, spellings in columns.items():
         for spelling in spellings:
             found = exact.get(spelling)

@@ -105,7 +105,10 @@ def _read_body(place: str, grid: Grid, header: list[str], layout: Layout) -> Tab
 
 def _body(grid: Grid, header: list[str], positions: list[int]) -> tuple[list[int], list[Any], list[tuple[int, Any]]]:
     """The rows' numbers and wanted cells; and the notes and totals that were left out, by their first cell."""
-    width, rows, picked, left_out = len(header), [], [], []
+    width = len(header)
+    rows = []
+    picked = []
+    left_out = []
     pick = itemgetter(*positions, 0)  # with the first cell, where a last row may say "Total"
     lone: list[int] = []  # rows that say one thing only
     for number, cells in grid.rows:

@@ -77,7 +77,8 @@ def _translate(table: Table, column: str, translations: Mapping[str, Any]) -> No
     column = column if column in table else f"keep:{column}"
     if column not in table:
         raise InputError(f"{table.place}: values are given for {column[5:]!r}, and there is no such column")
-    theirs, ours = Names(list(map(_as_cell, translations))), list(map(_as_cell, translations.values()))
+    theirs = Names(list(map(_as_cell, translations)))
+    ours = list(map(_as_cell, translations.values()))
     texts = table.texts(column)
     places = {cell: theirs.find(cell) for cell in set(texts)}
     cells = [cell if (place := places[cell]) is None else ours[place] for cell in texts]
@@ -91,7 +92,8 @@ def _translate(table: Table, column: str, translations: Mapping[str, Any]) -> No
 
 
 def _keep(table: Table, header: str, values: list[Any]) -> None:
-    texts, names = table.texts(f"keep:{header}"), list(map(_as_cell, values))
+    texts = table.texts(f"keep:{header}")
+    names = list(map(_as_cell, values))
     # A value may be kept under its name in the file, or under ours.
     translations = table.translations.get(table.headers[f"keep:{header}"], {})
     wanted = Names(list(dict.fromkeys([*names, *(translations[name] for name in names if name in translations)])))

@@ -98,7 +98,8 @@ class Table:
 
     def lookup(self, column: str, names: Sequence[str], what: str, empty: int | None = None) -> list[int]:
         """The index in `names` of each row's text."""
-        texts, finder = self.texts(column, required=empty is None), Names(names)
+        texts = self.texts(column, required=empty is None)
+        finder = Names(names)
         found = {text: finder.find(text) if text else empty for text in dict.fromkeys(texts)}
         for text, index in found.items():
             if index is None:
@@ -121,7 +122,8 @@ class Table:
         values = self._read_numbers(column) if column in self else np.full(len(self), np.nan)
         if units is not None and column in self:
             values = self._converted(column, values, units)
-        name, missing = self.headers.get(column, column), np.isnan(values)
+        name = self.headers.get(column, column)
+        missing = np.isnan(values)
         if default is None:
             self.check(missing, lambda _: f"{name} is empty, and needs a number")
         self.check(np.isinf(values), lambda _: f"{name} must be finite")

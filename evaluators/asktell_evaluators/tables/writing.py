@@ -55,7 +55,8 @@ def write_workbook(path: Path, sheets: Mapping[str, Iterable[Block]]) -> None:
     with replacing(path) as scratch, xlsxwriter.Workbook(scratch, {"constant_memory": True}) as workbook:
         bold = workbook.add_format({"bold": True})
         for name, blocks in sheets.items():
-            sheet, row = workbook.add_worksheet(name), 0
+            sheet = workbook.add_worksheet(name)
+            row = 0
             sheet.freeze_panes(1, 0)
             for block in blocks:
                 for column, header in enumerate(block if row == 0 else ()):

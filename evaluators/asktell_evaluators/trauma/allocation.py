@@ -61,10 +61,15 @@ class Routes:
         self.patients = region.patients[incidents]
         shape = len(region.hospitals), len(places)
         air_order, km = np.empty(shape, dtype=np.uint16), np.empty(shape)
-        depot, depot_km = np.full(len(places), -1), np.zeros(len(places))
-        road_order, road, road_factor = air_order, km, 60 * travel.detour / travel.road_kmh
+        depot = np.full(len(places), -1)
+        depot_km = np.zeros(len(places))
+        road_order = air_order
+        road = km
+        road_factor = 60 * travel.detour / travel.road_kmh
         if region.road_minutes is not None:
-            road_order, road, road_factor = np.empty_like(air_order), np.empty(shape), 1.0
+            road_order = np.empty_like(air_order)
+            road = np.empty(shape)
+            road_factor = 1.0
         for start in range(0, len(places), _BLOCK):
             block = slice(start, start + _BLOCK)
             distances = kilometres(places[block], region.hospital_positions)
@@ -73,7 +78,8 @@ class Routes:
                 road_order[:, block], road[:, block] = _nearest_first(region.road_minutes[incidents[block]])
             if region.depots:
                 to_depots = kilometres(places[block], region.depot_positions)
-                depot[block], depot_km[block] = to_depots.argmin(axis=1), to_depots.min(axis=1)
+                depot[block] = to_depots.argmin(axis=1)
+                depot_km[block] = to_depots.min(axis=1)
         by_air = air_order, km, depot, depot_km, 60 / travel.air_kmh, travel.air_overhead
         self.ways = Ways(region.time_limit, road_order, road, road_factor, *by_air)
 
@@ -119,20 +125,27 @@ def journey(
     """
     while levels[w.road_order[by_road, i]] > capable:
         by_road += 1
-    hospital, time, flown = w.road_order[by_road, i], w.road[by_road, i] * w.road_factor, False
+    hospital = w.road_order[by_road, i]
+    time = w.road[by_road, i] * w.road_factor
+    flown = False
     if time > w.limit and w.depot[i] >= 0:
         while levels[w.air_order[by_air, i]] > capable:
             by_air += 1
         flight = w.air_overhead + (w.depot_km[i] + w.km[by_air, i]) * w.air_factor
         if flight < time:
-            hospital, time, flown = w.air_order[by_air, i], flight, True
-    late, diverted = time > w.limit, False
+            hospital = w.air_order[by_air, i]
+            time = flight
+            flown = True
+    late = time > w.limit
+    diverted = False
     if divert_below and late:
         for place in range(by_road):  # none of these is of the top level
             if levels[w.road_order[place, i]] < divert_below:
                 diverted = w.road[place, i] * w.road_factor < time
                 if diverted:
-                    hospital, time, flown = w.road_order[place, i], w.road[place, i] * w.road_factor, False
+                    hospital = w.road_order[place, i]
+                    time = w.road[place, i] * w.road_factor
+                    flown = False
                 break
     return hospital, time, flown, late, diverted, by_road, by_air
 
@@ -153,7 +166,9 @@ def _allocate(
             if weight == 0:
                 continue
             if best_level >= needs:  # nobody receives patients: count the longest drive, so that figures stay finite
-                time, is_late, diverted = w.road[-1, i] * w.road_factor, True, False
+                time = w.road[-1, i] * w.road_factor
+                is_late = True
+                diverted = False
             else:
                 capable = max(need, best_level)  # with no capable hospital, the best that there is stands in
                 found = journey(w, levels, i, capable, needs if need == 0 else 0, by_road, by_air)

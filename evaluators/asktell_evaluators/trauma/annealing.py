@@ -45,8 +45,11 @@ class Rules(NamedTuple):
 
 def annealed(system: TraumaSystem, moves: int, threads: int, seed: int = 0) -> Ints:
     """Rows of levels that meet every limit, none of which dominates another. There may be none."""
-    region, routes, rng = system.region, system.routes, np.random.default_rng(seed)
-    rules, ranks = _rules(system), ranks_of(routes.ways)
+    region = system.region
+    routes = system.routes
+    rng = np.random.default_rng(seed)
+    rules = _rules(system)
+    ranks = ranks_of(routes.ways)
     start = (region.lowest - 1 if region.today is None else region.today).clip(region.highest, region.lowest)
     start[np.argmin(np.where(region.highest == 0, start, len(region.levels)))] = 0
     scales = _typical_changes(tally_of(routes, start, len(region.depots)), routes.ways, ranks, rules, rng)
@@ -105,7 +108,8 @@ def _rules(system: TraumaSystem) -> Rules:
 def _typical_changes(tally: Tally, ways: Ways, ranks: Ranks, rules: Rules, rng: Rng) -> Floats:
     """By how much one move changes each objective and each kind of breach, when it does."""
     before, after = np.zeros((2, len(rules.totals) + _KINDS))
-    counts, changes = np.zeros(len(rules.min_cases)), []
+    counts = np.zeros(len(rules.min_cases))
+    changes = []
     _measure(tally, rules, counts, before)
     for hospital in rng.integers(len(tally.levels), size=PROBES).tolist():
         level = int(tally.levels[hospital])
@@ -180,10 +184,14 @@ def _anneal(
     t: Tally, w: Ways, ranks: Ranks, rules: Rules, weights: Floats, penalties: Floats, heat: float, moves: int, rng: Rng
 ) -> tuple[Ints, Floats]:
     """The non-dominated of the feasible designs that one chain meets, and their objectives."""
-    objectives, counts = len(weights), np.zeros(len(rules.min_cases))
-    prices, broken = np.concatenate((weights, penalties)), np.zeros(_KINDS)
+    objectives = len(weights)
+    counts = np.zeros(len(rules.min_cases))
+    prices = np.concatenate((weights, penalties))
+    broken = np.zeros(_KINDS)
     now, then = np.zeros(len(prices)), np.zeros(len(prices))
-    kept_levels, kept_f, kept = np.empty((MOST_KEPT, len(t.levels)), np.int64), np.empty((MOST_KEPT, objectives)), 0
+    kept_levels = np.empty((MOST_KEPT, len(t.levels)), np.int64)
+    kept_f = np.empty((MOST_KEPT, objectives))
+    kept = 0
     _measure(t, rules, counts, now)
     top = counts[0]
     for move in range(moves):
@@ -207,7 +215,8 @@ def _anneal(
         for figure in range(len(prices)):
             rise += prices[figure] * (then[figure] - now[figure])
         if rise <= -heat * (COLD / heat) ** (move / moves) * math.log(1 - rng.random()):
-            now[:], top = then, counts[0]
+            now[:] = then
+            top = counts[0]
         else:
             _set_both(t, w, ranks, first, was_one, second, was_other)
     return kept_levels[:kept], kept_f[:kept]

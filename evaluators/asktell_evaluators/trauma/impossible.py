@@ -17,7 +17,8 @@ def impossible_limits(system: TraumaSystem) -> list[str]:
 
 
 def _too_few_cases(system: TraumaSystem) -> list[str]:
-    region, patients = system.region, system.region.patients.sum()
+    region = system.region
+    patients = system.region.patients.sum()
     top, least = region.levels[0], region.min_cases[0]
     if least > patients + _ROUNDING:
         return [f"min_cases asks {least:,.10g} cases a year of each {top}, and the region has {patients:,.0f} patients"]

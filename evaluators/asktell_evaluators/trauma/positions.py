@@ -50,7 +50,8 @@ def positions(table: Table) -> tuple[Floats, Bools]:
 
 
 def _each(table: Table, column: str, read: Callable[[str], object]) -> list:  # type: ignore[type-arg]
-    texts, known = table.texts(column), {}
+    texts = table.texts(column)
+    known = {}
     for text in dict.fromkeys(texts):
         try:
             known[text] = read(text.lower())

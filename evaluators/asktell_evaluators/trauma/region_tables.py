@@ -90,11 +90,13 @@ class RegionTables:
         return tables
 
     def hospitals(self, section: Any) -> dict[str, Any]:
-        tables, levels = self._section("hospitals", section, _HOSPITALS), self._levels
+        tables = self._section("hospitals", section, _HOSPITALS)
+        levels = self._levels
         places, _ = _placed(tables, "hospitals")
         if len(places) > MOST_HOSPITALS:
             raise InputError(f"{tables[0].place}: {len(places):,} hospitals are over the limit of {MOST_HOSPITALS:,}")
-        last, columns = len(levels) - 1, []
+        last = len(levels) - 1
+        columns = []
         for table in tables:
             _drop_wrong_guesses(table, ("level", "highest", "lowest"), levels)
             today = level_column(table, "level", levels, last)
@@ -137,7 +139,8 @@ class RegionTables:
 
     def _needs(self, table: Table, section: Any, weights: Floats) -> Floats:
         """Each row's shares, by need."""
-        levels, names = self._levels, Names(self._levels)
+        levels = self._levels
+        names = Names(self._levels)
         _drop_wrong_guesses(table, ("need",), levels)
         texts = table.texts("need")
         if blanks := {
@@ -147,7 +150,8 @@ class RegionTables:
         # A need of the last level can be met anywhere, so that patient goes to any receiving hospital.
         receiving = len(levels) - 1
         needs = np.minimum(level_column(table, "need", levels, -1), receiving - 1)
-        shares, unknown = np.eye(receiving)[needs], needs < 0
+        shares = np.eye(receiving)[needs]
+        unknown = needs < 0
         if not unknown.any():
             return shares
         if "need_shares" in section or not weights[~unknown].any():
@@ -189,7 +193,9 @@ class RegionTables:
         rows = sum(map(len, tables))
         if rows not in (len(usable), usable.sum()):
             raise InputError(f"{tables[0].place}: the table has {rows:,} rows, and there are {len(usable):,} incidents")
-        blocks, start, units = [], 0, {"second": 1 / 60, "minute": 1.0, "hour": 60.0}
+        blocks = []
+        start = 0
+        units = {"second": 1 / 60, "minute": 1.0, "hour": 60.0}
         for table in tables:
             wanted = usable[start : start + len(table)]
             start += len(table)

@@ -41,7 +41,8 @@ _FILES = ("region.toml", "hospitals.csv", "incidents.csv", "depots.csv")
 
 def write_sample(name: str, folder: Path, seed: int = 1, incidents: int | None = None) -> Path:
     """Write a region's files into `folder`, and return the region file."""
-    size, rng = SIZES[one_of("the sample", name, SIZES)], np.random.default_rng(seed)
+    size = SIZES[one_of("the sample", name, SIZES)]
+    rng = np.random.default_rng(seed)
     refuse_overwriting(folder, _FILES)
     count = incidents or size.incidents
     degrees_per_km = np.array([1, 1 / np.cos(np.radians(size.centre[0]))]) / 111.2

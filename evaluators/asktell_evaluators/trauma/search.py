@@ -25,7 +25,8 @@ def default_budget(region: Region) -> int:
 
 
 def annealing_moves(region: Region, budget: int) -> int:
-    hospitals, groups = len(region.hospitals), np.count_nonzero(region.patients)
+    hospitals = len(region.hospitals)
+    groups = np.count_nonzero(region.patients)
     seconds_each = 2e-8 * hospitals + groups * (1e-9 + 1.3e-7 / hospitals)
     moves = min(_ANNEALING_SECONDS / seconds_each, _MOST_MOVES_EACH * hospitals)
     return int(moves * budget / default_budget(region))

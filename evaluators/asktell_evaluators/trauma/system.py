@@ -90,7 +90,8 @@ class TraumaSystem:
         return np.array([[figures[name] for name in self.problem.outputs] for figures in scores])
 
     def score(self, levels: Ints) -> Score:
-        region, allocation = self.region, self.routes.allocate(levels)
+        region = self.region
+        allocation = self.routes.allocate(levels)
         first, second = levels[self.pairs]
         counts = np.bincount(levels, minlength=len(region.levels))
         breaches = Breaches(

@@ -58,7 +58,8 @@ def tally_of(routes: Routes, levels: Ints, depots: int) -> Tally:
 
 @inlined
 def _count(t: Tally, w: Ways, need: int, i: int, sign: float) -> None:
-    weight, marks = sign * t.weights[need, i], t.marks[need, i]
+    weight = sign * t.weights[need, i]
+    marks = t.marks[need, i]
     t.totals[LATE] += weight * (marks & _LATE > 0)
     t.totals[MINUTES] += weight * t.minutes[need, i]
     t.totals[EXCEPTIONS] += weight * (marks & _DIVERTED > 0)
@@ -87,7 +88,8 @@ def _fill(t: Tally, w: Ways) -> None:
 
 @compiled_in_place
 def set_level(t: Tally, w: Ways, ranks: Ranks, hospital: int, level: int) -> None:
-    before, needs = t.levels[hospital], len(t.weights)
+    before = t.levels[hospital]
+    needs = len(t.weights)
     t.levels[hospital] = level
     opens_or_closes = (before < needs) != (level < needs)
     for need in range(needs):
