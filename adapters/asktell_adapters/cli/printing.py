@@ -27,14 +27,10 @@ def warn(text: str) -> None:
 
 
 def say_wrapped(text: str, indent: str = "") -> None:
+    hanging = indent + "  " if indent else ""
     say(
         fill(
-            text,
-            110,
-            initial_indent=indent,
-            subsequent_indent=indent + "  " * bool(indent),
-            break_on_hyphens=False,
-            break_long_words=False,
+            text, 110, initial_indent=indent, subsequent_indent=hanging, break_on_hyphens=False, break_long_words=False
         )
     )
 

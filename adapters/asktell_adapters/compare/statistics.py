@@ -97,15 +97,10 @@ def friedman(algorithms: Sequence[str], summary: list[dict[str, Any]]) -> list[d
     own = [[row for row in summary if row["algorithm"] == a and row["indicator"] != "hypervolume"] for a in algorithms]
     ranks = np.array([[row["rank"] for row in rows] for rows in own])
     testable = len(algorithms) > 2 and ranks.shape[1] > 1 and np.ptp(ranks) > 0
-    return [
-        {
-            "algorithm": algorithm,
-            "mean_rank": float(ranks[index].mean()),
-            **{
-                name: sum(row["mark"] == mark for row in own[index])
-                for name, mark in (("first_better", "+"), ("no_difference", "≈"), ("first_worse", "−"))
-            },
-            "friedman_p": float(friedmanchisquare(*ranks).pvalue) if testable else None,
-        }
-        for index, algorithm in enumerate(algorithms)
-    ]
+    p = float(friedmanchisquare(*ranks).pvalue) if testable else None
+    table = []
+    for algorithm, rows, own_ranks in zip(algorithms, own, ranks, strict=True):
+        marks = [row["mark"] for row in rows]
+        counts = {"first_better": marks.count("+"), "no_difference": marks.count("≈"), "first_worse": marks.count("−")}
+        table.append({"algorithm": algorithm, "mean_rank": float(own_ranks.mean()), **counts, "friedman_p": p})
+    return table

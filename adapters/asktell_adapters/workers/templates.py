@@ -84,7 +84,8 @@ def _check_field(field: str, variables: Mapping[str, Variable], is_script: bool)
 
 def _written(value: Any, form: str) -> str:
     if value is None:  # blanks keep fixed columns in place
-        return " " * int((_FORMAT.fullmatch(form) or [0, 0])[1] or 0)
+        found = _FORMAT.fullmatch(form)
+        return " " * int(found[1]) if found and found[1] else ""
     return format(value, form)
 
 

@@ -133,12 +133,13 @@ def _decode_code_page(data: bytes) -> tuple[str, str]:
 def _reads_as_western(sample: bytes) -> bool:
     """Western words have accents here and there. Other scripts read as long runs of them, or as odd signs."""
     words = sample.decode("cp1252", errors="replace").split(" ")
-    odd = sum(
-        bool(re.search(r"[^\x00-\x7f]{3}|[a-z][À-Þ]|^[^\x00-\x7f]{2}$|[a-z][²³¼½¾ºª¥£][a-z]", word))
-        or any(not (char.isascii() or char.isalpha() or char in _WESTERN_SIGNS) or char in "ƒˆŽŸ" for char in word)
-        for word in words
-    )
-    return odd <= len(words) // 10
+    return sum(map(_is_odd, words)) <= len(words) // 10
+
+
+def _is_odd(word: str) -> bool:
+    if re.search(r"[^\x00-\x7f]{3}|[a-z][À-Þ]|^[^\x00-\x7f]{2}$|[a-z][²³¼½¾ºª¥£][a-z]", word):
+        return True
+    return any(not (char.isascii() or char.isalpha() or char in _WESTERN_SIGNS) or char in "ƒˆŽŸ" for char in word)
 
 
 def _reads_as_chinese(sample: bytes) -> bool:

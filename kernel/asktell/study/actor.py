@@ -153,9 +153,8 @@ class StudyActor:
         seconds = (now - worker.since) / (held - len(worker.held)) if len(worker.held) < held else None
         if seconds is not None:
             worker.since = now
-            if results and all(
-                outcome.cause is None for outcome in results
-            ):  # failures are often quicker than the real thing
+            # Failures are often quicker than the real thing.
+            if results and all(outcome.cause is None for outcome in results):
                 worker.batch = max(int(min(BATCH_SECONDS / max(seconds, 1e-9), 2 * worker.batch, MOST_OPEN_TRIALS)), 1)
         return [StoreResults(worker.name, seconds, closed)] if closed else []
 
@@ -200,7 +199,7 @@ class StudyActor:
     def _strike(self, trial: int, strikes: int, cause: str) -> list[Outcome]:
         """Queue a trial again, or give the failure that ends it."""
         lease = self._leases.open[trial]
-        lease.strikes = lease.strikes + strikes
+        lease.strikes += strikes
         lease.suspect = True
         self._leases.apply(trial, "release")
         return [Outcome(trial, [], {}, cause)] if lease.strikes >= MOST_STRIKES else []
