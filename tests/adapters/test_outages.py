@@ -165,3 +165,10 @@ def test_dask_grows_from_nothing_and_only_the_deadly_design_fails():
     assert list(history["status"]) == ["failed", *["done"] * 15]
     ends = sorted(history["at"][1:])
     assert min(later - earlier for earlier, later in itertools.pairwise(ends)) < 0.25  # some ran side by side
+
+
+@pytest.mark.parametrize(("settings", "count"), [({}, 1), ({"batch": 8}, 0), ({"asynchronous": True}, 0)])
+def test_workers_that_small_batches_leave_idle_are_mentioned_once(settings, count, recwarn):
+    with ThreadPoolExecutor(8) as pool:
+        run(at.optimizer(PLANE, budget=24, seed=1, **settings), plane, executor=pool, progress=False)
+    assert sum("most workers are idle" in str(warning.message) for warning in recwarn) == count

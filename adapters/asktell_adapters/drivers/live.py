@@ -2,6 +2,7 @@
 
 import secrets
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
@@ -28,6 +29,10 @@ from asktell_adapters.storage.study_file import StudyFile
 STATUS_SECONDS = 1.0
 LEAST_SNAPSHOT_SECONDS = 5.0
 SNAPSHOT_SHARE = 0.04  # of the running time, at most
+OVERSTAFFED = (
+    "most workers are idle, because a generation has fewer designs than there are workers. To use them all, start a "
+    "study with asynchronous set to true, or with a larger batch or population."
+)
 
 
 class LiveStudy:
@@ -56,6 +61,7 @@ class LiveStudy:
         except BaseException:
             self._release()
             raise
+        self._said_overstaffed = False
         self._next_status = 0.0
         self._next_snapshot = time.monotonic() + LEAST_SNAPSHOT_SECONDS
 
@@ -115,6 +121,9 @@ class LiveStudy:
             self.publish(workers=self._actor.workers(now))
         if self._file and now >= self._next_snapshot:
             self._snapshot(self._file)
+        if sends and not self._said_overstaffed and self._actor.overstaffed:
+            self._said_overstaffed = True
+            warnings.warn(OVERSTAFFED, stacklevel=2)
         self.on_progress()
         return sends
 

@@ -98,6 +98,12 @@ class StudyActor:
         """The latest failures, which may yet turn out to be an outage."""
         return self._outages.doubtful
 
+    @property
+    def overstaffed(self) -> bool:
+        """Whether generations are too small to keep even half of the workers busy."""
+        going_on = not self._asynchronous and self._ledger.used < self._engine.budget
+        return going_on and 0 < 2 * self._generation_size < len(self._workers)
+
     def workers(self, now: float) -> list[dict[str, Any]]:
         """What each worker is doing, and why it is idle if it is."""
         return [
