@@ -21,7 +21,16 @@ from asktell.arrays import Floats
 from asktell_adapters.compare.jobs import Job
 from published import Published, published
 from shared import cached, print_table, select
-from strongest_methods import Counted, Spent, by_asktell, by_botorch, by_cma, by_cobyqa, by_gp_sampler
+from strongest_methods import (
+    MOST_EXACT_OBJECTIVES,
+    Counted,
+    Spent,
+    by_asktell,
+    by_botorch,
+    by_cma,
+    by_cobyqa,
+    by_gp_sampler,
+)
 
 TIE, NOTHING_FEASIBLE, REFERENCE_POINT, MOST_HEAVY_BUDGET = 1e-6, 1e30, 1.1, 99
 # Each family's problems, with their budgets.
@@ -101,7 +110,8 @@ def methods_for(name: str, budget: int, heavy: bool) -> list[str]:
         methods += ["COBYQA"] if not any(problem.levels) else []
         methods += ["CMA-ES"] if problem.constraints else ["CMA-ES", "lq-CMA-ES"]
     if heavy and budget <= MOST_HEAVY_BUDGET:
-        methods += ["GPSampler", "BoTorch"]
+        methods += ["GPSampler"] if problem.objectives <= MOST_EXACT_OBJECTIVES else []  # at six it needs over 14 GB
+        methods += ["BoTorch"]
     return methods
 
 
@@ -158,8 +168,9 @@ def mean_ranks(medians: list[dict[str, float]]) -> list[float | str]:
 
 
 def seconds(runs: list[Job], methods: dict[str, list[str]]) -> list[list[object]]:
-    def median(name: str, method: str) -> float:
-        return float(np.median([run["seconds"] for run in select(runs, name=name, method=method)]))
+    def median(name: str, method: str) -> float | str:
+        own = [run["seconds"] for run in select(runs, name=name, method=method)]
+        return float(np.median(own)) if own else ""
 
     names = [name for name, own in methods.items() if "BoTorch" in own]
     return [[name, *(median(name, method) for method in ("auto", "GPSampler", "BoTorch"))] for name in names]

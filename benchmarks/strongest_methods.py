@@ -124,6 +124,7 @@ def by_botorch(run: Counted, seed: int) -> None:
         model = SingleTaskGP(x, y, torch.full_like(y, 1e-6))
         fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
         options = {"maxiter": 100, "sample_around_best": not problem.constraints}  # it fails with analytic limits
+        options["init_batch_limit"] = 32  # or else four objectives fill the memory
         search = {"num_restarts": 8, "raw_samples": 256, "options": options, "retry_on_optimization_warning": False}
         found, _ = optimize_acqf(_acquisition(model, x, y, problem), box, q=1, **search)
         design = problem.rounded(found[0].numpy())
