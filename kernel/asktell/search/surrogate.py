@@ -24,6 +24,7 @@ from asktell.search.modelled.turns import DESCENT, SURVEY, Turns
 MOST_STALLED = 600  # results without a gain
 LEAST_EVOLVED = 1500  # evaluations that an evolution needs, to do better than models that have stalled
 MOST_INHERITED = 50  # designs
+FRESH_UNTIL = 0.2  # of the budget
 
 
 class Surrogate(Survey):
@@ -79,9 +80,9 @@ class Surrogate(Survey):
         return stalled or run.used >= max(auto.modelled_evaluations(run.budget), self.initial)
 
     def _hand_over(self) -> None:
-        """The evolution gets the best designs, and samples the rest of its population, which keeps it diverse."""
+        """The best designs give an evolution a head start, but may trap it. With time enough, it does without."""
         self.phase = "evolve"
-        if self.data.succeeded.any():
+        if self.data.succeeded.any() and self._task.progress > FRESH_UNTIL:
             front = best_front(self.data)
             self.evolution.observe(front[farthest_first(min_max_scaled(front.f), MOST_INHERITED)])
         self.data = self.nobody()
