@@ -41,7 +41,7 @@ def run_any(problem: str, algorithm: str, budget: int, seed: int) -> Job:
         return run_pymoo(problem_named(problem), "nsga2", int(algorithm.split()[1]), budget, seed, 10_000)
     if algorithm == "tpe":
         return run_tpe(problem_named(problem), budget, seed, 10_000)
-    return run_ours(problem, algorithm, budget, seed, [budget // 2])
+    return run_ours(problem, algorithm, budget, seed)
 
 
 def rivals() -> None:
@@ -65,7 +65,8 @@ def rivals() -> None:
         else:
             reference = test.front * Codec(test.problem).signs
         igd = {a: [scaled_igd(run["front"], reference) for run in select(runs, algorithm=a)] for a in ["auto", *RIVALS]}
-        half = float(np.median([scaled_igd(run["earlier"][0], reference) for run in select(runs, algorithm="auto")]))
+        halved = [job | {"budget": budget // 2} for job in select(jobs, algorithm="auto")]
+        half = float(np.median([scaled_igd(run["front"], reference) for run in cached("small", run_any, halved)]))
         median = {a: float(np.median(values)) for a, values in igd.items()}
         ranks = {a: np.split(rankdata(igd["auto"] + igd[a]), 2) for a in RIVALS}
         beaten = [a for a in RIVALS if mannwhitneyu(*ranks[a], alternative="greater").pvalue < 0.025]
@@ -85,7 +86,7 @@ def rivals() -> None:
     header = [
         "Problem",
         "Budget",
-        "auto, halfway",
+        "auto, told half",
         "auto",
         "pymoo's best",
         "TPE",
