@@ -43,6 +43,8 @@ class Link:
         keys = key and server_key and (*read_key(key, secret=True), read_key(server_key)[0])
         self._context = zmq.Context()
         dealer = self._socket = self._context.socket(zmq.DEALER)
+        self._poller = zmq.Poller()
+        self._poller.register(dealer, zmq.POLLIN)
         dealer.linger = 0
         dealer.reconnect_ivl_max = 1000
         dealer.ipv6 = needs_ipv6(self.address)
@@ -141,7 +143,7 @@ class Link:
 
     def _reply_within(self, seconds: float) -> Message | None:
         until = time.monotonic() + seconds
-        while self._socket.poll(max(int(1000 * (until - time.monotonic())), 0)):
+        while self._poller.poll(max(int(1000 * (until - time.monotonic())), 0)):
             try:
                 reply = decode(self._socket.recv())
             except Refusal as error:

@@ -63,6 +63,8 @@ class Router:
             socket.zap_domain = b"asktell"
         self._monitor = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         self._monitor.rcvhwm = 0  # a full queue of events would block ZeroMQ's thread
+        self._poller = zmq.Poller()  # the socket's own `poll` would make one each time
+        self._poller.register(socket, zmq.POLLIN)
         self._descriptors: dict[bytes, int] = {}
         self._closed_descriptors: dict[int, float] = {}
         try:
@@ -96,7 +98,7 @@ class Router:
         """Up to `most` (peer, frame) pairs, waiting for the first. A message of several frames comes as empty."""
         with self._lock:
             self._read_at = math.inf
-            if self._socket.poll(0 if self._inbox else int(seconds * 1000)):
+            if self._inbox or self._poller.poll(int(seconds * 1000)):
                 self._drain()
             self._read_at = time.monotonic()
             return self._inbox.take(most)

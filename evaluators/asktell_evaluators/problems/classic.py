@@ -16,12 +16,14 @@ from asktell_evaluators.problems.benchmark import Benchmark, box_problem, non_do
 def zdt(number: int, *, variables: int = 30) -> Benchmark:
     def evaluate(x: Floats) -> Floats:
         first = x[:, 0]
-        g = 1 + 9 * x[:, 1:].mean(axis=1)
+        g = 1 + 9 / (x.shape[1] - 1) * np.einsum("ij->i", x[:, 1:])
         ratio = first / g
         shape = ratio**2 if number == 2 else np.sqrt(ratio)
         if number == 3:
             shape += ratio * np.sin(10 * np.pi * first)
-        return np.column_stack([first, g * (1 - shape)])
+        f = np.empty((len(x), 2))
+        f[:, 0], f[:, 1] = first, g * (1 - shape)
+        return f
 
     def front() -> Floats:
         return non_dominated(evaluate(np.column_stack([np.linspace(0, 1, 1000), np.zeros(1000)])))
