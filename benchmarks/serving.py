@@ -55,7 +55,9 @@ def busy(folder: Path, workers: int = 64) -> None:
         (folder / "model.py").write_text(SLEEPER.format(mean=mean))
         study.write_text(f"budget = {budget}\nasynchronous = {mode}\n{SHAPES[shape]}\n{SLEEPING}")
         with Processes(folder) as processes:
-            ends_well(processes.asktell("run", study, "--out", out, "--workers", workers, "--algorithm", algorithm))
+            running = processes.asktell("run", study, "--out", out, "--workers", workers, "--algorithm", algorithm)
+            running.wait()  # for longer than a test would
+            ends_well(running)
         spans = np.array(query(out, "SELECT notes ->> '$.span[0]', notes ->> '$.span[1]' FROM trials"))
         joined = max(first for (first,) in query(out, "SELECT min(notes ->> '$.span[0]') FROM trials GROUP BY worker"))
         shares = [

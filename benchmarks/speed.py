@@ -112,10 +112,12 @@ def one_at_a_time(trials: int = 3000) -> tuple[tuple[float, float], tuple[float,
 
 
 def kernel(_: Path) -> None:
-    small = ours("nsga2", 100, 250)
+    # The machine's speed drifts, so the closest pair takes turns, and the round with the median ratio counts.
+    rounds = [(ours("nsga2", 100, 250), pygmo(100, 250)) for _ in range(7)]
+    small, theirs = sorted(rounds, key=lambda pair: pair[1][0] / pair[0][0])[3]
     pairs = [
         ("nsga2, 100 × 250", "pymoo", 15, small, pymoo("nsga2", 100, 250)),
-        ("nsga2, 100 × 250", "pygmo", 1, small, pygmo(100, 250)),
+        ("nsga2, 100 × 250", "pygmo", 2, small, theirs),
         ("nsga2, 1,000 × 50", "pygmo", 5, ours("nsga2", 1000, 50), pygmo(1000, 50)),
         ("moead, 100 × 250", "pymoo", 50, ours("moead", 100, 250), pymoo("moead", 100, 250)),
         ("One trial at a time, by names", "Optuna", 30, *one_at_a_time()),
@@ -216,7 +218,7 @@ def served(folder: Path, rounds: int = 5) -> None:
     ]
     bare, single, dask, batched, large, one, two = np.transpose(rates)
     pairs = [
-        ("One trial a message", "A bare ZeroMQ and SQLite loop", single, bare, 0.4),
+        ("One trial a message", "A bare ZeroMQ and SQLite loop", single, bare, 0.6),
         ("One trial a message", "Dask", single, dask, 5),
         ("Batched, population 100", "The bare loop", batched, bare, 5),
         ("Batched, population 1,000", "The bare loop", large, bare, 5),
