@@ -25,6 +25,7 @@ from asktell.surrogates.threads import one_thread
 
 LEAST_RESULTS, MOST_TRAINED, MOST_KEPT, CHILDREN = 4, 240, 1000, 400
 LEAST_BATCH, MOST_BATCH, RESULTS_PER_SEAT = 4, 24, 50  # a batch grows with the results, to spread a fit's cost
+FEWEST_BATCHES = 100
 TINY_BUDGET, TINY_BATCH = 99, 2  # there, how often the models learn matters most
 # Of a batch, where designs may be asked again. With real variables, a near neighbour tells as much as a repeat.
 REPEATED_IF_DISCRETE, REPEATED_OTHERWISE = 0.25, 0.1
@@ -89,7 +90,7 @@ class Survey(Algorithm):
         run = self._task.run
         if run.budget <= TINY_BUDGET:
             return TINY_BATCH
-        return min(max(run.used // RESULTS_PER_SEAT, LEAST_BATCH), MOST_BATCH)
+        return max(min(run.used // RESULTS_PER_SEAT, run.budget // FEWEST_BATCHES, MOST_BATCH), LEAST_BATCH)
 
     def _generation(self, results: Population, count: int) -> Proposal:
         return self._next_batch(self._forecast(results), results, count)
