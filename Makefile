@@ -10,6 +10,9 @@ demo: .venv/installed
 	$(BIN)/asktell trauma sample colorado out/demo/region
 	$(BIN)/asktell trauma improve out/demo/region/region.toml --steps 5 --workers 2 --budget 5000 --out out/demo/study
 
+# Hundreds of tests start a process, and each would compile the packages again if bytecode were not kept.
+unexport PYTHONDONTWRITEBYTECODE
+
 test: lint
 	$(BIN)/pytest $(PARALLEL)
 
