@@ -33,6 +33,7 @@ BATCH_SECONDS = 0.05  # cheap trials are batched up to about this much work
 # A lost link says less against a design than a crash does: a trial fails at five losses or three crashes.
 LOSS_STRIKES, CRASH_STRIKES, MOST_STRIKES = 1, 2, 5
 STATE_RECORDS = 200
+SMALL_GENERATIONS = 3  # one alone may be the rest of a larger one, after a resume
 
 
 class StudyActor:
@@ -61,6 +62,7 @@ class StudyActor:
         for trial in engine.pending():
             self._leases.add(trial)
         self._generation_size = len(self._leases.queue)
+        self._small_generations = 0  # in a row
         self._next_state_record = 0
         self._outages = Outages(engine.sound_trials(CHECKS), list(failing))
         self._any_success = len(engine.result()) > 0
@@ -102,7 +104,7 @@ class StudyActor:
     def overstaffed(self) -> bool:
         """Whether generations are too small to keep even half of the workers busy."""
         going_on = not self._asynchronous and self._ledger.used < self._engine.budget
-        return going_on and 0 < 2 * self._generation_size < len(self._workers)
+        return going_on and self._small_generations >= SMALL_GENERATIONS
 
     def workers(self, now: float) -> list[dict[str, Any]]:
         """What each worker is doing, and why it is idle if it is."""
@@ -294,6 +296,7 @@ class StudyActor:
         if not len(batch):
             return []
         self._generation_size = len(batch)
+        self._small_generations = self._small_generations + 1 if 2 * len(batch) < len(self._workers) else 0
         for trial in batch:
             self._leases.add(trial)
         commands: list[Command] = [StoreTrials(self._ledger.records(first))]
