@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from asktell_adapters.workers.command import Command
 from asktell_adapters.workers.evaluation import evaluate_one
+from asktell_adapters.workers.shared_files import NamedFiles
 from support.processes import asktell, csv_rows
 from support.studies import write_study
 
@@ -76,7 +77,9 @@ def test_trials_do_not_share_a_file_that_the_command_overwrites(tmp_path, word):
 
 def test_a_log_that_is_appended_to_is_mentioned_and_left_alone(tmp_path, capsys):
     command = Command(["/bin/sh", "-c", 'echo ran >> "$0"; echo 1', str(tmp_path / "log")], tmp_path, ["y"])
-    assert [command() for _ in range(3)] == [1] * 3 and (tmp_path / "log").read_text() == "ran\n" * 3
+    assert [command() for _ in range(3)] == [1] * 3 and (
+        tmp_path / "log"
+    ).read_text() == "ran\n" * 4  # a new file is in doubt once
     assert capsys.readouterr().err.count("every trial writes to") == 1
 
 
@@ -101,3 +104,13 @@ if __name__ == "__main__":
     assert result.f[0, 0] == 2 * result.x[0, 0] ** 2
 """)
     subprocess.run([sys.executable, "script.py"], cwd=tmp_path, check=True, timeout=180)
+
+
+@pytest.mark.parametrize("is_there", [True, False])
+def test_a_file_that_another_trial_has_just_emptied_is_not_taken_for_a_log(tmp_path, is_there):
+    files = NamedFiles(["sim", str(path := tmp_path / "out.txt")])
+    if is_there:
+        path.touch()
+    files.words_for(tmp_path)
+    path.write_text("another trial's result")
+    assert files.spoilt()

@@ -40,10 +40,11 @@ def _look(path: Path) -> _Look | None:
 
 
 def _only_grew(path: Path, before: _Look | None, after: _Look | None) -> bool:
+    """Nothing shows that of a file that was empty or missing: another trial may just have begun to overwrite it."""
+    if not (before and after and 0 < before.size < after.size):
+        return False
     with contextlib.suppress(OSError):
-        return not before or (
-            bool(after and after.size > before.size) and _bytes_before(path, before.size) == before.ending
-        )
+        return _bytes_before(path, before.size) == before.ending
     return False
 
 
