@@ -20,7 +20,7 @@ PATIENCE = 180  # seconds; the first command to run may have to compile
 def asktell(*words, status=0, cwd=None):
     done = subprocess.run([*ASKTELL, *map(str, words)], capture_output=True, text=True, timeout=PATIENCE, cwd=cwd)
     assert done.returncode == status, done.stdout + done.stderr
-    assert "Traceback" not in done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
     return done
 
 

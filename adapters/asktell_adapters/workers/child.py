@@ -45,9 +45,12 @@ def main(handle: str, lifeline: str, folder: str) -> None:
     scratch = Path(folder)
     parent.set_inheritable(False)
     _leave_guardian(parent, int(lifeline), scratch)
-    faulthandler.enable(os.open(scratch / STDERR_FILE, os.O_WRONLY | os.O_CREAT))
     messages = _messages(parent)
-    spec = next(messages)
+    try:
+        faulthandler.enable(os.open(scratch / STDERR_FILE, os.O_WRONLY | os.O_CREAT))
+        spec = next(messages)
+    except (FileNotFoundError, StopIteration):  # the worker ended while this process was starting
+        return
     try:
         evaluator_for = load(spec, scratch)
     except (Exception, SystemExit) as error:
