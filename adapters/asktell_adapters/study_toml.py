@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from asktell.contract.settings import Settings
-from asktell.errors import InputError, check_keys, listed, located, mapping, positive, text
+from asktell.errors import InputError, check_keys, flag, listed, located, mapping, positive, text
 from asktell.problem.description import SECTIONS, problem_from
 from asktell.problem.problem import Problem
 from asktell.study.stopping import StopRules, stop_rules
@@ -32,6 +32,7 @@ class Plan:
     subject: dict[str, Any] = field(default_factory=dict)
     first_designs: list[dict[str, Any]] = field(default_factory=list)
     stop: StopRules | None = None
+    checks: bool = True  # whether a design may be run again, to tell an outage from bad designs
 
 
 def settings_from(written: dict[str, Any], algorithm: str | None, budget: int | None, seed: int | None) -> Settings:
@@ -84,11 +85,12 @@ def read_study(
         with located("evaluator"):
             if "rules" in section:
                 raise InputError("rules stands under [evaluator]; move it to the top, above every section")
-            check_keys(section, optional=("python", "command", "timeout", *deck_toml.KEYS))
+            check_keys(section, optional=("python", "command", "timeout", "checks", *deck_toml.KEYS))
             has_deck = any(key in section for key in deck_toml.KEYS)
             if has_deck and "command" not in section:
                 raise InputError(f"{listed(deck_toml.KEYS)} are for a command")
             plan.timeout = positive("timeout", section["timeout"]) if "timeout" in section else None
+            plan.checks = flag("checks", section.get("checks", True))
         if local:
             deck = deck_toml.read_deck(section, plan.problem, path.parent, out) if has_deck else None
             plan.evaluator = _evaluator(section, written.get("problem"), path.parent, deck)
