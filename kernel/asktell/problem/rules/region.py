@@ -21,10 +21,6 @@ class Region:
         self.rules = rules
         self._columns = rules.columns
         self._repair = Repair(rules)
-        # The columns that decide whether the rules are kept. Repair and sampling leave the others alone.
-        self.deciding = rules.mentioned()
-        for condition in self._columns.conditions:
-            self.deciding[self._columns.spans[condition.parent].start + condition.entry] = True
         linear = self._repair.linear
         self._has_curved_equality = rules.equal.sum() > linear.equal.sum()
 
@@ -45,11 +41,12 @@ class Region:
         if self._designs is not None:
             return self._designs.take(rng.choice(len(self._designs), count, count > len(self._designs)), axis=0)
         if self._share >= LEAST_SHARE:
-            found = np.empty((0, self._columns.width))
-            while len(found) < count:
-                drawn = self._columns.random(min(int((count - len(found) + 5) / self._share), 10 * PROBES), rng)
-                found = np.concatenate([found, drawn[self.rules.kept(drawn)]])
-            return found[:count]
+            found, missing = [np.empty((0, self._columns.width))], count
+            while missing > 0:
+                drawn = self._columns.random(min(int((missing + 5) / self._share), 10 * PROBES), rng)
+                found.append(drawn[self.rules.kept(drawn)])
+                missing -= len(found[-1])
+            return np.concatenate(found)[:count]
         starts = self.anchors[rng.integers(len(self.anchors), size=count)]
         if self.rules.equal.sum() > 1 or self._has_curved_equality:  # then few directions may be open to a walk
             shaken = starts + 0.5 * rng.random((count, 1)) * (self._columns.random(count, rng) - starts)
@@ -70,8 +67,8 @@ class Region:
 
     def _drawn_in(self, x: Floats) -> Floats:
         columns = self._columns
-        weights = self.deciding / np.maximum(columns.high - columns.low, 1e-150)
-        anchors = np.where(self.deciding, self.anchors[cdist(x * weights, self.anchors * weights).argmin(axis=1)], x)
+        weights = 1 / np.maximum(columns.high - columns.low, 1e-150)
+        anchors = self.anchors[cdist(x * weights, self.anchors * weights).argmin(axis=1)]
         best = columns.idled(anchors)
         shares = np.zeros((len(x), 1))
         for halving in range(1, BISECTIONS + 1):

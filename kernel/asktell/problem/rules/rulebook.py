@@ -1,20 +1,21 @@
-"""A problem's rules, in groups that share no variable."""
+"""A problem's rules, in groups that share no column."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from asktell.arrays import Floats, Ints, Rng
-from asktell.errors import InputError, located
+from asktell.errors import located
 from asktell.problem.columns import Columns
-from asktell.problem.rules.algebra import Algebra, entry_count, mentions_in
-from asktell.problem.rules.listing import every_design
+from asktell.problem.rules.algebra import Algebra
+from asktell.problem.rules.groups import groups_of
+from asktell.problem.rules.listing import MOST_DESIGNS, every_design
 from asktell.problem.rules.region import Region
 from asktell.problem.rules.text import Comparison, parse
 from asktell.problem.variables import Variable
 
-MOST_COLUMNS, MOST_COMPARISONS = 1000, 2000  # in one group, counting vectors' entries
 MOST_REMEMBERED = 16
 _remembered: dict[str, "Rulebook"] = {}
 
@@ -28,38 +29,17 @@ def comparisons_of(rules: Sequence[str], variables: Mapping[str, Variable]) -> l
 
 
 class Rulebook:
+    """Groups of one form share a region. Their parts of the designs go through it together, as so many more rows."""
+
     def __init__(self, variables: Mapping[str, Variable], rules: Sequence[str]) -> None:
         self.columns = Columns(variables)
         self._comparisons = comparisons_of(rules, variables)
-        self._regions = [self._region(names, comparisons) for names, comparisons in self._groups()]
-
-    def _groups(self) -> list[tuple[set[str], list[Comparison]]]:
-        """A rule's group has its variables, and those that decide whether they exist."""
-        groups: list[tuple[set[str], list[Comparison]]] = []
-        for comparison in self._comparisons:
-            names = {name for name, _ in mentions_in(comparison)}
-            members = list[Comparison]()
-            for condition in reversed(self.columns.conditions):
-                if condition.child in names:
-                    names.add(condition.parent)
-            for group in [group for group in groups if group[0] & names]:
-                groups.remove(group)
-                names |= group[0]
-                members += group[1]
-            groups.append((names, [*members, comparison]))
-        return groups
-
-    def _region(self, names: set[str], comparisons: list[Comparison]) -> tuple[Ints, Region]:
-        own = Columns({name: variable for name, variable in self.columns.variables.items() if name in names})
-        entries = sum(map(entry_count, comparisons))
-        if own.width > MOST_COLUMNS or entries > MOST_COMPARISONS:
-            raise InputError(
-                f"rules tie {own.width:,} variables together by {entries:,} comparisons, counting vectors' entries; "
-                f"the limits are {MOST_COLUMNS:,} and {MOST_COMPARISONS:,}"
-            )
-        every = np.arange(self.columns.width)
-        places = np.concatenate([every[self.columns.spans[name]] for name in own.spans])
-        return places, Region(Algebra(own, comparisons))
+        regions: dict[str, tuple[list[Ints], Region]] = {}
+        for group in groups_of(self.columns, self._comparisons) if rules else ():
+            if (form := group.form()) not in regions:
+                regions[form] = [], Region(Algebra(Columns(group.variables), group.comparisons))
+            regions[form][0].append(group.columns)
+        self._regions = [(np.array(places), region) for places, region in regions.values()]  # a row for each group
 
     @cached_property
     def algebra(self) -> Algebra:
@@ -67,18 +47,39 @@ class Rulebook:
 
     @cached_property
     def every_design(self) -> Floats | None:
-        return every_design(self.algebra)
+        return None if self._least_log_size() > math.log(MOST_DESIGNS) else every_design(self.algebra)
+
+    def _least_log_size(self) -> float:
+        """The designs are at least every combination of the groups' anchors, and of the columns that are free."""
+        is_free = np.ones(self.columns.width, dtype=bool)
+        for span in [*self.columns.orders, *(self.columns.spans[each.child] for each in self.columns.conditions)]:
+            is_free[span] = False
+        log_size = 0.0
+        for places, region in self._regions:
+            is_free[places] = False
+            log_size += len(places) * math.log(len(np.unique(region.anchors, axis=0)))
+        return log_size + float(np.log(self.columns.levels[is_free]).sum())
+
+    @cached_property
+    def ranges(self) -> Floats:
+        """By column, about how large the rules let it be, however loose its bounds; infinite if none is on it."""
+        ranges = np.full(self.columns.width, np.inf)
+        for places, region in self._regions:
+            ranges[places] = np.abs(region.anchors).max(axis=0)
+        return ranges
 
     def repaired(self, x: Floats) -> Floats:
         """In place."""
-        for columns, region in self._regions:
-            x[:, columns] = region.repaired(self.columns.idled(x).take(columns, axis=1))
+        idled = self.columns.idled(x)
+        for places, region in self._regions:
+            parts = idled.take(places, axis=1).reshape(-1, places.shape[1])
+            x[:, places] = region.repaired(parts).reshape(len(x), *places.shape)
         return self.columns.idled(x)
 
     def redrawn(self, x: Floats, rng: Rng) -> Floats:
         """In place: the columns that rules depend on, replaced by samples of what the rules allow."""
-        for columns, region in self._regions:
-            x[:, columns[region.deciding]] = region.sample(len(x), rng)[:, region.deciding]
+        for places, region in self._regions:
+            x[:, places] = region.sample(len(x) * len(places), rng).reshape(len(x), *places.shape)
         return self.columns.idled(x)
 
 
