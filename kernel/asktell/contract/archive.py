@@ -7,9 +7,11 @@ import numpy as np
 
 from asktell.arrays import Floats, Ints
 from asktell.contract.records import Records
-from asktell.parts.population import min_max_scaled, total_violation
+from asktell.parts.population import min_max_scaled, tame, total_violation
 from asktell.problem.codec import Codec
 from asktell.stateful import Stateful
+
+_SMALLEST, _LARGEST = np.finfo(float).tiny, np.finfo(float).max
 
 
 def settled_scales(scales: Floats, excesses: Floats) -> Floats:
@@ -26,7 +28,12 @@ def settled_scales(scales: Floats, excesses: Floats) -> Floats:
 
 
 def scaled(excesses: Floats, scales: Floats) -> Floats:
-    return excesses / np.where(scales > 0, scales, 1.0)
+    """Finite, however far a result lies from those that set the scales. A violation never shrinks to none."""
+    with np.errstate(over="ignore"):
+        shares: Floats = (excesses / np.where(scales > 0, scales, 1.0)).clip(-_LARGEST, _LARGEST)
+    shares[(shares == 0) & (excesses > 0)] = _SMALLEST
+    tame(shares)
+    return shares
 
 
 def best_rows(codec: Codec, y: Floats, scales: Floats) -> Ints:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell.arrays import Array, Bools, Floats, Ints
-from asktell.compiled import compiled
+from asktell.compiled import compiled, compiled_in_place
 
 NO_SLOT = -1
+HUGE = 1e30  # its square, and its product with any weight, is far from overflowing
 
 
 @dataclass(slots=True)
@@ -61,6 +62,16 @@ def predicted(genes: Floats, f: Floats, g: Floats) -> Population:
     """Designs with a model's values in place of an evaluator's."""
     f, g = np.ascontiguousarray(f), np.ascontiguousarray(g)
     return Population(genes, f, g, total_violation(g), np.full(len(f), NO_SLOT), np.empty((len(f), 0)))
+
+
+@compiled_in_place
+def tame(values: Floats) -> None:
+    """In place: beyond `HUGE`, values grow only as their logarithm. They keep their order, and sums stay finite."""
+    for row in range(values.shape[0]):
+        for column in range(values.shape[1]):
+            value = values[row, column]
+            if abs(value) > HUGE:
+                values[row, column] = np.sign(value) * HUGE * (1 + np.log(abs(value) / HUGE))
 
 
 def total_violation(g: Floats) -> Floats:

@@ -218,6 +218,7 @@ def beats(a: Population, b: Population) -> Bools:
 
 
 def best_front(pool: Population) -> Population:
-    """The first front by constrained domination, with one design for each point of it."""
-    front = pool[constrained_ranks(pool.f, pool.violation) == 0]
+    """The non-dominated among the least violating, with one design for each point. So one objective gives one."""
+    least = pool[pool.violation == pool.violation.min(initial=np.inf)]
+    front = least[pareto_ranks(least.f) == 0]
     return front[np.sort(np.unique(front.f, axis=0, return_index=True)[1])]
