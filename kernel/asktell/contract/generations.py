@@ -17,7 +17,7 @@ from asktell.contract.ledger import Ledger
 from asktell.contract.novelty import renewed
 from asktell.contract.records import Records
 from asktell.contract.settings import Settings
-from asktell.parts.population import NO_SLOT, Population, total_violation
+from asktell.parts.population import NO_SLOT, Population, tame, total_violation
 from asktell.problem.codec import Codec
 from asktell.problem.space import Space
 from asktell.search.base import Algorithm, Task
@@ -32,7 +32,7 @@ class Generations(Stateful):
     def __init__(self, codec: Codec, settings: Settings, rng: Rng, build: Callable[[Task], Algorithm]) -> None:
         self._codec, self._settings, self._rng, self._build = codec, settings, rng, build
         self._space = Space(codec.problem)
-        self.ledger = Ledger(codec.width, len(codec.outputs), settings.budget)
+        self.ledger = Ledger(codec.width, len(codec.outputs), settings.budget, self._space.cells)
         self.archive = Archive(codec)
         self.budget = settings.budget
         self.wanted = 0
@@ -41,6 +41,7 @@ class Generations(Stateful):
         self.enqueued: list[Floats] = []
         self.outsiders: list[int] = []  # trials that the algorithm did not propose, and has yet to observe
         self.suggested_noisy = False
+        self.sample_end = 0  # the id that follows the algorithm's first sample
         self._begin()
 
     def resume(self, saved: dict[str, Any], exact: bool) -> None:
@@ -108,6 +109,8 @@ class Generations(Stateful):
                 break
             self.wanted = (1 if wanted is None else goal - ledger.used) if self._settings.asynchronous else 0
             self._next_generation()
+        if self.algorithm.phase == "sample":
+            self.sample_end = ledger.next_id
 
     def adopt(self, records: Records) -> None:
         """Take in trials that this algorithm did not propose."""
@@ -182,6 +185,7 @@ class Generations(Stateful):
         y = self.ledger.y.take(rows, axis=0)
         archive = self.archive
         f = self._codec.objectives(y)
+        tame(f)
         g = np.empty((len(y), 0))
         violation = np.zeros(len(y))
         if len(archive.scales):

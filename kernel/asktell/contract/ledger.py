@@ -16,7 +16,10 @@ _FILTER_BYTES = 2**22  # mistakes 1 new design in 50,000 after a million trials,
 
 
 class Ledger(Stateful):
-    def __init__(self, width: int, outputs: int, budget: int) -> None:
+    """Designs in the same `cells` count as one. Without those, only equal designs do."""
+
+    def __init__(self, width: int, outputs: int, budget: int, cells: Floats | None = None) -> None:
+        self.cells = np.zeros(width) if cells is None else cells
         self.x = np.empty((0, width))
         self.y = np.empty((0, outputs))
         self.status = np.empty(0, dtype=np.int8)
@@ -34,24 +37,32 @@ class Ledger(Stateful):
     def next_id(self) -> int:
         return self.first_id + self.count
 
+    @property
+    def _lookup(self) -> tuple[Ints, Array, Floats, Floats]:
+        return self._table, self.prints, self.x, self.cells
+
     def save(self) -> dict[str, Any]:
         return super().save() | {name: getattr(self, name)[: self.count] for name in _COLUMNS}
 
     def load(self, saved: dict[str, Any]) -> None:
         super().load(saved)
+        if "cells" not in saved:  # its fingerprints are of exact values, and those of forgotten designs must stay so
+            self.cells = np.zeros_like(self.cells) if len(self.forgotten) else self.cells
+            memory.fingerprint_rows(self.prints, self.x, self.cells, 0, self.count)
         self._reindex(self.count + 64)
 
     def unseen(self, designs: Floats) -> Bools:
-        return memory.unseen(self._table, self.prints, self.x, self.forgotten, designs)
+        return memory.unseen(*self._lookup, self.forgotten, designs)
 
     def first_rows(self, designs: Floats) -> Ints:
         """The row that answers for each design, or -1: its first trial, or the success that was added to a failure."""
-        return memory.first_rows(self._table, self.prints, self.x, np.ascontiguousarray(designs))
+        return memory.first_rows(*self._lookup, np.ascontiguousarray(designs))
 
     def contradicted(self, designs: Floats, y: Floats) -> bool:
         """Whether any of these outputs differ, by more than rounding, from those that their design has."""
         rows = self.first_rows(designs)
-        ours, theirs = self.y[rows[rows >= 0]], y[rows >= 0]
+        is_same = (rows >= 0) & (self.x[rows] == designs).all(axis=1)  # near 0, a last digit changes a result wholly
+        ours, theirs = self.y[rows[is_same]], y[is_same]
         return bool((np.abs(ours - theirs) > _ROUNDING * np.abs(ours)).any())
 
     def claim(self, designs: Floats, cursor: int, wanted: int, repeats: bool, ids: Ints) -> int:
@@ -59,7 +70,7 @@ class Ledger(Stateful):
         needed = self.count + min(wanted, len(designs) - cursor)
         if needed > len(self.x):
             self._reindex(2 * needed)
-        tables = self._table, self.prints, self.x, self.forgotten
+        tables = *self._lookup, self.forgotten
         cursor, opened = memory.claim(*tables, self.count, designs, cursor, wanted, repeats, self.first_id, ids)
         self.count += opened
         self.open += opened
@@ -100,7 +111,7 @@ class Ledger(Stateful):
     def amend(self, trial: int, x: Floats) -> None:
         row = trial - self.first_id
         self.x[row] = x
-        self.prints[row] = memory.fingerprint_of(self.x, row)
+        memory.fingerprint_rows(self.prints, self.x, self.cells, row, row + 1)
         self._reindex(len(self.x))
 
     def close_all(self, first: int, y: Floats) -> bool:
@@ -118,7 +129,7 @@ class Ledger(Stateful):
         rows = slice(self.count, self.count + len(records))
         self.claim(np.ascontiguousarray(records.x), 0, len(records), True, ids)
         self.y[rows], self.status[rows] = records.y, records.status
-        memory.prefer_added(self._table, self.prints, self.x, self.status, rows.start, self.count)
+        memory.prefer_added(*self._lookup, self.status, rows.start, self.count)
         self.open -= int((records.status != Status.OPEN).sum())
         self.used -= int((records.status >= Status.ADDED).sum())
         for old, new in zip(records.ids.tolist(), ids.tolist(), strict=True):
@@ -156,8 +167,8 @@ class Ledger(Stateful):
         self.notes = {key: notes for key, notes in self.notes.items() if key >= trial}
         self.first_id, self.count = trial, self.count - dropped
         self.y[self.count :], self.status[self.count :], self._table[:] = np.nan, Status.OPEN, memory.EMPTY
-        memory.index_rows(self._table, self.prints, self.x, self.count)
-        memory.prefer_added(self._table, self.prints, self.x, self.status, 0, self.count)
+        memory.index_rows(*self._lookup, self.count)
+        memory.prefer_added(*self._lookup, self.status, 0, self.count)
 
     def _reindex(self, capacity: int) -> None:
         for name in _COLUMNS:
@@ -167,5 +178,5 @@ class Ledger(Stateful):
             setattr(self, name, new)
         self.y[self.count :] = np.nan
         self._table = np.full(1 << (capacity + capacity // 2).bit_length(), memory.EMPTY)
-        memory.index_rows(self._table, self.prints, self.x, self.count)
-        memory.prefer_added(self._table, self.prints, self.x, self.status, 0, self.count)
+        memory.index_rows(*self._lookup, self.count)
+        memory.prefer_added(*self._lookup, self.status, 0, self.count)

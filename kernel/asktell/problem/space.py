@@ -14,11 +14,13 @@ from asktell.arrays import Bools, Floats, Ints, Rng
 from asktell.problem.columns import Columns, significant, step_of
 from asktell.problem.order_features import VIEWS, feature_count, order_features
 from asktell.problem.problem import Problem
+from asktell.problem.resolution import cells_of
 from asktell.problem.rules.rulebook import rulebook_of
 from asktell.problem.variables import Choice, Integer, Permutation, Real, Variable
 
 REAL, ORDERED, NOMINAL, PERMUTED = 0, 1, 2, 3
 FEW_LEVELS = 8
+FINEST_SHARE = 1e-9  # of a real's range
 
 
 def _kind(variable: Variable) -> int:
@@ -72,6 +74,22 @@ class Space:
             return math.inf if designs is None else len(designs)
         bases = self._bases()
         return math.prod(map(int, bases)) if np.log2(bases).sum() < 62 else math.inf
+
+    @cached_property
+    def cells(self) -> Floats:
+        """Designs that share a cell in each column of `x` differ only by rounding. See `cells_of`."""
+        return cells_of(self._columns, self._ruled_ranges)
+
+    @cached_property
+    def finest(self) -> Floats:
+        """For each gene, the least change that a search on models makes."""
+        ranges = np.where(self._columns.log, self.span, np.minimum(self.span, self._ruled_ranges))
+        finest = np.maximum(np.abs(self.cells), FINEST_SHARE * np.where(ranges > 0, ranges, self.span))
+        return np.where(self.discrete, 0.25, np.maximum(finest, np.finfo(float).smallest_subnormal))
+
+    @property
+    def _ruled_ranges(self) -> Floats:
+        return self._rulebook.ranges if self._rulebook else np.full(self.width, np.inf)
 
     def _bases(self) -> Floats:
         """Of the digits that number the designs, where there are no rules or conditions."""

@@ -9,6 +9,7 @@ from asktell.parts.population import NO_SLOT, Population, finite_range
 from asktell.parts.ranking import best_front, survivors
 from asktell.search.base import Task
 from asktell.search.modelled.forecast import Forecast
+from asktell.search.modelled.resolving import distinct
 from asktell.search.modelled.sources import FAR, NEAR
 from asktell.surrogates.improvement import Prospects
 
@@ -24,8 +25,8 @@ def chosen(
     task, risk = forecast.task, forecast.risk
     rng, run = task.rng, task.run
     pool = np.concatenate([far, near])
-    new = run.unseen(pool)
     waiting = run.open_genes()[-MOST_OPEN:]
+    new = run.unseen(pool) & distinct(task.space, pool, np.concatenate([results.genes, waiting]))
     genes = np.concatenate([waiting, pool[new]])
     source = np.repeat([NO_SLOT, FAR, NEAR], [len(waiting), new[: len(far)].sum(), new[len(far) :].sum()])
     if not new.any():

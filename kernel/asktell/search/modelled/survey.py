@@ -17,6 +17,7 @@ from asktell.search.base import Algorithm, Proposal, Task
 from asktell.search.modelled.batch import chosen
 from asktell.search.modelled.children import children
 from asktell.search.modelled.forecast import Forecast, Risk, fitted
+from asktell.search.modelled.resolving import merged
 from asktell.search.modelled.scouting import scouted
 from asktell.search.modelled.sources import FAR, NEAR
 from asktell.surrogates.committee import Committees
@@ -84,7 +85,9 @@ class Survey(Algorithm):
             return self.sample(max(self.initial - len(self.data), LEAST_RESULTS))
         self.phase = "improve" if results.feasible.any() else "feasibility"
         with one_thread():
-            return self._generation(results, self._task.run.wanted or self.batch or self._usual_batch())
+            proposal = self._generation(results, self._task.run.wanted or self.batch or self._usual_batch())
+        known = np.concatenate([self.data.genes, self._task.run.open_genes()])
+        return proposal._replace(genes=merged(self._space, proposal.genes, known))
 
     def _usual_batch(self) -> int:
         run = self._task.run
