@@ -22,7 +22,9 @@ from asktell.study.messages import (
     StoreTrials,
     TimePasses,
 )
+from asktell.study.outages import EarlierFailures
 from asktell.study.stopping import StopRules
+from asktell.study.unmoved import Unmoved
 from asktell_adapters.storage.opening import attach, put_snapshot
 from asktell_adapters.storage.study_file import StudyFile
 
@@ -32,6 +34,10 @@ SNAPSHOT_SHARE = 0.04  # of the running time, at most
 OVERSTAFFED = (
     "most workers are idle, because a generation has fewer designs than there are workers. To use them all, start a "
     "study with asynchronous set to true, or with a larger batch or population."
+)
+UNCHECKED = (
+    "many trials in a row have failed. With checks off, an outage cannot be told from bad designs, so the study goes "
+    "on. If it was one, `asktell retry` or `opt.retry()` reopens them."
 )
 
 
@@ -44,26 +50,39 @@ class LiveStudy:
         timeout: float | None = None,
         grace: float = 0.0,
         stop: StopRules | None = None,
+        checks: bool = True,
     ) -> None:
         self.engine, self.timeout = engine, timeout
         self.digest: str | None = (subject or {}).get("fingerprints", {}).get("digest")  # of the evaluator's data
         self.stop: Stop | None = None
+        self.put_off_by: str | None = None  # what the whole study waits for
         self.on_progress: Callable[[], None] = lambda: None
         self._file = None if place is None else StudyFile(place)
         self._commands: list[Command] = []
+        budget = engine.budget
         try:
             if self._file:
-                self.engine = attach(engine, self._file, subject or {})
+                earlier = self._attach(self._file, subject or {}, checks)
+            else:
+                pending = engine.ledger.open_ids().tolist()
+                earlier = EarlierFailures(repeats=pending, retried=len(pending))
             self.id: str = self._file.fact("id") if self._file else secrets.token_hex(8)
-            self._failing: list[int] = self._file.fact("failing", []) if self._file else []
-            retried = self._file.fact("retried", 0) if self._file else len(self.engine.pending())
-            self._actor = StudyActor(self.engine, timeout, grace, self._failing, retried, stop)
+            self._actor = StudyActor(self.engine, timeout, grace, earlier, stop, checks, budget)
         except BaseException:
             self._release()
             raise
-        self._said_overstaffed = False
+        self._failing, self._deferred = earlier.failing, earlier.deferred  # as stored
+        self._unmoved = Unmoved(self.engine)
+        self._said: set[str] = set()
         self._next_status = 0.0
         self._next_snapshot = time.monotonic() + LEAST_SNAPSHOT_SECONDS
+
+    def _attach(self, file: StudyFile, subject: dict[str, Any], checks: bool) -> EarlierFailures:
+        """After an outage new designs go first, unless starting with its failures can undo every trace of it."""
+        outage = [] if file.blank else file.fact("outage", [])
+        new_first = bool(outage) and (not checks or self.engine.settings.asynchronous or file.fact("checks_differ"))
+        self.engine = attach(self.engine, file, subject, new_first)
+        return EarlierFailures(file.fact("failing", []), file.fact("deferred", []), outage, file.fact("retried", 0))
 
     def __enter__(self) -> Self:
         return self
@@ -102,10 +121,13 @@ class LiveStudy:
                     elif isinstance(command, StoreSnapshot):
                         put_snapshot(self.engine, self._file)
                     elif isinstance(command, Stop) and command.outage:
-                        self._file.put_facts(outage=command.outage)
+                        self._file.put_facts(outage=command.outage, checks_differ=command.checks_differ)
                 if self._actor.failing != self._failing:
                     self._failing = self._actor.failing.copy()
                     self._file.put_facts(failing=self._failing)
+                if self._actor.deferred != self._deferred:
+                    self._deferred = self._actor.deferred
+                    self._file.put_facts(deferred=self._deferred)
         if commands and isinstance(commands[-1], Stop):
             self.stop = commands[-1]
         return sends
@@ -116,16 +138,27 @@ class LiveStudy:
         self.handle(TimePasses())
         sends = self.commit()
         now = time.monotonic()
+        self.put_off_by = self._actor.put_off_by(now)
         if self._file and now >= self._next_status:
             self._next_status = now + STATUS_SECONDS
-            self.publish(workers=self._actor.workers(now))
+            self.publish(workers=self._actor.workers(now), put_off_by=self.put_off_by)
         if self._file and now >= self._next_snapshot:
             self._snapshot(self._file)
-        if sends and not self._said_overstaffed and self._actor.overstaffed:
-            self._said_overstaffed = True
-            warnings.warn(OVERSTAFFED, stacklevel=2)
+        if sends and self._actor.overstaffed:
+            self._warn_once("overstaffed", OVERSTAFFED)
+        if self._actor.fails_unchecked:
+            self._warn_once("unchecked", UNCHECKED)
+        if self.put_off_by:
+            self._warn_once("put off", f"every evaluation is put off, so the study waits: {self.put_off_by}")
+        if unmoved := self._unmoved.warning():
+            self._warn_once("unmoved", unmoved)
         self.on_progress()
         return sends
+
+    def _warn_once(self, subject: str, text: str) -> None:
+        if subject not in self._said:
+            self._said.add(subject)
+            warnings.warn(text, stacklevel=3)
 
     def publish(self, **facts: Any) -> None:
         """Leave facts for `asktell status`."""

@@ -28,7 +28,7 @@ def stored_result(study: StudyReader) -> Result:
         records = study.records()
         evaluations = int(np.isin(records.status, (Status.DONE, Status.FAILED)).sum())
         confirmation = Confirmation(**study.fact("confirmation"))
-        finished = evaluations >= settings.budget
+        finished = evaluations >= study.fact("planned", settings.budget)
         found = verdict(study.codec, records, confirmation, finished, settings.certainty)
         return Result(study.codec, found, evaluations, study.codec.params)
     archive = Archive(study.codec)

@@ -12,10 +12,11 @@ from asktell.study.resume import bring, resumed
 from asktell_adapters.storage.study_file import StudyFile
 
 
-def attach(engine: Engine, file: StudyFile, subject: dict[str, Any]) -> Engine:
+def attach(engine: Engine, file: StudyFile, subject: dict[str, Any], new_first: bool = False) -> Engine:
     """The engine to go on with: the one given, or the one that resumes the file's study.
 
     `subject` is what reports show beside the trials. Its `fingerprints` stand for the evaluator's data.
+    With `new_first`, an outage's failures are not reopened yet, but left in the fact `deferred`.
     """
     if not file.blank and file.fact("by_hand"):  # see `by_hand.ask`
         engine.settings.asynchronous = True
@@ -31,7 +32,7 @@ def attach(engine: Engine, file: StudyFile, subject: dict[str, Any]) -> Engine:
             file.start_afresh()
             file.put_facts(id=secrets.token_hex(8), problem=describe(engine.problem))
         else:
-            engine = _resume(engine, file)
+            engine = _resume(engine, file, new_first)
         undisturbed = engine.ledger.next_id == file.next_id and file.fact("settings") == engine.settings.plain()
         file.put_facts(settings=engine.settings.plain(), subject=subject)
         file.close_trials(engine.ledger.records(file.first_open_id))
@@ -41,10 +42,14 @@ def attach(engine: Engine, file: StudyFile, subject: dict[str, Any]) -> Engine:
     return engine
 
 
-def _resume(given: Engine, file: StudyFile) -> Engine:
-    if outage := file.fact("outage", []):
+def _resume(given: Engine, file: StudyFile, new_first: bool) -> Engine:
+    outage = file.fact("outage", [])
+    if outage and new_first:
+        file.put_facts(outage=[], failing=[], retried=0, deferred=outage)
+        outage = []
+    elif outage:
         file.reopen(outage)
-        file.put_facts(outage=[], failing=[], retried=len(outage))
+        file.put_facts(outage=[], failing=[], retried=len(outage), deferred=[])
     engine, exact = resumed(given, file.snapshot(), file.records, after_outage=bool(outage))
     if not exact:
         message = "the stored search cannot be continued exactly, so it carries on from its trials as a warm start"
@@ -61,7 +66,7 @@ def put_snapshot(engine: Engine, file: StudyFile) -> None:
     if isinstance(engine.schedule, Generations):
         file.put_facts(scales=engine.schedule.archive.scales.tolist())
     else:
-        file.put_facts(confirmation=engine.schedule.confirmation._asdict())
+        file.put_facts(confirmation=engine.schedule.confirmation._asdict(), planned=engine.schedule.budget)
 
 
 def _what_changed(engine: Engine, file: StudyFile, subject: dict[str, Any]) -> str | None:

@@ -14,7 +14,7 @@ from asktell.contract.replications import Replications
 from asktell.contract.result import Result, exactly
 from asktell.contract.settings import OBJECT, Settings
 from asktell.contract.trials import Batch, Trial
-from asktell.contract.verdict import Confirmation, verdict
+from asktell.contract.verdict import verdict
 from asktell.errors import InputError, check_keys, shown
 from asktell.noise.pool import grouped
 from asktell.problem.codec import Codec
@@ -47,7 +47,7 @@ class Engine:
 
     @property
     def budget(self) -> int:
-        return self.schedule.budget
+        return self.settings.budget
 
     @property
     def evaluations(self) -> int:
@@ -56,6 +56,11 @@ class Engine:
     @property
     def done(self) -> bool:
         return not self.ledger.open and (self.ledger.used >= self.budget or self.schedule.exhausted)
+
+    @property
+    def concluded(self) -> bool:
+        """Done; or at the earlier end that a noisy study planned for lack of time."""
+        return self.done or (not self.ledger.open and self.ledger.used >= self.schedule.budget)
 
     def pending(self) -> Batch:
         ids = self.ledger.open_ids()
@@ -125,6 +130,8 @@ class Engine:
     def ask(self, most: int | None = None) -> Batch:
         ledger = self.ledger
         first, self.ended_early = ledger.next_id, None
+        if self.schedule.budget < self.budget and self.concluded:
+            self.set_budget(self.budget)
         self.schedule.issue(most)
         x = ledger.x[first - ledger.first_id : ledger.count].copy()
         return Batch(np.arange(first, first + len(x)), x, self.decode)
@@ -161,20 +168,23 @@ class Engine:
         self.schedule.adopt(results[new])
         return np.asarray(new | closing)
 
-    def extend(self, budget: int) -> None:
-        """Raise the budget. A smaller one is ignored."""
-        if budget > self.budget:
-            self.settings.budget = budget
+    def set_budget(self, budget: int) -> None:
+        """Raise it, or lower it as far as the trials that were asked."""
+        self.settings.budget = budget = max(budget, self.ledger.used)
+        if budget < self.schedule.budget and isinstance(self.schedule, Replications):
+            self.schedule.replan(budget)
+        elif budget != self.schedule.budget:
             self.schedule.extend(budget)
 
     @property
-    def confirmation(self) -> Confirmation | None:
-        return self.schedule.confirmation if isinstance(self.schedule, Replications) else None
+    def landmark(self) -> tuple[Any, ...]:
+        """When this changes, only a new snapshot lets the run go on as it was."""
+        return self.schedule.landmark if isinstance(self.schedule, Replications) else ()
 
     def result(self) -> Result:
         if isinstance(self.schedule, Replications):
             confirmation = self.schedule.confirmation
-            found = verdict(self.codec, self.ledger.records(), confirmation, self.done, self.settings.certainty)
+            found = verdict(self.codec, self.ledger.records(), confirmation, self.concluded, self.settings.certainty)
         else:
             archive = self.schedule.archive
             found = exactly(self.codec, *archive.merged(self.ledger.records(archive.absorbed)))

@@ -120,6 +120,27 @@ class Replications(Stateful):
                 return
         self._search_again()
 
+    def replan(self, budget: int) -> None:
+        """End at another number of trials, with the phases that are left fitted to it."""
+        used = self.ledger.used
+        self.budget = budget
+        if self.phase == "confirm" or budget <= used:
+            return
+        ending = shares.ending(self._codec.problem, budget, budget)
+        self.choice_end = max(budget - ending.confirming, used)
+        self.search_end = max(self.choice_end - ending.choosing, used)
+        self._set_round(None)
+        if self.phase == "search":
+            self.stages_left = min(self.stages_left, shares.stages(self.search_end - used, self._choice.models_noise))
+            self._next_stage()
+
+    @property
+    def landmark(self) -> tuple[Any, ...]:
+        """It changes with each round after the search, none of which could be planned again from the trials alone."""
+        if self.phase == "search":
+            return (self.budget,)
+        return self.budget, self.round, self.panel.round, self.controlled
+
     def issue(self, wanted: int | None) -> None:
         """Open up to `wanted` trials in the ledger; with None, the rest of the round."""
         ledger = self.ledger

@@ -1,14 +1,15 @@
 """The study actor: it leases an optimizer's trials to workers. Events come in, with the time; commands go out."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from asktell.contract.engine import Engine
 from asktell.contract.trials import Trial
 from asktell.errors import InputError
 from asktell.outputs import why_not_finite
-from asktell.study.leases import Leases, Worker
+from asktell.study.diagnosis import Diagnosis
+from asktell.study.impasses import Impasses
+from asktell.study.leases import MOST_OPEN_TRIALS, Leases, Worker
 from asktell.study.messages import (
     Asks,
     Command,
@@ -23,24 +24,23 @@ from asktell.study.messages import (
     StoreResults,
     StoreSnapshot,
     StoreState,
-    StoreTrials,
 )
-from asktell.study.outages import CHECKS, LONG_RUN, Outages
+from asktell.study.outages import CHECKS, LONG_RUN, EarlierFailures, Outages
+from asktell.study.postponements import Postponements
+from asktell.study.resume import beyond_budget
 from asktell.study.stopping import Stopping, StopRules
+from asktell.study.supply import Supply
 
-MOST_OPEN_TRIALS = 1000  # for each worker
 BATCH_SECONDS = 0.05  # cheap trials are batched up to about this much work
 # A lost link says less against a design than a crash does: a trial fails at five losses or three crashes.
 LOSS_STRIKES, CRASH_STRIKES, MOST_STRIKES = 1, 2, 5
-STATE_RECORDS = 200
-SMALL_GENERATIONS = 3  # one alone may be the rest of a larger one, after a resume
 
 
 class StudyActor:
     """Workers should end an evaluation at `timeout` themselves. For those that do not, its trial fails `grace` later.
 
     `grace` must exceed the time it takes to notice a lost worker, whose trials are retried instead.
-    `failing` is the run of failures at which a resumed study stands, and `retried` the length of one that was reopened.
+    `budget` may be less than the engine's, which covers every trial that was asked. Those beyond it stay open.
     """
 
     def __init__(
@@ -48,31 +48,34 @@ class StudyActor:
         engine: Engine,
         timeout: float | None = None,
         grace: float = 0.0,
-        failing: Sequence[int] = (),
-        retried: int = 0,
+        earlier: EarlierFailures | None = None,
         stop: StopRules | None = None,
+        checks: bool = True,
+        budget: int | None = None,
     ) -> None:
-        self._engine, self._timeout, self._grace = engine, timeout, grace
+        engine.set_budget(engine.budget)  # an earlier run's time limit may have cut its plan short
+        engine.ended_early = None
+        earlier = earlier or EarlierFailures()
+        self._engine, self._timeout, self._grace, self._checks = engine, timeout, grace, checks
         self._ledger, self._outputs = engine.ledger, engine.problem.outputs
         self._asynchronous = engine.settings.asynchronous
         self._leases = Leases()
         self._workers: dict[str, Worker] = {}
         self._waiting: dict[str, Asks] = {}
         self._timed: dict[str, Worker] = {}
+        self._beyond_budget = beyond_budget(engine, budget or engine.budget)
         for trial in engine.pending():
-            self._leases.add(trial)
-        self._generation_size = len(self._leases.queue)
-        self._small_generations = 0  # in a row
-        self._next_state_record = 0
-        self._outages = Outages(engine.sound_trials(CHECKS), list(failing))
-        self._any_success = len(engine.result()) > 0
-        self._first_count = max(LONG_RUN, 2 * retried)  # if all of these fail, the evaluator is broken
-        self._first_causes: dict[int, str | None] = {}
-        self._stopped = False
-        self._confirmation = engine.confirmation
+            if trial.id not in self._beyond_budget:
+                self._leases.add(trial)
+        self._outages = Outages(engine.sound_trials(CHECKS), earlier, checks)
+        self._diagnosis = Diagnosis(engine, self._outages, earlier.retried)
+        self._postponed = Postponements()
+        self._impasses = Impasses(engine, self._postponed, self._outages)
         self._stopping = Stopping(stop, engine) if stop else None
+        as_needed = self._asynchronous or bool(self._stopping and self._stopping.paced)
+        self._supply = Supply(engine, self._leases, self._workers, as_needed)
         self._reason: str | None = None  # to stop early; trials that are running may still finish
-        engine.ended_early = None
+        self._stopped = False
 
     def handle(self, event: Event, now: float) -> list[Command]:
         """An event that raises `InputError` has changed nothing."""
@@ -88,11 +91,10 @@ class StudyActor:
             return self._dismiss(event)
         elif not self._stopped:
             commands = self._expire(now) + self._reopen()
-            if self._stopping and not self._reason and not self._engine.done:
-                self._reason = self._stopping.reason(now)
-            if self._reason and not self._engine.done:
-                return commands + (self._stop() or self._stop_early())
-            return commands + (self._stop() or self._dispatch(now) + self._stop())
+            if not self._reason and not self._engine.done:
+                self._reason = self._reason_to_stop(now)
+            commands += self._supply.snapshot_if_due()
+            return commands + (self._stop(now) or self._dispatch(now) + self._stop(now))
         return []
 
     @property
@@ -101,10 +103,21 @@ class StudyActor:
         return self._outages.doubtful
 
     @property
+    def deferred(self) -> list[int]:
+        """Failures for which no design is blamed, and which wait for a new design to succeed."""
+        return self._outages.owed
+
+    @property
+    def fails_unchecked(self) -> bool:
+        return not self._checks and self._diagnosis.any_success and self._outages.run >= LONG_RUN
+
+    def put_off_by(self, now: float) -> str | None:
+        """What the whole study waits for, if every evaluation is being put off."""
+        return self._postponed.cause_of_wait(self._workers.values(), now)
+
+    @property
     def overstaffed(self) -> bool:
-        """Whether generations are too small to keep even half of the workers busy."""
-        going_on = not self._asynchronous and self._ledger.used < self._engine.budget
-        return going_on and self._small_generations >= SMALL_GENERATIONS
+        return self._supply.overstaffed
 
     def workers(self, now: float) -> list[dict[str, Any]]:
         """What each worker is doing, and why it is idle if it is."""
@@ -123,9 +136,11 @@ class StudyActor:
         if self._outages.is_benched(worker.name):
             return "designs that succeeded before fail on it, so it gets no more; mend it and start it again"
         if worker.check is not None:
-            return f"after many failures, it is being checked with trial {worker.check}, which succeeded before"
+            return f"it is being checked with trial {worker.check}, which succeeded before"
         if self._reason:
             return f"the study is ending: {self._reason}"
+        if worker.name in self._postponed.refused and worker.name not in self._waiting:
+            return f"it will try again later, since {self._postponed.cause}"
         if worker.name not in self._waiting:
             return "it has not asked for work"
         if self._leases.queue or not self._ledger.open:
@@ -149,7 +164,7 @@ class StudyActor:
         results = []
         for outcome in event.outcomes:
             if outcome.later:
-                self._put_off(worker, outcome.trial)
+                results += self._put_off(worker, outcome, now)
             elif outcome.trial == worker.check:
                 self._end_check(worker, outcome.cause or why_not_finite(self._outputs, outcome.values))
             elif not outcome.crashed:
@@ -163,6 +178,8 @@ class StudyActor:
             worker.since = now
             # Failures are often quicker than the real thing.
             if results and all(outcome.cause is None for outcome in results):
+                if self._stopping:
+                    self._stopping.note_duration(seconds)
                 worker.batch = max(int(min(BATCH_SECONDS / max(seconds, 1e-9), 2 * worker.batch, MOST_OPEN_TRIALS)), 1)
         return [StoreResults(worker.name, seconds, closed)] if closed else []
 
@@ -176,32 +193,45 @@ class StudyActor:
                 outcome = outcome._replace(cause=why_not_finite(self._outputs, outcome.values))
             self._ledger.close(outcome.trial, outcome.values, outcome.cause, outcome.notes)
             if outcome.cause is None:
-                self._any_success = True
                 self._outages.succeeded(worker.name, outcome.trial)
             else:
                 self._outages.failed(worker.name, outcome.trial)
-            if outcome.trial in self._first_causes:
-                self._first_causes[outcome.trial] = outcome.cause
+            self._diagnosis.closed(outcome.trial, outcome.cause)
+            self._postponed.ran(worker.name, outcome.trial, outcome.cause is None)
             closed.append(outcome)
         if self._stopping and closed:
-            self._stopping.note(self._ledger.y[[outcome.trial - self._ledger.first_id for outcome in closed]])
+            self._stopping.note([outcome.trial for outcome in closed])
         return closed
 
-    def _put_off(self, worker: Worker, trial: int) -> None:
+    def _put_off(self, worker: Worker, refusal: Outcome, now: float) -> list[Outcome]:
+        """Queue a trial again, or give the failure that ends it."""
+        trial, cause = refusal.trial, refusal.cause or ""
         if trial == worker.check:
             worker.check = None
-        elif trial in worker.held:
-            self._leases.apply(trial, "release")
+            self._postponed.check_put_off(worker, cause, now)
+        if trial not in worker.held:
+            return []
+        self._leases.open[trial].suspect = True
+        self._leases.apply(trial, "release")
+        self._postponed.put_off(worker, trial, cause, now)
+        if self._postponed.is_to_blame(trial):
+            return [Outcome(trial, [], {}, f"it was put off again and again while other designs ran: {cause}")]
+        if not self._checks and self._diagnosis.any_success and self._impasses.gives_up(trial, now):
+            return [Outcome(trial, [], {}, f"it was put off again and again, and checks are off: {cause}")]
+        return []
 
     def _end_check(self, worker: Worker, cause: str | None, lost: bool = False) -> None:
+        self._postponed.ran(worker.name, worker.check, cause is None)
         worker.check = None
         self._outages.check_ended(worker.name, cause, lost)
 
     def _reopen(self) -> list[Command]:
+        if self._outages.deferred and self._engine.concluded:  # no new design is left
+            self._outages.end_deferral()
         if not (trials := self._engine.reopen(self._outages.to_try_again())):
             return []
-        for trial in trials:
-            self._leases.add(self._engine.trial(trial))
+        for trial in reversed(trials):
+            self._leases.add(self._engine.trial(trial), urgent=True)
         return [StoreReopened(trials), StoreSnapshot()]
 
     def _strike(self, trial: int, strikes: int, cause: str) -> list[Outcome]:
@@ -226,6 +256,7 @@ class StudyActor:
             self._end_check(worker, "workers keep dying", lost=True)
         commands = self._take_back(worker, LOSS_STRIKES * event.lost, cause) if worker else []
         self._outages.left(event.worker)
+        self._postponed.left(event.worker)
         return commands
 
     def _expire(self, now: float) -> list[Command]:
@@ -247,103 +278,61 @@ class StudyActor:
         ready = list(self._waiting.values())
         if self._outages.has_doubts:
             ready = [asks for asks in ready if not self._outages.is_benched(asks.worker)]
-        if not ready or self._outages.alarmed(self._engine.done):
+        if not ready or self._reason or self._outages.alarmed(self._engine.done):
             return commands
-        commands += self._refill(ready)
+        commands += self._supply.refill(ready, self._postponed.to_replace(self._leases.queue))
         for asks in ready:
             if not self._leases.queue:
                 break
-            trials = self._leases.lease(self._workers[asks.worker], self._batch_size(asks))
-            for trial in trials[: self._first_count - len(self._first_causes)]:
-                self._first_causes.setdefault(trial.id, None)
-            commands.append(self._send(self._workers[asks.worker], trials, now))
+            worker = self._workers[asks.worker]
+            passed_over = self._postponed.awaiting_witness(worker.name)
+            if all(trial in passed_over for trial in self._leases.queue) and self._may_check_as_witness():
+                commands.append(self._send_check(worker, self._outages.sound[-1], now))
+                continue
+            trials = self._leases.lease(worker, self._supply.batch_size(asks), passed_over)
+            self._diagnosis.sent(trials)
+            commands.append(self._send(worker, trials, now))
         return commands
+
+    def _may_check_as_witness(self) -> bool:
+        return bool(self._outages.sound) and self._postponed.check_is_due(self._workers.values())
 
     def _check_doubtful(self, now: float) -> list[Command]:
         commands: list[Command] = []
         for name in [name for name in self._waiting if not self._outages.is_benched(name)]:
-            worker = self._workers[name]
-            check = self._outages.check_for(name, self._engine.done)
+            check = self._outages.check_for(name, self._engine.done or bool(self._reason))
             if check is not None:
-                worker.check = check
-                commands.append(self._send(worker, [self._engine.trial(check)], now))
+                commands.append(self._send_check(self._workers[name], check, now))
         return commands
 
-    def _send(self, worker: Worker, trials: list[Trial], now: float) -> Send:
+    def _send_check(self, worker: Worker, trial: int, now: float) -> Send:
+        worker.check = trial
+        return self._send(worker, [self._engine.trial(trial)], now, check=True)
+
+    def _send(self, worker: Worker, trials: list[Trial], now: float, check: bool = False) -> Send:
         del self._waiting[worker.name]
         self._outages.started(worker.name)
         worker.since, worker.deadline = now, None
         if self._timeout is not None:
             self._timed[worker.name] = worker
-        return Send(worker.name, trials)
+        return Send(worker.name, trials, check)
 
-    def _batch_size(self, asks: Asks) -> int:
-        worker = self._workers[asks.worker]
-        left = self._engine.budget - self._ledger.used + len(self._leases.queue)
-        fair_share = -(-(left if self._asynchronous else self._generation_size) // len(self._workers))
-        return min(max(min(worker.batch, fair_share), asks.least), asks.most, MOST_OPEN_TRIALS - len(worker.held))
+    def _reason_to_stop(self, now: float) -> str | None:
+        if self._beyond_budget and not self._leases.open:
+            return "the budget is spent"
+        return self._stopping.reason(now, len(self._workers)) if self._stopping else None
 
-    def _refill(self, ready: list[Asks]) -> list[Command]:
-        """Ask for a whole generation; or, in an asynchronous study, no more than is wanted now."""
-        queued = len(self._leases.queue)
-        first = self._ledger.next_id
-        if self._asynchronous:
-            batch = self._engine.ask(max(sum(map(self._batch_size, ready)) - queued, 0))
-        elif queued:
+    def _stop(self, now: float) -> list[Command]:
+        """However a study ends, its last failures are checked first."""
+        workers, done = self._workers.values(), self._engine.done
+        at_the_end = done or bool(self._reason and not any(worker.held for worker in workers))
+        if breakdown := self._diagnosis.breakdown(workers, at_the_end):
+            self._stopped = True
+            state = {name: value for name, value in self._engine.state().items() if name != "stopped"}
+            return [StoreState(state | {"phase": "stopped"}), breakdown]
+        if not at_the_end:
             return []
-        else:
-            batch = self._engine.ask()
-        if not len(batch):
+        if workers and self._outages.alarmed(at_the_end) and not (self._reason and self.put_off_by(now)):
             return []
-        self._generation_size = len(batch)
-        self._small_generations = self._small_generations + 1 if 2 * len(batch) < len(self._workers) else 0
-        for trial in batch:
-            self._leases.add(trial)
-        commands: list[Command] = [StoreTrials(self._ledger.records(first))]
-        if self._engine.confirmation != self._confirmation:
-            self._confirmation = self._engine.confirmation
-            commands.append(StoreSnapshot())
-        if self._ledger.used >= self._next_state_record:
-            self._next_state_record = self._ledger.used + self._engine.budget // STATE_RECORDS
-            commands.append(StoreState(self._engine.state()))
-        return commands
-
-    def _stop(self) -> list[Command]:
-        done = self._engine.done
-        error = self._outage() if self._any_success else self._never_worked(done)
-        if not error and (not done or (self._workers and self._outages.alarmed(done))):
-            return []
-        self._stopped = True
-        state = self._engine.state()
-        if not error:
-            return [StoreState(state), Stop()]
-        state = {name: value for name, value in state.items() if name != "stopped"} | {"phase": "stopped"}
-        return [StoreState(state), Stop(error, self._outages.blameless())]
-
-    def _stop_early(self) -> list[Command]:
-        if any(worker.held for worker in self._workers.values()):
-            return []
-        self._stopped, self._engine.ended_early = True, self._reason
+        self._stopped, self._engine.ended_early = True, None if done else self._reason
         return [StoreState(self._engine.state()), Stop()]
-
-    def _never_worked(self, done: bool) -> str | None:
-        causes = list(self._first_causes.values())
-        if causes and all(causes) and (done or len(causes) >= self._first_count):
-            return f"the first {len(causes)} trials all failed. The first one's error:\n{causes[0]}"
-        if done:
-            return f"no trial has a result. One of the errors:\n{next(iter(self._ledger.causes.values()), '')}"
-        return None
-
-    def _outage(self) -> str | None:
-        """It is one when no worker is left that may yet succeed."""
-        outages = self._outages
-        if not outages.cause or not outages.has_doubts:
-            return None
-        all_benched = self._workers and all(map(outages.is_benched, self._workers))
-        all_dying = outages.lost_checks >= CHECKS and not any(worker.held for worker in self._workers.values())
-        if not (all_benched or all_dying):
-            return None
-        return (
-            f"{len(outages.blameless()):,} trials failed, and so do designs that succeeded earlier. So the fault is in "
-            f"the evaluator or its machine, and resuming tries them again. The error:\n{outages.cause}"
-        )

@@ -1,10 +1,13 @@
 """A trial's life cycle, and who holds which trial."""
 
 from collections import OrderedDict
+from collections.abc import Container
 from dataclasses import dataclass, field
+from itertools import islice
 
 from asktell.contract.trials import Trial
 
+MOST_OPEN_TRIALS = 1000  # for each worker
 QUEUED, LEASED, CLOSED = "queued", "leased", "closed"
 
 # Any pair that is not here changes nothing, such as a second result.
@@ -33,7 +36,7 @@ class Lease:
     stage: str = QUEUED
     holder: Worker | None = None
     strikes: int = 0
-    suspect: bool = False  # it was lost once, so it travels alone and a second loss points to it
+    suspect: bool = False  # it was lost or put off once, so it travels alone and a second time points to it
 
 
 class Leases:
@@ -43,8 +46,9 @@ class Leases:
         self.open: dict[int, Lease] = {}
         self.queue: OrderedDict[int, Lease] = OrderedDict()
 
-    def add(self, trial: Trial) -> None:
+    def add(self, trial: Trial, urgent: bool = False) -> None:
         self.open[trial.id] = self.queue[trial.id] = Lease(trial)
+        self.queue.move_to_end(trial.id, last=not urgent)
 
     def apply(self, trial: int, happening: str, worker: Worker | None = None) -> bool:
         """Move a trial on by `LIFE_CYCLE`, and say whether it moved."""
@@ -65,10 +69,11 @@ class Leases:
             del self.open[trial]
         return True
 
-    def lease(self, worker: Worker, count: int) -> list[Trial]:
+    def lease(self, worker: Worker, count: int, passed_over: Container[int] = ()) -> list[Trial]:
+        """From the head of the queue. If all are `passed_over`, the one that has waited longest goes."""
+        others = (lease for trial, lease in self.queue.items() if trial not in passed_over)
         trials: list[Trial] = []
-        while self.queue and len(trials) < count:
-            lease = next(iter(self.queue.values()))
+        for lease in list(islice(others, count)) or [next(reversed(self.queue.values()))]:
             if lease.suspect and trials:
                 break
             self.apply(lease.trial.id, "lease", worker)

@@ -81,7 +81,7 @@ class StoreReopened:
 
 @dataclass(slots=True)
 class StoreSnapshot:
-    """Something happened that the rows do not show, such as a change of a noisy study's finalists."""
+    """Something happened that the rows do not show, such as a new round among a noisy study's finalists."""
 
 
 @dataclass(slots=True)
@@ -90,12 +90,14 @@ class Send:
 
     worker: str
     trials: "list[Trial]"
+    check: bool = False  # the trial is closed, and this result will not be stored
 
 
 @dataclass(slots=True)
 class Stop:
     error: str | None = None
     outage: list[int] = field(default_factory=list)  # the failures to try again on resuming
+    checks_differ: bool = False  # they failed in another way than the trials, so repeating may be what fails
 
 
 Command = StoreTrials | StoreResults | StoreState | StoreReopened | StoreSnapshot | Send | Stop

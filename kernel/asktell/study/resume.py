@@ -24,12 +24,15 @@ def resumed(
     are left out, so that the study goes on as if there had been no outage.
     """
     engine, exact, later = _at_snapshot(given, saved, stored_since)
-    if not exact or given.settings.asynchronous:  # an asynchronous run depends on timing, which was not stored
+    asynchronous = given.settings.asynchronous
+    # An asynchronous search depends on timing, which was not stored. A noisy study's later rounds are planned whole.
+    in_a_round = engine.settings.noisy and engine.schedule.phase != "search"
+    if not exact or (asynchronous and not in_a_round):
         engine.schedule.adopt(later)
     elif not _may_go(_replay(engine, later), after_outage):
         engine, _, later = _at_snapshot(given, saved, stored_since)
         engine.schedule.adopt(later)
-        exact = False
+        exact = asynchronous
     return engine, exact
 
 
@@ -74,9 +77,9 @@ def _tell(engine: Engine, stored: Records) -> None:
 
 
 def bring(given: Engine, engine: Engine) -> None:
-    """Keep what `given` brings: a larger budget, and results and enqueued designs that the study lacks."""
+    """Keep what `given` brings: its budget, and results and enqueued designs that the study lacks."""
     schedule = engine.schedule
-    engine.extend(given.budget)
+    engine.set_budget(given.budget)
     brought = given.ledger.records()
     brought = brought[brought.status != Status.OPEN]
     brought.status = np.where(np.isnan(brought.y[:, 0]), Status.ADDED_FAILED, Status.ADDED)
@@ -88,6 +91,15 @@ def bring(given: Engine, engine: Engine) -> None:
         )
     queued = {x.tobytes() for x in schedule.enqueued}
     schedule.enqueued += [x for x in given.schedule.enqueued if x.tobytes() not in queued and not _was_asked(engine, x)]
+
+
+def beyond_budget(engine: Engine, budget: int) -> range:
+    """The last trials, which were asked under a larger budget and have not run."""
+    ledger = engine.ledger
+    first = ledger.next_id
+    while ledger.next_id - first < ledger.used - budget and ledger.status[first - 1 - ledger.first_id] == Status.OPEN:
+        first -= 1
+    return range(first, ledger.next_id)
 
 
 def _lacking(engine: Engine, brought: Records) -> Bools:
