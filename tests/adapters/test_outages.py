@@ -143,24 +143,48 @@ asktell_adapters.run(opt, evaluate, executor=pool, study=sys.argv[1], progress=F
         os.killpg(first.pid, 9)
 
 
-def test_dask_grows_from_nothing_and_only_the_deadly_design_fails():
+def test_dask_grows_from_nothing_and_only_the_deadly_design_fails(processes, monkeypatch):
     import dask
     from distributed import Client, LocalCluster
 
     def evaluate(x, y):
-        time.sleep(1 if x == 0.5 else 0.3)  # Dask may not replace a worker that dies as soon as it starts
+        time.sleep(0.3)
         return os._exit(1) if x == 0.5 and y == 0.5 else {"near": x, "far": y, "at": time.time()}
 
-    opt = at.optimizer(PLANE, "nsga2", budget=16, seed=1, population=16)
+    def keep_a_worker(address):
+        """Dask's nanny gives up on a worker that dies as it starts, so the test replaces each itself."""
+        words = [
+            "-m",
+            "distributed.cli.dask_worker",
+            "--no-nanny",
+            "--nthreads",
+            "4",
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+        ]
+        worker = None
+        while not ended.wait(0.05):
+            is_wanted = any("has had no workers" in str(warning.message) for warning in said)
+            if is_wanted and (worker is None or worker.poll() is not None):
+                worker = processes.start(sys.executable, *words, "--dashboard-address", "127.0.0.1:0", address)
+
+    monkeypatch.setattr("asktell_adapters.drivers.executors.UNSTAFFED_SECONDS", 0.5)
+    opt, ended = at.optimizer(PLANE, "nsga2", budget=16, seed=1, population=16), threading.Event()
     opt.enqueue({"x": 0.5, "y": 0.5})
-    options = {"n_workers": 0, "threads_per_worker": 4, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None}
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, silence_logs=50) as cluster,
         Client(cluster) as client,
+        pytest.warns(UserWarning, match="the executor has had no workers") as said,
+        ThreadPoolExecutor(1) as keeper,
     ):
-        threading.Timer(0.5, cluster.scale, [1]).start()
-        run(opt, evaluate, executor=client, progress=False)
+        keeper.submit(keep_a_worker, cluster.scheduler_address)
+        try:
+            run(opt, evaluate, executor=client, progress=False)
+        finally:
+            ended.set()
     history = opt.history()
     assert list(history["status"]) == ["failed", *["done"] * 15]
     ends = sorted(history["at"][1:])

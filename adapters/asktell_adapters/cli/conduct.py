@@ -59,7 +59,9 @@ def conduct(
     with ExitStack() as stack:
         interrupted = stack.enter_context(_stop_signals())
         study = stack.enter_context(
-            LiveStudy(engine, out / "study.db", plan.subject, plan.timeout, 1.5 * link_timeout + 1, plan.stop)
+            LiveStudy(
+                engine, out / "study.db", plan.subject, plan.timeout, 1.5 * link_timeout + 1, plan.stop, plan.checks
+            )
         )
         engine = study.engine
         router = stack.enter_context(Router(address, keys, link_timeout))
@@ -86,7 +88,7 @@ def conduct(
         write_files(out)
         study.raise_if_broken()
     say(f"Done: {engine.state()['stopped']}.")
-    if engine.ended_early:
+    if engine.ended_early and engine.evaluations < plan.settings.budget:
         advice = "To go on, run it again; change [stop] if that would end it at once."
         say(f"It has {engine.evaluations:,} of {engine.budget:,} results. {advice}")
     _say_failures(out)

@@ -28,6 +28,8 @@ def status(folder: options.StudyFolder) -> None:
             standing = f"done: {state['stopped']}"
         elif study.fact("by_hand") and not (finished or running):
             standing = "waiting for results by hand"
+        if running and (cause := study.fact("put_off_by")):
+            standing = f"waiting, as every evaluation is put off: {cause}"
         if study.fact("outage") and not running:
             standing = "stopped by a run of failures; the same command tries them again"
         say(f"Study:       {study.path} ({standing})")

@@ -1,9 +1,11 @@
 """Driving a study through a `concurrent.futures` executor. Each of its slots is a worker to the actor."""
 
+import math
 import os
 import pickle
 import sys
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import (
@@ -17,29 +19,34 @@ from concurrent.futures import (
 )
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from asktell.errors import InputError, StudyError, shown
-from asktell.study.actor import MOST_OPEN_TRIALS
+from asktell.study.leases import MOST_OPEN_TRIALS
 from asktell.study.messages import Asks, Delivers, Leaves, StopsWaiting
 from asktell_adapters.drivers.live import STATUS_SECONDS, LiveStudy
-from asktell_adapters.wire.protocol import outcomes_in
+from asktell_adapters.wire.protocol import entries_of, outcomes_in
 from asktell_adapters.workers.evaluation import Entry, Evaluate
 
 Task = Callable[[list[Entry]], list[Entry]]  # from trials to results, both as on the wire
 _DASK_LOSSES = ("KilledWorker", "CommClosedError", "FutureCancelledError")
+UNSTAFFED_SECONDS = 10.0
 
 
-def standard_executor(executor: Any) -> tuple[Executor, Callable[[], int]]:
+class Capacity(NamedTuple):
+    running: int
+    waiting: int = 0  # an adaptive cluster only grows while a task waits
+
+
+def standard_executor(executor: Any) -> tuple[Executor, Callable[[], Capacity]]:
     """An executor with standard futures, and how many tasks it should be given at present."""
     if hasattr(executor, "get_executor"):  # a Dask client, which would merge equal calls and so defeat retries
-        # An adaptive cluster only grows while a task waits.
-        return executor.get_executor(pure=False), lambda: sum(executor.nthreads().values()) + 1
+        return executor.get_executor(pure=False), lambda: Capacity(sum(executor.nthreads().values()), waiting=1)
     if not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures executor or a Dask client, not {shown(executor)}")
-    return executor, lambda: getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+    return executor, lambda: Capacity(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
 
 
 class _ByValue:
@@ -77,11 +84,15 @@ class _Job:
 
 class Driver:
     """A dying process takes its neighbours' tasks with it. So those run again one at a time, and only a design that
-    is lost alone is blamed.
+    is lost alone is blamed. `slots` is the number of tasks in flight; with 0 it follows the executor's `capacity`.
     """
 
-    def __init__(self, study: LiveStudy, executor: Executor, capacity: Callable[[], int], task: Task) -> None:
+    def __init__(
+        self, study: LiveStudy, executor: Executor, capacity: Callable[[], Capacity], task: Task, slots: int = 0
+    ) -> None:
         self._study, self._executor, self._capacity, self._task = study, executor, capacity, task
+        self._slots = slots
+        self._warn_at = time.monotonic() + UNSTAFFED_SECONDS
         self._jobs: dict[Future[list[Entry]], _Job] = {}
         self._free: deque[str] = deque()
         self._suspects: set[int] = set()
@@ -100,10 +111,22 @@ class Driver:
                     finished = set(self._jobs)
                 self._collect(finished)
 
+    def _resize(self) -> None:
+        capacity, now = self._capacity(), time.monotonic()
+        self._size = self._slots or capacity.running + capacity.waiting
+        self._next_sizing = now + STATUS_SECONDS
+        if capacity.running:
+            self._warn_at = now + UNSTAFFED_SECONDS
+        elif now >= self._warn_at:
+            self._warn_at = math.inf
+            warnings.warn(
+                f"the executor has had no workers for {UNSTAFFED_SECONDS:g} seconds. The study waits for one.",
+                stacklevel=2,
+            )
+
     def _submit_more(self) -> None:
         if time.monotonic() >= self._next_sizing:
-            self._size = self._capacity()
-            self._next_sizing = time.monotonic() + STATUS_SECONDS
+            self._resize()
         while len(self._free) + len(self._jobs) < self._size:
             self._free.append(f"slot {len(self._free) + len(self._jobs) + 1}")
         if self._suspects:
@@ -117,7 +140,7 @@ class Driver:
             for job in self._jobs.values() if len(self._jobs) == 1 else ():
                 job.alone = False
             job = _Job(send.worker, [trial.id for trial in send.trials], alone=not self._jobs)
-            self._jobs[self._submit([{"id": trial.id, "params": trial.params} for trial in send.trials])] = job
+            self._jobs[self._submit(entries_of(send))] = job
         for slot in asking:
             self._study.handle(StopsWaiting(slot))
             self._free.append(slot)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from html import escape
+from textwrap import shorten
 
 from numba.core import event
 from rich.console import Console
@@ -71,6 +72,10 @@ def _notebook_bar(total: int, ended: Callable[[], bool]) -> Callable[[int, str],
     return lambda done, label: handle.update(shown(done, label), raw=True)
 
 
+def _label(text: str) -> str:
+    return "".join(filter(str.isprintable, shorten(text, 70)))
+
+
 @contextmanager
 def showing_progress(study: LiveStudy, shown: bool = True) -> Iterator[None]:
     next_update = 0.0
@@ -81,8 +86,9 @@ def showing_progress(study: LiveStudy, shown: bool = True) -> Iterator[None]:
             next_update = time.monotonic() + 0.25
             state = study.engine.state()
             failed = f", {len(study.engine.ledger.causes):,} failed" if study.engine.ledger.causes else ""
-            update(state["evaluations"], f"{state['algorithm']}: {state['phase']}{failed}")
+            doing = f"waiting ({_label(study.put_off_by)})" if study.put_off_by else state["phase"]
+            update(state["evaluations"], f"{state['algorithm']}: {doing}{failed}")
 
-    with progress_bar(study.engine.budget, shown, lambda: study.engine.done) as update:
+    with progress_bar(study.engine.budget, shown, lambda: study.engine.concluded) as update:
         study.on_progress = refresh
         yield

@@ -13,8 +13,8 @@ from typing import Any
 
 from asktell.contract.optimizer import Optimizer, engine_of, set_engine
 from asktell.contract.result import Result
-from asktell.errors import InputError, positive, shown, whole
-from asktell.study.actor import MOST_OPEN_TRIALS
+from asktell.errors import InputError, flag, positive, shown, whole
+from asktell.study.leases import MOST_OPEN_TRIALS
 from asktell.study.messages import Asks, Delivers
 from asktell.study.stopping import stop_rules
 from asktell_adapters.drivers.executors import Driver, Task, sendable, standard_executor
@@ -39,18 +39,21 @@ def run(
     timeout: float | None = None,
     progress: bool = True,
     stop: Mapping[str, Any] | None = None,
+    checks: bool = True,
 ) -> Result:
     """Call `evaluate(**params)` for each trial until the optimizer is done, and return its result.
 
     With `workers` above 1, or a `timeout` in seconds, evaluations run in processes of their own, which may crash or
     hang. An `executor` (`concurrent.futures` or a Dask client) runs them instead, `workers` at a time. `study` is a
     folder or a `.db` file that keeps every result; the same call again resumes it. `stop` may end the run early,
-    by `seconds`, `target` or `stall`; then `optimizer.state["stopped"]` says why.
+    by `seconds`, `target` or `stall`; then `optimizer.state["stopped"]` says why. With `checks=False`, no design is
+    run again to tell an outage from bad designs.
     """
     if not callable(evaluate):
         raise InputError(f"evaluate must be a function, not {shown(evaluate)}")
     slots = 0 if workers is None else whole("workers", workers, 0, MOST_WORKERS)
     timeout = None if timeout is None else positive("timeout", timeout)
+    flag("checks", checks)
     engine = engine_of(optimizer)
     outputs = engine.problem.outputs
     rules = None if stop is None else stop_rules(stop, engine.problem, engine.settings.noisy)
@@ -63,15 +66,15 @@ def run(
             task = partial(_evaluate_all, sendable(evaluate, executor), outputs, timeout)
         elif slots > 1 or timeout:
             slots = max(slots, 1)
-            executor = stack.enter_context(ThreadPoolExecutor(slots))
+            executor, capacity = standard_executor(stack.enter_context(ThreadPoolExecutor(slots)))
             task = _pooled(
                 [stack.enter_context(Isolated(spec)) for spec in [function_spec(evaluate)] * slots], outputs, timeout
             )
-        live = stack.enter_context(LiveStudy(engine, None if study is None else Path(study), stop=rules))
+        live = stack.enter_context(LiveStudy(engine, None if study is None else Path(study), stop=rules, checks=checks))
         set_engine(optimizer, live.engine)
         with showing_progress(live, progress):
             if task:
-                Driver(live, executor, (lambda: slots) if slots else capacity, task).drive()
+                Driver(live, executor, capacity, task, slots).drive()
             else:
                 _drive_here(live, evaluate)
     live.raise_if_broken()

@@ -8,7 +8,7 @@ from itertools import count
 from asktell.errors import InputError
 from asktell.study.messages import Asks, Delivers, Leaves, StopsWaiting
 from asktell_adapters.drivers.live import LiveStudy
-from asktell_adapters.wire.protocol import Refusal, Request, encode, read_request
+from asktell_adapters.wire.protocol import Refusal, Request, encode, entries_of, read_request
 from asktell_adapters.wire.router import Router
 from asktell_adapters.wire.welcome import welcome
 
@@ -128,8 +128,7 @@ class Server:
     def _lease(self) -> None:
         for send in self._study.advance():
             peer = self._by_name[send.worker]
-            trials = [{"id": trial.id, "params": trial.params} for trial in send.trials]
-            self._reply(peer, encode("trials", peer.seq, trials=trials))
+            self._reply(peer, encode("trials", peer.seq, trials=entries_of(send)))
         for peer in self._impatient:
             if peer.reply is None and not self._study.stop:
                 self._study.handle(StopsWaiting(peer.name))

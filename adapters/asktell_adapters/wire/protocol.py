@@ -8,7 +8,7 @@ import msgpack
 
 from asktell.errors import InputError, flag, located, mapping, one_of, shown, whole
 from asktell.outputs import clean_cause, clean_text, read_outputs
-from asktell.study.messages import Outcome
+from asktell.study.messages import Outcome, Send
 
 VERSION = 1
 MOST_MESSAGE_BYTES = 8 * 2**20
@@ -115,6 +115,12 @@ def _checked(message: Message, study: str, outputs: Sequence[str]) -> Request:
         raise
     except (InputError, RecursionError) as error:
         raise Refusal("bad-message", str(error), seq) from None
+
+
+def entries_of(send: Send) -> list[Message]:
+    """The trials, as a worker gets them."""
+    mark = {"check": True} if send.check else {}
+    return [{"id": trial.id, "params": trial.params, **mark} for trial in send.trials]
 
 
 def outcomes_in(results: Any, outputs: Sequence[str]) -> list[Outcome]:

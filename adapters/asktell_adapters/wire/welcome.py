@@ -4,7 +4,7 @@ from typing import Any
 
 from asktell.problem.description import describe
 from asktell.problem.problem import Problem
-from asktell.study.actor import MOST_OPEN_TRIALS
+from asktell.study.leases import MOST_OPEN_TRIALS
 from asktell_adapters.wire.protocol import MOST_DEPTH, MOST_MESSAGE_BYTES, encode
 
 

@@ -8,14 +8,15 @@ from asktell_adapters.wire.link import Link
 from asktell_adapters.workers.evaluation import Entry, Spec
 from asktell_adapters.workers.isolated import Isolated
 
-FIRST_PAUSE, LONGEST_PAUSE = 0.25, 30.0  # seconds, after an evaluator says "not now"
+# After an evaluator says "not now". The first pauses are short, as the server may be finding out if a design is why.
+FIRST_PAUSE, PAUSE_GROWTH, LONGEST_PAUSE = 0.05, 1.25, 30.0
 
 
 def work(link: Link, spec: Spec, check: Callable[[Entry], None] = lambda welcome: None) -> int:
     """Evaluate until the study is done, and return the number of evaluations. `check` may refuse the study."""
     evaluations = 0
     results = list[Entry]()
-    pause = 0.0
+    pause, has_said_why = 0.0, False
     with link, Isolated(spec) as evaluator:
         evaluator.start()
         welcome = link.hello()
@@ -28,9 +29,10 @@ def work(link: Link, spec: Spec, check: Callable[[Entry], None] = lambda welcome
                 link.tell(results)
                 results = []
                 evaluator.start()
-            if put_off and not pause:
+            if put_off and not has_said_why:
+                has_said_why = True
                 print(f"Trying again later, since {put_off[0].splitlines()[0]}", file=sys.stderr, flush=True)
-            pause = min(2 * pause or FIRST_PAUSE, LONGEST_PAUSE) if put_off else 0.0
+            pause = min(PAUSE_GROWTH * pause or FIRST_PAUSE, LONGEST_PAUSE) if put_off else 0.0
             if pause:
                 time.sleep(pause)
     return evaluations
