@@ -88,7 +88,9 @@ def conduct(
         write_files(out)
         study.raise_if_broken()
     say(f"Done: {engine.state()['stopped']}.")
-    if engine.ended_early and engine.evaluations < plan.settings.budget:
+    if engine.evaluations > plan.settings.budget:
+        say(f"It keeps its {engine.evaluations:,} results, although the budget is now {plan.settings.budget:,}.")
+    elif engine.ended_early and engine.evaluations < plan.settings.budget:
         advice = "To go on, run it again; change [stop] if that would end it at once."
         say(f"It has {engine.evaluations:,} of {engine.budget:,} results. {advice}")
     _say_failures(out)

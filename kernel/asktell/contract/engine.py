@@ -168,6 +168,11 @@ class Engine:
         self.schedule.adopt(results[new])
         return np.asarray(new | closing)
 
+    def extend(self, budget: int) -> None:
+        """Raise the budget. A smaller one is ignored."""
+        if budget > self.budget:
+            self.set_budget(budget)
+
     def set_budget(self, budget: int) -> None:
         """Raise it, or lower it as far as the trials that were asked."""
         self.settings.budget = budget = max(budget, self.ledger.used)

@@ -42,6 +42,8 @@ class Replications(Stateful):
     rows: Floats  # the round
     ids: Ints  # its trials
     cursor: int
+    phase: str
+    stages_left: int
 
     def __init__(self, codec: Codec, settings: Settings, rng: Rng, choice: Choice) -> None:
         self._codec, self._settings, self._rng, self._choice = codec, settings, rng, choice
