@@ -10,7 +10,7 @@ import numpy as np
 import shapefile
 from shapely import LineString
 
-ATLAS = Path(__file__).resolve().parent.parent / "adapters/asktell_adapters/report/atlas.npz"
+ATLAS = Path(__file__).resolve().parent.parent / "adapters/asktell_adapters/trauma/atlas.npz"
 LAYERS = {"land": "land", "countries": "admin_0_boundary_lines_land", "states": "admin_1_states_provinces_lines"}
 STEPS_PER_DEGREE, TOLERANCE = 200, 0.008
 

@@ -10,6 +10,7 @@ from asktell.problem.description import SECTIONS, problem_from
 from asktell.problem.problem import Problem
 from asktell.study.stopping import StopRules, stop_rules
 from asktell_adapters import deck_toml
+from asktell_adapters.planners import planners_offering
 from asktell_adapters.workers.command import command_spec
 from asktell_adapters.workers.deck import Deck
 from asktell_adapters.workers.evaluation import Spec
@@ -56,30 +57,16 @@ def read_study(
     """Only a study with `local` workers needs its evaluator to be on this machine. Folders are kept under `out`."""
     written = read_toml(path)
     with located(path):
-        keys = [
-            "name",
-            "algorithm",
-            "budget",
-            "seed",
-            *_MODES,
-            "options",
-            "problem",
-            *SECTIONS,
-            "rules",
-            "evaluator",
-            "stop",
-            "trauma",
-        ]
-        check_keys(written, optional=keys)
+        planners = planners_offering("read_section")
+        keys = ["name", "algorithm", "budget", "seed", *_MODES, "options", "problem", *SECTIONS, "rules", "evaluator"]
+        check_keys(written, optional=[*keys, "stop", *planners])
         subject = {"name": text("name", written.get("name", path.stem))}
         plan = Plan(path, _problem(written), settings_from(written, algorithm, budget, seed), subject=subject)
         if "stop" in written:
             plan.stop = stop_rules(written["stop"], plan.problem, plan.settings.noisy)
-        if "trauma" in written:
-            from asktell_adapters.trauma_toml import read_trauma
-
-            with located("trauma"):
-                facts, plan.first_designs = read_trauma(written["trauma"], plan.problem)
+        for kind in planners.keys() & written.keys():
+            with located(kind):
+                facts, plan.first_designs = planners[kind].read_section(written[kind], plan.problem)
             plan.subject |= facts
         section = mapping("evaluator", written.get("evaluator", {}))
         with located("evaluator"):

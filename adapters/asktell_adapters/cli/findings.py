@@ -25,13 +25,17 @@ def require_a_design(result: Result) -> None:
         raise StudyError(f"every trial failed, and `asktell status` lists the causes. {advice}")
 
 
-def say_front(result: Result, problem: Problem, names: Sequence[str]) -> None:
-    """Some designs from along the front, with the compromise marked. `names` are the first of the outputs."""
+def say_size_of_front(result: Result) -> None:
     require_a_design(result)
     if result.feasible:
         say(f"\nThe front has {counted(len(result), 'feasible design')}, from {result.evaluations:,} evaluations:")
     else:
         say(f"\nNo design met every constraint in {result.evaluations:,} evaluations. The closest:")
+
+
+def say_front(result: Result, problem: Problem, names: Sequence[str]) -> None:
+    """Some designs from along the front, with the compromise marked. `names` are the first of the outputs."""
+    say_size_of_front(result)
     say_designs(
         ["trial", *names],
         result.ids,

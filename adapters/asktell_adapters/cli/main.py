@@ -10,11 +10,12 @@ import typer
 
 from asktell import __version__
 from asktell.errors import InputError, StudyError
-from asktell_adapters.cli import by_hand, compare, inspect, procurement, remote, studies, trauma
+from asktell_adapters.cli import by_hand, compare, inspect, remote, studies
 from asktell_adapters.cli.printing import Stopped, say, warn
+from asktell_adapters.planners import planners_offering
 
 
-def group(summary: str) -> typer.Typer:
+def group(summary: str | None) -> typer.Typer:
     return typer.Typer(
         help=summary, no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
     )
@@ -28,20 +29,9 @@ for command in (remote.worker, remote.conform):
     app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(command)
 for command in (remote.keys, inspect.status, inspect.report, inspect.export, inspect.algorithms, compare.compare):
     app.command()(command)
-for name, summary, commands in (
-    (
-        "trauma",
-        "Design a region's trauma system.",
-        (trauma.improve, trauma.design, trauma.score, trauma.study, trauma.worker, trauma.sample),
-    ),
-    (
-        "procurement",
-        "Plan a hospital's purchases.",
-        (procurement.plan, procurement.order, procurement.score, procurement.sample),
-    ),
-):
-    app.add_typer(subgroup := group(summary), name=name)
-    for command in commands:
+for name, planner in planners_offering("COMMANDS").items():
+    app.add_typer(subgroup := group(planner.__doc__), name=name)
+    for command in planner.COMMANDS:
         subgroup.command()(command)
 
 

@@ -8,6 +8,7 @@ from typer import Argument, Option
 from asktell.errors import one_of
 from asktell_adapters.cli import options
 from asktell_adapters.cli.printing import say
+from asktell_adapters.planners import planners_offering
 
 EXAMPLES = {
     "clinic": {"study.toml": "study.toml", "clinic.py": "clinic.py.txt"},
@@ -89,11 +90,9 @@ def conclude(out: Path) -> None:
     with StudyReader(out) as study:
         codec = study.codec
         settings = study.settings
-        kind = study.fact("subject").get("kind")
-    if kind == "trauma" and not settings.noisy:
-        from asktell_adapters.cli import trauma_findings
-
-        trauma_findings.conclude(out)
+        planner = planners_offering("conclude").get(study.fact("subject").get("kind"))
+    if planner and not settings.noisy:
+        planner.conclude(out)
         return
     result = write_files(out)
     if not result.evaluations and not len(result):

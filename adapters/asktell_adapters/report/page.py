@@ -5,7 +5,7 @@ from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from asktell_adapters.report.wording import figure
@@ -14,7 +14,8 @@ from asktell_evaluators.tables.writing import replacing
 
 def write_page(path: Path, template: str, data: dict[str, Any], **text: Any) -> None:
     """`data` goes to the page's scripts, and `text` to the template, which escapes it."""
-    environment = Environment(loader=PackageLoader(__package__, "pages"), autoescape=True, undefined=StrictUndefined)
+    folders = sorted(Path(__file__).parents[1].glob("*/pages"))  # ours, and each planner's
+    environment = Environment(loader=FileSystemLoader(folders), autoescape=True, undefined=StrictUndefined)
     environment.filters["figure"] = figure
     plotly = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
     # With no "<" left, users' text cannot close the script element or open a comment.

@@ -14,12 +14,11 @@ from asktell.indicators import hypervolume
 from asktell.problem.codec import Codec
 from asktell.problem.limits import Between, Limit, sides
 from asktell.problem.problem import column_names
+from asktell_adapters.planners import planners_offering
 from asktell_adapters.report.digits import exact_figure, output_figures, variable_figures
 from asktell_adapters.report.influence import influence_in
 from asktell_adapters.report.page import write_page
 from asktell_adapters.report.sureness import figures_of, how_sure
-from asktell_adapters.report.trauma import TraumaFindings
-from asktell_adapters.report.trauma_page import board_of
 from asktell_adapters.report.wording import failures_by_cause
 from asktell_adapters.storage.export import export, stored_result
 from asktell_adapters.storage.study_file import StudyReader
@@ -58,12 +57,8 @@ def write_report(study: StudyReader, result: Result, path: Path, reload_seconds:
     sampled, fronts = (_design_means(study), []) if noisy else _survey(study)
     rows, picked = shown_rows(codec.objectives(result.outputs), min(MOST_DESIGNS, max(MOST_VALUES // codec.width, 20)))
     template, additions = "study.html", {}
-    if subject.get("kind") == "trauma" and len(result) and not noisy:
-        found = TraumaFindings(study, result)
-        rows = found.shown()
-        picked = rows.tolist().index(found.recommended)
-        template = "trauma.html"
-        additions = {"board": board_of(found, rows), "pickName": "recommendation" if result.feasible else "closest"}
+    if (planner := planners_offering("report_page").get(subject.get("kind"))) and len(result) and not noisy:
+        template, rows, picked, additions = planner.report_page(study, result)
     others = sampled[:: len(sampled) // MOST_OTHERS + 1]
     variables = [name for name in column_names(codec.problem) if name != codec.seed_name][:MOST_VARIABLES]
     every_column = codec.columns(result.x[rows])

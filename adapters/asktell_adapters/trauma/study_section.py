@@ -7,8 +7,8 @@ from typing import Any
 from asktell.errors import InputError, check_keys, located, mapping, number, one_of, positive, text
 from asktell.problem.description import describe
 from asktell.problem.problem import Problem
-from asktell_adapters.report.trauma import choices_in
-from asktell_adapters.report.trauma_facts import LABELS, TODAY_FIGURES, public_facts, subject_from
+from asktell_adapters.trauma.facts import LABELS, TODAY_FIGURES, public_facts, subject_from
+from asktell_adapters.trauma.findings import choices_in
 from asktell_evaluators.trauma.system import TraumaSystem
 
 _HEAD = """\
@@ -46,7 +46,7 @@ def _value(value: Any) -> str:
     return json.dumps(value)
 
 
-def read_trauma(section: Any, problem: Problem) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+def read_section(section: Any, problem: Problem) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """The study's subject, and its first designs."""
     facts = dict(mapping("it", section))
     check_keys(facts, ["digest", "levels", "time_limit", "patients", "hospitals"], ["currency", "assumptions", "today"])
@@ -70,7 +70,7 @@ def read_trauma(section: Any, problem: Problem) -> tuple[dict[str, Any], list[di
         with located("today"):
             _check_today(mapping("it", facts["today"]), levels, problem)
     digest = text("digest", facts.pop("digest"))
-    subject = subject_from(facts, choices) | {"fingerprints": {"digest": digest}}
+    subject = subject_from(facts, problem) | {"fingerprints": {"digest": digest}}
     return subject, nearest_to_today(subject, problem)
 
 

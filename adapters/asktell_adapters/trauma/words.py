@@ -3,8 +3,8 @@
 import math
 
 from asktell.errors import counted
-from asktell_adapters.report.trauma import Change, TraumaFindings
 from asktell_adapters.report.wording import joined, money
+from asktell_adapters.trauma.findings import Change, TraumaFindings
 
 MOST_NAMED = 3  # changes in a sentence
 

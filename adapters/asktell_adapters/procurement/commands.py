@@ -11,9 +11,7 @@ from asktell_adapters.cli.printing import say, say_table, say_what_was_read, say
 from asktell_adapters.report.wording import figure
 
 if TYPE_CHECKING:
-    from asktell.arrays import Floats
     from asktell.contract.settings import Settings
-    from asktell_evaluators.procurement.advice import Advice
     from asktell_evaluators.procurement.hospital import Hospital
     from asktell_evaluators.procurement.simulation import Outcome
 
@@ -42,7 +40,7 @@ def plan(
     workers: options.Workers = None,
 ) -> None:
     """Recommend an order, and find the trade-offs between epidemic control, common treatment and safety."""
-    from asktell_adapters.report.procurement import FILES, FIRST_COLUMNS, write_plans
+    from asktell_adapters.procurement.plans import FILES, FIRST_COLUMNS, say_plans, write_plans
     from asktell_adapters.storage.study_file import StudyFile
     from asktell_evaluators.procurement import planner
     from asktell_evaluators.procurement.advice import advise
@@ -76,7 +74,7 @@ def plan(
     if not direct:
         with StudyFile(out) as study, study.transaction():
             study.put_facts(page=page)
-    _say_plans(advice, bounds)
+    say_plans(advice, bounds)
     say(f"\n{page['verdict']['headline']}")
     for words in (*page["verdict"]["reasons"], *page["verdict"]["cautions"]):
         say_wrapped(words)
@@ -84,27 +82,12 @@ def plan(
     say(f"Every plan is in {out / 'front.csv'} and {out / 'orders.csv'}.")
 
 
-def _say_plans(advice: "Advice", bounds: "Floats") -> None:
-    import numpy as np
-
-    from asktell_adapters.cli.findings import say_designs
-    from asktell_adapters.report.procurement import front_columns
-
-    front = front_columns(advice, bounds)
-    names = ["epidemic", "treatment", "cost", "untreated", "untreated_high"]
-    figures = np.column_stack([front[name] for name in names])
-    say(f"\n{counted(len(advice.plans), 'plan')} within the limits, as simulated:")
-    say_designs(
-        ["plan", *names], front["plan"], figures, -figures[:, :2], picked=advice.recommended, mark="recommended"
-    )
-
-
 def order(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder that `procurement plan` wrote.")],
     plan: Annotated[int | None, Option(metavar="N", min=1, help="As in front.csv. [default: the recommended]")] = None,
 ) -> None:
     """Write any plan as a purchase order."""
-    from asktell_adapters.report.purchase_order import write_order
+    from asktell_adapters.procurement.purchase_order import write_order
 
     path, summary = write_order(folder, plan)
     say_table(["item", "value"], [[item, figure(value)] for item, value in summary.items()])
@@ -199,3 +182,6 @@ def sample(
 
     write_sample(name.lower(), folder, 1 if seed is None else seed)
     say(f"Wrote a synthetic hospital. Next:\n  asktell procurement plan {folder} --out {folder / 'results'}")
+
+
+COMMANDS = (plan, order, score, sample)

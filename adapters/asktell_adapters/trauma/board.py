@@ -5,36 +5,38 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Ints
-from asktell_adapters.report import atlas, trauma_words
-from asktell_adapters.report.trauma import TraumaFindings
-from asktell_adapters.report.trauma_facts import NOTICEABLE_MINUTES
+from asktell.contract.result import Result
+from asktell_adapters.storage.study_file import StudyReader
+from asktell_adapters.trauma import atlas, words
+from asktell_adapters.trauma.facts import NOTICEABLE_MINUTES
+from asktell_adapters.trauma.findings import TraumaFindings
 
 
-def board_of(found: TraumaFindings, rows: Ints) -> dict[str, Any]:
+def report_page(study: StudyReader, result: Result) -> tuple[str, Ints, int, dict[str, Any]]:
+    found = TraumaFindings(study, result)
+    rows = found.shown()
     subject = found.subject
     today = found.details.get("today", {})
     cells = found.details.get("cells") or [[*place, 1] for place in subject.get("incidents", [])]
+    todays = {"changes": 0.0, "steps": 0.0, **found.today_figures}
     good, shared = found.shared_changes()
-    return {
-        "headline": trauma_words.headline(found),
-        "reasons": trauma_words.reasons(found),
-        "cautions": trauma_words.cautions(found),
-        "exactness": trauma_words.how_exact(found) if found.from_today else "",
+    board = {
+        "headline": words.headline(found),
+        "reasons": words.reasons(found),
+        "cautions": words.cautions(found),
+        "exactness": words.how_exact(found) if found.from_today else "",
         "fromToday": found.from_today,
-        "today": today | {"rows": trauma_words.figure_rows(found, found.today_figures, today)},
-        "todayOutputs": _todays_goals(found),
+        "today": today | {"rows": words.figure_rows(found, found.today_figures, today)},
+        "todayOutputs": [todays[name] for name in found.goals] if found.today_figures else None,
         "options": [_option(found, row) for row in rows.tolist()],
         "good": good,
-        "shared": [[trauma_words.change_in_words(change), f"{share:.0%}"] for change, share in shared],
+        "shared": [[words.change_in_words(change), f"{share:.0%}"] for change, share in shared],
         "noticeable": NOTICEABLE_MINUTES,
         "cells": cells,
         "atlas": atlas.excerpt(_mapped(np.array(subject["hospitals"]), np.reshape(cells, (-1, 3)))),
     }
-
-
-def _todays_goals(found: TraumaFindings) -> list[float] | None:
-    figures = {"changes": 0.0, "steps": 0.0, **found.today_figures}
-    return [figures[name] for name in found.goals] if found.today_figures else None
+    additions = {"board": board, "pickName": "recommendation" if result.feasible else "closest"}
+    return "trauma.html", rows, rows.tolist().index(found.recommended), additions
 
 
 def _mapped(hospitals: Any, cells: Any) -> Any:
@@ -51,9 +53,9 @@ def _option(found: TraumaFindings, row: int) -> dict[str, Any]:
     option = details | {
         "levels": found.levels[row].tolist(),
         "changes": found.changes(row),
-        "rows": trauma_words.figure_rows(found, figures, details),
+        "rows": words.figure_rows(found, figures, details),
     }
     if found.from_today:
-        gain = trauma_words.patients(found.today_figures["late"] - figures["late"])
+        gain = words.patients(found.today_figures["late"] - figures["late"])
         option |= {"steps": int(figures["steps"]), "gain": gain, "exact": figures["steps"] <= found.exact_steps}
     return option

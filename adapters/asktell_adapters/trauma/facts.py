@@ -6,6 +6,8 @@ import numpy as np
 
 from asktell.arrays import Floats, Ints
 from asktell.errors import counted, listed
+from asktell.problem.problem import Problem
+from asktell_adapters.trauma.findings import choices_in
 from asktell_evaluators.trauma.geography import kilometres
 from asktell_evaluators.trauma.region import Region
 from asktell_evaluators.trauma.system import CAVEAT, TraumaSystem
@@ -51,19 +53,18 @@ def public_facts(system: TraumaSystem) -> dict[str, Any]:
     return facts
 
 
-def subject_from(facts: dict[str, Any], choices: list[list[Any]]) -> dict[str, Any]:
-    """`choices` are the levels that each hospital may have."""
+def subject_from(facts: dict[str, Any], problem: Problem) -> dict[str, Any]:
     subject = {"kind": "trauma", "labels": LABELS, "caveat": CAVEAT, "front_notes": ["late"], **facts}
     if "today" in facts:
         rank = facts["levels"].index
-        pairs = zip(facts["today"]["levels"], choices, strict=True)
+        pairs = zip(facts["today"]["levels"], choices_in(problem), strict=True)
         subject["baseline"] = [rank(today) - rank(own[0]) for today, own in pairs]
     return subject
 
 
-def subject_of(system: TraumaSystem, choices: list[list[Any]]) -> dict[str, Any]:
+def subject_of(system: TraumaSystem, problem: Problem) -> dict[str, Any]:
     region = system.region
-    return subject_from(public_facts(system), choices) | {
+    return subject_from(public_facts(system), problem) | {
         "name": region.name,
         "fingerprints": region.fingerprints(),
         "depots": [[name, *place] for name, place in zip(region.depots, region.depot_positions.tolist(), strict=True)],

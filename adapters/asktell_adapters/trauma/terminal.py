@@ -5,17 +5,16 @@ from pathlib import Path
 import numpy as np
 
 from asktell.arrays import Ints
-from asktell.errors import counted
-from asktell_adapters.cli.findings import advice_when_infeasible, require_a_design, say_designs, say_files
+from asktell_adapters.cli import findings as general
 from asktell_adapters.cli.printing import say, say_table, say_wrapped
-from asktell_adapters.report import trauma_words
 from asktell_adapters.report.study import write_files
-from asktell_adapters.report.trauma import Change, TraumaFindings
-from asktell_adapters.report.trauma_facts import NOTICEABLE_MINUTES, Details
-from asktell_adapters.report.trauma_words import patients
 from asktell_adapters.report.wording import money
 from asktell_adapters.storage.export import stored_result
 from asktell_adapters.storage.study_file import StudyFile, StudyReader
+from asktell_adapters.trauma import words
+from asktell_adapters.trauma.facts import NOTICEABLE_MINUTES, Details
+from asktell_adapters.trauma.findings import Change, TraumaFindings
+from asktell_adapters.trauma.words import patients
 from asktell_evaluators.tables.writing import write_csv
 from asktell_evaluators.trauma.system import CAVEAT, TraumaSystem
 
@@ -39,7 +38,7 @@ def store_details(system: TraumaSystem, out: Path) -> None:
 
 def conclude(out: Path) -> None:
     result = write_files(out)
-    require_a_design(result)
+    general.require_a_design(result)
     with StudyReader(out) as study:
         found = TraumaFindings(study, result)
         if found.from_today:
@@ -47,10 +46,10 @@ def conclude(out: Path) -> None:
             _say_ladder(found)
         else:
             _say_front(found, study)
-    say(f"\n{trauma_words.headline(found)}")
-    for words in (*trauma_words.reasons(found), *trauma_words.cautions(found), CAVEAT):
-        say_wrapped(words)
-    say_files(out)
+    say(f"\n{words.headline(found)}")
+    for sentence in (*words.reasons(found), *words.cautions(found), CAVEAT):
+        say_wrapped(sentence)
+    general.say_files(out)
 
 
 def _write_ladder(found: TraumaFindings, path: Path) -> None:
@@ -71,29 +70,27 @@ def _say_ladder(found: TraumaFindings) -> None:
     for row in found.ladder:
         steps, late, minutes = (float(found.figures[name][row]) for name in ("steps", "late", "minutes"))
         changes = found.changes(row)
-        new = [trauma_words.change_in_words(change) for change in changes if change not in before]
+        new = [words.change_in_words(change) for change in changes if change not in before]
         undone = [change.hospital for change in before if change.hospital not in {each.hospital for each in changes}]
-        words = [*new, *(f"but leave {hospital} as it is" for hospital in undone)] or ["today"]
+        lines = [*new, *(f"but leave {hospital} as it is" for hospital in undone)] or ["today"]
         mean = minutes / found.subject["patients"]
-        table.append([f"{steps:g}", f"{late:,.1f}", trauma_words.in_time(found, late), f"{mean:.1f}", words[0]])
-        table += [["", "", "", "", more] for more in words[1:]]
+        table.append([f"{steps:g}", f"{late:,.1f}", words.in_time(found, late), f"{mean:.1f}", lines[0]])
+        table += [["", "", "", "", more] for more in lines[1:]]
         before = changes
     say()
     say_table(["steps", "late a year", "in time", "mean minutes", "beyond the row above"], table, right=range(4))
-    say_wrapped(trauma_words.how_exact(found))
+    say_wrapped(words.how_exact(found))
 
 
 def _say_front(found: TraumaFindings, study: StudyReader) -> None:
     result, row = found.result, found.recommended
-    if result.feasible:
-        say(f"\nThe front has {counted(len(result), 'feasible design')}, from {result.evaluations:,} evaluations:")
-    else:
-        say(f"\nNo design met every constraint in {result.evaluations:,} evaluations. The closest:")
+    general.say_size_of_front(result)
     names = list(dict.fromkeys([*(found.goals if result.feasible else study.codec.outputs), "late"]))
     names = [name for name in names if not np.isnan(found.figures[name]).any()]
     figures = np.column_stack([found.figures[name] for name in names])
     mark = "recommended" if result.feasible else "closest"
-    say_designs(["trial", *names], result.ids, figures, study.codec.objectives(result.outputs), picked=row, mark=mark)
+    f = study.codec.objectives(result.outputs)
+    general.say_designs(["trial", *names], result.ids, figures, f, picked=row, mark=mark)
     if today := found.today_figures:
         now = f"{today['late']:,.1f} late, {today['minutes']:,.0f} minutes and {today['exceptions']:,.1f} exceptions"
         say(f"Today: {now} a year. Limits broken: {len(found.subject['today']['broken'])}.")
@@ -103,7 +100,7 @@ def _say_front(found: TraumaFindings, study: StudyReader) -> None:
     for limit in details.get("broken", ()):
         say(f"Broken: {limit}")
     if not result.feasible:
-        say(advice_when_infeasible(result, study.codec.problem))
+        say(general.advice_when_infeasible(result, study.codec.problem))
 
 
 def _say_hospitals(

@@ -19,7 +19,7 @@ SURROGATE_BUDGET = 1500  # the paper's
 _EVALUATOR = "asktell_evaluators.trauma.system:load"
 
 
-def _read(path: Path) -> "TraumaSystem":
+def _load(path: Path, quietly: bool = False) -> "TraumaSystem":
     from asktell_adapters.drivers.progress import announce_compiling
     from asktell_evaluators.trauma.region_file import read_region
     from asktell_evaluators.trauma.system import TraumaSystem
@@ -27,12 +27,9 @@ def _read(path: Path) -> "TraumaSystem":
     announce_compiling()
     region = read_region(path)
     with located(path):
-        return TraumaSystem(region)
-
-
-def _load(path: Path) -> "TraumaSystem":
-    system = _read(path)
-    say_what_was_read(system.region.accounts, system.region.warnings)
+        system = TraumaSystem(region)
+    if not quietly:
+        say_what_was_read(region.accounts, region.warnings)
     return system
 
 
@@ -45,12 +42,13 @@ def _refuse_impossible(system: "TraumaSystem", path: Path) -> None:
 
 def _run(system: "TraumaSystem", plan: "Plan", out: Path, workers: int | None, warm_start: list[Path] | None) -> None:
     from asktell_adapters.cli.conduct import conduct
-    from asktell_adapters.cli.trauma_findings import store_details
+    from asktell_adapters.trauma.terminal import conclude, store_details
 
     region = system.region
     say(f"{region.name}: {counted(len(region.hospitals), 'hospital')}, {counted(len(region.patients), 'incident')}.")
     conduct(plan, out, workers or options.default_workers(), warm_start or ())
     store_details(system, out)
+    conclude(out)
 
 
 def improve(
@@ -66,10 +64,8 @@ def improve(
     warm_start: options.WarmStart = None,
 ) -> None:
     """Find the best one, two, three ... steps from today. By default it takes about a minute."""
-    from asktell_adapters.cli.trauma_findings import conclude
-    from asktell_adapters.report.trauma import choices_in
-    from asktell_adapters.report.trauma_facts import subject_of
     from asktell_adapters.study_toml import Plan, settings_from
+    from asktell_adapters.trauma.facts import subject_of
     from asktell_evaluators.tables.writing import refuse_overwriting
     from asktell_evaluators.trauma.impossible import impossible_limits
     from asktell_evaluators.trauma.improvement import Improvement
@@ -87,26 +83,13 @@ def improve(
     if settings.algorithm == "stepwise":
         settings.options |= {"start": improvement.start.tolist(), "steps": steps}
         settings.budget = min(settings.budget, sum(counts))
-    subject = subject_of(system, choices_in(problem)) | {"design_counts": counts, "front_file": "front-trials.csv"}
+    subject = subject_of(system, problem) | {"design_counts": counts, "front_file": "front-trials.csv"}
     arguments = [str(region.resolve()), system.region.digest(), steps]
     evaluator = {"python": "asktell_evaluators.trauma.improvement:load", "arguments": arguments}
     if not (out / "study.db").exists():
         refuse_overwriting(out, ["front-trials.csv"])
     plan = Plan(region, problem, settings, evaluator, None, subject, [system.named(improvement.today)])
     _run(system, plan, out, workers, warm_start)
-    conclude(out)
-
-
-def _defaults(system: "TraumaSystem", out: Path, algorithm: str | None, budget: int | None) -> dict[str, object]:
-    from asktell_adapters.storage.study_file import StudyReader
-    from asktell_evaluators.trauma.search import QUICK, THOROUGH, default_algorithm, default_budget
-
-    budget = budget or (SURROGATE_BUDGET if "cmoco" in (algorithm or "") else default_budget(system.region))
-    chosen = default_algorithm(system.region, budget)
-    with suppress(InputError), StudyReader(out) as study:  # a larger budget must not change a study's algorithm
-        stored = study.fact("settings")["algorithm"]
-        chosen = next((each for each in (QUICK, THOROUGH) if each.partition(":")[0] == stored), chosen)
-    return {"algorithm": chosen, "budget": budget}
 
 
 def design(
@@ -119,46 +102,41 @@ def design(
     warm_start: options.WarmStart = None,
 ) -> None:
     """Design the system from a blank sheet, by the region's objectives. By default it takes about a minute."""
-    from asktell_adapters.cli.trauma_findings import conclude
-    from asktell_adapters.report.trauma import choices_in
-    from asktell_adapters.report.trauma_facts import subject_of
+    from asktell_adapters.storage.study_file import StudyReader
     from asktell_adapters.study_toml import Plan, settings_from
-    from asktell_adapters.trauma_toml import nearest_to_today
+    from asktell_adapters.trauma.facts import subject_of
+    from asktell_adapters.trauma.study_section import nearest_to_today
     from asktell_evaluators.trauma.region import PAPER_OBJECTIVES
-    from asktell_evaluators.trauma.search import head_start
+    from asktell_evaluators.trauma.search import QUICK, THOROUGH, default_algorithm, default_budget, head_start
 
     system = _load(region)
     _refuse_impossible(system, region)
-    settings = settings_from(_defaults(system, out, algorithm, budget), algorithm, budget, seed)
+    budget = budget or (SURROGATE_BUDGET if "cmoco" in (algorithm or "") else default_budget(system.region))
+    chosen = default_algorithm(system.region, budget)
+    has_results = False
+    with suppress(InputError), StudyReader(out) as study:  # a larger budget must not change a study's algorithm
+        stored = study.fact("settings")["algorithm"]
+        chosen = next((each for each in (QUICK, THOROUGH) if each.partition(":")[0] == stored), chosen)
+        has_results = study.counts()["done"] > 0
+    settings = settings_from({"algorithm": chosen}, algorithm, budget, seed)
     evaluator = {"python": _EVALUATOR, "arguments": [str(region.resolve()), system.region.digest()]}
-    subject = subject_of(system, choices_in(system.problem))
+    subject = subject_of(system, system.problem)
     plan = Plan(region, system.problem, settings, evaluator, None, subject, nearest_to_today(subject, system.problem))
     is_the_papers = tuple(name for name in system.region.objectives if name != "changes") == PAPER_OBJECTIVES
-    if not (algorithm or is_the_papers or _has_results(out)):
+    if not (algorithm or is_the_papers or has_results):
         say("Looking for designs to start from.")
         plan.first_designs += head_start(system, settings.budget, workers or options.default_workers())
     _run(system, plan, out, workers, warm_start)
-    conclude(out)
-
-
-def _has_results(out: Path) -> bool:
-    from asktell_adapters.storage.study_file import StudyReader
-
-    with suppress(InputError), StudyReader(out) as study:
-        return study.counts()["done"] > 0
-    return False
 
 
 def study(region: RegionToml) -> None:
     """Print a study file for `asktell serve`, which holds the problem and no incident."""
-    from asktell_adapters.trauma_toml import study_text
+    from asktell_adapters.trauma.study_section import study_text
     from asktell_evaluators.trauma.search import default_algorithm, default_budget
 
-    system = _read(region)
-    for account in system.region.accounts:
-        warn(f"Read {account}")
-    for doubt in system.region.warnings:
-        warn(f"Warning: {doubt}")
+    system = _load(region, quietly=True)
+    for line in [*map("Read {}".format, system.region.accounts), *map("Warning: {}".format, system.region.warnings)]:
+        warn(line)
     _refuse_impossible(system, region)
     budget = default_budget(system.region)
     say(study_text(system, default_algorithm(system.region, budget), budget))
@@ -200,10 +178,10 @@ def score(
     steps: Annotated[int | None, Option(metavar="N", help="Which row of the front.csv of `improve`.")] = None,
 ) -> None:
     """Score one design, and list the limits that it breaks."""
-    from asktell_adapters.cli.trauma_findings import say_score
+    from asktell_adapters.trauma.terminal import say_score
     from asktell_evaluators.trauma.design_file import read_design
 
-    system = _read(region)
+    system = _load(region, quietly=True)
     levels = read_design(design, system.region, trial, steps) if design else system.region.today
     say_what_was_read(system.region.accounts, system.region.warnings)
     if levels is None:
@@ -221,3 +199,6 @@ def sample(
 
     path = write_sample(size.lower(), folder, 1 if seed is None else seed)
     say(f"Wrote a synthetic region. Next:\n  asktell trauma improve {path} --out {folder / 'results'}")
+
+
+COMMANDS = (improve, design, score, study, worker, sample)

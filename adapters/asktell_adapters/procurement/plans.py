@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array, Floats
-from asktell_adapters.report import procurement_words
+from asktell.errors import counted
+from asktell_adapters.cli.findings import say_designs
+from asktell_adapters.cli.printing import say
+from asktell_adapters.procurement import words
+from asktell_adapters.procurement.purchase_order import PLANS_FILE, in_units, save_plans, write_order
 from asktell_adapters.report.page import write_page
-from asktell_adapters.report.purchase_order import PLANS_FILE, in_units, save_plans, write_order
 from asktell_adapters.report.study import shown_rows
 from asktell_adapters.report.wording import money
 from asktell_evaluators.procurement.accounts import first_choice_share, shortages, spending_by_disease, stops
@@ -53,12 +56,12 @@ def write_plans(hospital: Hospital, advice: Advice, bounds: Floats, method: str,
         "title": hospital.name,
         "method": method,
         "verdict": {
-            "headline": procurement_words.headline(hospital, advice),
-            "reasons": procurement_words.reasons(hospital, advice),
-            "cautions": procurement_words.cautions(hospital, advice, method.lower() == "direct"),
+            "headline": words.headline(hospital, advice),
+            "reasons": words.reasons(hospital, advice),
+            "cautions": words.cautions(hospital, advice, method.lower() == "direct"),
             "rows": _figure_rows(hospital, advice),
         },
-        "assumptions": procurement_words.assumptions(hospital),
+        "assumptions": words.assumptions(hospital),
         "accounts": hospital.accounts,
         "doubts": hospital.warnings,
     }
@@ -146,3 +149,13 @@ def _title(hospital: Hospital, supply: int) -> str:
 
 def _stops(period: Hospital, outcome: Outcome) -> list[list[Any]]:
     return [[period.diseases[disease], count, when] for disease, count, when in stops(period, outcome)[:MOST_DISEASES]]
+
+
+def say_plans(advice: Advice, bounds: Floats) -> None:
+    front = front_columns(advice, bounds)
+    names = ["epidemic", "treatment", "cost", "untreated", "untreated_high"]
+    figures = np.column_stack([front[name] for name in names])
+    say(f"\n{counted(len(advice.plans), 'plan')} within the limits, as simulated:")
+    say_designs(
+        ["plan", *names], front["plan"], figures, -figures[:, :2], picked=advice.recommended, mark="recommended"
+    )
