@@ -7,7 +7,7 @@ import numpy as np
 
 from asktell.arrays import Floats, Ints
 from asktell.contract.records import Records
-from asktell.parts.population import min_max_scaled, tame, total_violation
+from asktell.parts.population import HUGE, min_max_scaled, tame, total_violation
 from asktell.problem.codec import Codec
 from asktell.stateful import Stateful
 
@@ -32,7 +32,7 @@ def scaled(excesses: Floats, scales: Floats) -> Floats:
     with np.errstate(over="ignore"):
         shares: Floats = (excesses / np.where(scales > 0, scales, 1.0)).clip(-_LARGEST, _LARGEST)
     shares[(shares == 0) & (excesses > 0)] = _SMALLEST
-    tame(shares)
+    tame(shares, HUGE)
     return shares
 
 

@@ -17,7 +17,7 @@ from asktell.contract.ledger import Ledger
 from asktell.contract.novelty import renewed
 from asktell.contract.records import Records
 from asktell.contract.settings import Settings
-from asktell.parts.population import NO_SLOT, Population, tame, total_violation
+from asktell.parts.population import HUGE, NO_SLOT, Population, tame, total_violation
 from asktell.problem.codec import Codec
 from asktell.problem.space import Space
 from asktell.search.base import Algorithm, Task
@@ -185,7 +185,7 @@ class Generations(Stateful):
         y = self.ledger.y.take(rows, axis=0)
         archive = self.archive
         f = self._codec.objectives(y)
-        tame(f)
+        tame(f, HUGE)
         g = np.empty((len(y), 0))
         violation = np.zeros(len(y))
         if len(archive.scales):

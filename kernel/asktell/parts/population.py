@@ -65,13 +65,13 @@ def predicted(genes: Floats, f: Floats, g: Floats) -> Population:
 
 
 @compiled_in_place
-def tame(values: Floats) -> None:
-    """In place: beyond `HUGE`, values grow only as their logarithm. They keep their order, and sums stay finite."""
+def tame(values: Floats, huge: float) -> None:
+    """In place: beyond `huge`, values grow only as their logarithm. They keep their order, and sums stay finite."""
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):
             value = values[row, column]
-            if abs(value) > HUGE:
-                values[row, column] = np.sign(value) * HUGE * (1 + np.log(abs(value) / HUGE))
+            if abs(value) > huge:
+                values[row, column] = np.sign(value) * huge * (1 + np.log(abs(value) / huge))
 
 
 def total_violation(g: Floats) -> Floats:
