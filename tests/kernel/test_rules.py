@@ -13,6 +13,7 @@ import asktell as at
 from asktell.parts import reordering
 from asktell.problem.codec import Codec
 from asktell.problem.description import describe, problem_from
+from asktell.problem.rules.repair import Repair
 from asktell.problem.rules.text import parse
 from asktell.problem.space import Space
 from support.forms import FORMS, problem_of
@@ -201,6 +202,27 @@ def test_any_genes_give_a_design_that_keeps_the_rules_and_stays_put(name):
         assert all(is_kept(**codec.params(row)) for row in x) and len(np.unique(x, axis=0)) > 60
         np.testing.assert_array_equal(space.designs(space.genes(x)), x)
         np.testing.assert_array_equal(space.designs(genes[7:9]), x[7:9])
+
+
+@pytest.mark.parametrize(
+    ("prices", "most", "total"),
+    [
+        ([7, 11, 13, 17, 19, 23], 40, 1200),
+        ([120, 355, 470, 815, 990], 30, 30_000),
+        ([101, 233, 347, 419, 563], 60, 50_000),
+    ],
+)
+def test_a_total_that_must_be_spent_exactly_is_met_nearby_without_the_slow_way(prices, most, total):
+    spend = " + ".join(f"{price} * x[{k}]" for k, price in enumerate(prices))
+    problem = ruled({"x": at.Integer(0, most, size=len(prices))}, f"{spend} == {total}")
+    space, rng = Space(problem), np.random.default_rng(0)
+    starts = space.uniform(300, rng)
+    moved = (starts + rng.integers(-2, 3, starts.shape)).clip(0, most)
+    mended = Repair(Codec(problem).rules).attempted(moved)
+    assert (mended @ prices == total).mean() > 0.9  # the others are bisected toward a design that is known
+    x = space.designs(moved)
+    assert (x @ prices == total).all() and (x % 1 == 0).all() and x.min() >= 0 and x.max() <= most
+    assert np.abs(x - moved).mean() < np.abs(np.roll(starts, 1, axis=0) - moved).mean() / 2
 
 
 def test_two_variables_are_compared_without_allowance_for_rounding():

@@ -13,6 +13,8 @@ from asktell.problem.rules.algebra import Algebra
 NEAREST_SWEEPS, MOST_SWEEPS, OVERSHOOT = 100, 3000, 1.9
 TOLERANCE = 1e-13  # a share of the size of a row's terms
 MOST_PAIRED = 60  # columns, for which two are moved at once when no single move helps
+LONGEST_LEAP, MOST_LEAPING = 24, 12  # in steps; and the columns that are tried
+MOST_KICKS, KICK_STEPS = 30, 3
 
 
 class Polytope(NamedTuple):
@@ -156,7 +158,8 @@ def _to_grid(x: Floats, p: Polytope) -> None:
             under[row] += max(ends) if is_real else p.a[row, column] * x[column]
             units[row] = max(units[row], abs(p.a[row, column]) * p.step[column])
 
-    for turn in range(4 * len(movable) + 50):
+    kicks = 0
+    for turn in range(4 * len(movable) + 50 + 4 * MOST_KICKS):
         breach = _breach(p, over, under, units, 0, 0.0, 0, 0.0)
         if breach == 0:
             return
@@ -171,17 +174,57 @@ def _to_grid(x: Floats, p: Polytope) -> None:
                     if not (_fits(x, p, first, by) and _fits(x, p, second, also)):
                         continue
                     gain = breach - _breach(p, over, under, units, first, by, second, also)
+                    if not gain > 1e-9:
+                        continue
                     further = (x[first] - target[first]) / by + 1 + 0.3 * _scatter(key + turn + 1.7 * one + 0.3 * other)
-                    if gain > 1e-9 and max(further, 0.01) / gain < best[0]:
+                    if max(further, 0.01) / gain < best[0]:
                         best = (max(further, 0.01) / gain, first, by, second, also)
         cost, first, by, second, also = best
         if cost == np.inf:
-            return
+            if kicks == MOST_KICKS or not (p.equal & ~p.has_reals).any():
+                return
+            kicks += 1
+            first, by, second, also = _leap(x, p, movable, over, under, units, key + turn)
         x[first] += by
         x[second] += also
-        change = p.a[:, first] * by + p.a[:, second] * also
-        over += change
-        under += change
+        for row in range(len(p.b)):
+            change = p.a[row, first] * by + p.a[row, second] * also
+            over[row] += change
+            under[row] += change
+
+
+@compiled_in_place
+def _leap(
+    x: Floats, p: Polytope, movable: Ints, over: Floats, under: Floats, units: Floats, key: float
+) -> tuple[int, float, int, float]:
+    """Where single steps are stuck short of an equality: the fewest steps of two columns that mend every row.
+
+    For each change of one column, the broken equality gives the other's. If none serves, a kick to go on from.
+    """
+    broken = 0
+    for row in range(len(p.b)):
+        if p.equal[row] and abs(over[row]) > 1e-7 * units[row] and not p.has_reals[row]:
+            broken = row
+    count = len(movable)
+    offset = int(_scatter(key) * count)
+    for steps in range(1, LONGEST_LEAP + 1):
+        for one in range(2 * min(count, MOST_LEAPING)):
+            first = movable[(offset + one // 2) % count]
+            by = steps * p.step[first] * (1 - 2 * (one % 2))
+            for other in range(min(count, MOST_LEAPING) if _fits(x, p, first, by) else 0):
+                second = movable[(offset + other) % count]
+                needed = -(over[broken] + p.a[broken, first] * by) / (p.a[broken, second] * p.step[second])
+                if second == first or not abs(needed) <= steps + 1e-7 or abs(needed - np.rint(needed)) > 1e-7:
+                    continue
+                also = np.rint(needed) * p.step[second]
+                if _fits(x, p, second, also) and _breach(p, over, under, units, first, by, second, also) == 0:
+                    return first, by, second, also
+    first, second = movable[offset], movable[int(_scatter(key + 0.5) * count)]
+    by = p.step[first] * (1 + int(KICK_STEPS * _scatter(key + 0.7)))
+    by = by if _fits(x, p, first, by) else -p.step[first]
+    also = -p.step[second] * (1 + int(KICK_STEPS * _scatter(key + 0.9)))
+    also = also if second != first and _fits(x, p, second, also) else 0.0
+    return first, by if _fits(x, p, first, by) else 0.0, second, also
 
 
 @compiled_in_place

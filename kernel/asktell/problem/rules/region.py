@@ -55,12 +55,7 @@ class Region:
 
     def repaired(self, x: Floats) -> Floats:
         """Each design as it is, if it keeps the rules; else repaired; else drawn toward the nearest anchor."""
-        rows = np.flatnonzero(~self.rules.kept(x))
-        if not len(rows):
-            return x
-        x = x.copy()
-        x[rows] = self._repair.attempted(x[rows])
-        rows = rows[~self.rules.kept(x[rows])]
+        x, rows = self._repair.mended(x)
         if len(rows):
             x[rows] = self._drawn_in(x[rows])
         return x

@@ -37,27 +37,39 @@ class Repair:
 
     def attempted(self, x: Floats) -> Floats:
         """Some may still break a rule."""
-        x = self._inside_linear(x)
+        return self.mended(x)[0]
+
+    def mended(self, x: Floats) -> tuple[Floats, Ints]:
+        """The designs, moved where they broke a rule; and the rows that still break one."""
         if self.is_linear:
-            return x
+            return self._inside_linear(x)
+        x = x.copy()
+        rows = np.flatnonzero(~self.rules.kept(x))
+        if len(rows):
+            x[rows] = self._inside_curved(self._inside_linear(x[rows])[0])
+            rows = rows[~self.rules.kept(x[rows])]
+        return x, rows
+
+    def _inside_curved(self, x: Floats) -> Floats:
         reals = self._numbers & (self.columns.step == 0)
         for movable in (self._numbers, reals)[: 2 if (reals != self._numbers).any() else 1]:
             rows = np.flatnonzero(~self.rules.kept(x))
             if movable.any() and len(rows):
                 blocks = np.array_split(rows, len(rows) * self.columns.width**2 // MOST_NUMBERS + 1)
                 moved = np.concatenate([self._newton(x[block], np.flatnonzero(movable)) for block in blocks])
-                x[rows] = self._inside_linear(self.columns.tidied(moved))
+                x[rows] = self._inside_linear(self.columns.tidied(moved))[0]
         return x
 
-    def _inside_linear(self, x: Floats) -> Floats:
+    def _inside_linear(self, x: Floats) -> tuple[Floats, Ints]:
         x = x.copy()
+        broken = np.flatnonzero(~self.linear.kept(x))
         for margin in MARGINS:
-            broken = np.flatnonzero(~self.linear.kept(x))
             if not len(broken):
                 break
             for rows, polytope in self.by_polytope(x[broken]):
                 x[broken[rows]] = self.columns.tidied(nearest(x[broken[rows]], polytope, margin))
-        return x
+            broken = broken[~self.linear.kept(x[broken])]
+        return x, broken
 
     def _newton(self, x: Floats, movable: Ints) -> Floats:
         """The shortest steps that would meet the equalities and the broken rules, if they were linear."""
