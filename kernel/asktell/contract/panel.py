@@ -7,6 +7,7 @@ from asktell.contract.records import Records
 from asktell.contract.verdict import Confirmation, confirming_runs
 from asktell.noise.beliefs import Beliefs
 from asktell.noise.finalists import Outlook, nominated
+from asktell.noise.pool import modelled
 from asktell.noise.selection import Test
 from asktell.noise.shares import apportioned
 from asktell.stateful import Stateful
@@ -68,5 +69,5 @@ class Panel(Stateful):
         runs = np.zeros(len(beliefs.rows), dtype=np.int64)
         sums = np.zeros_like(beliefs.means)
         runs[places] = sample.runs
-        sums[places] = np.nan_to_num(sample.means) * sample.runs[:, None]
+        sums[places] = modelled(np.nan_to_num(sample.means)) * sample.runs[:, None]
         return runs, sums

@@ -105,8 +105,10 @@ def _front(codec: Codec, means: Floats, rows: Ints) -> Ints:
 def _likeliest(pool: Pool, sample: Moments, low: Floats, high: Floats) -> Ints:
     """The design that is deepest inside its most doubtful limit, in lengths of its interval."""
     excesses = pool.codec.excesses(sample.means)
-    reach = np.maximum(worst_excesses(pool.codec, low, high) - excesses, 1e-100)
-    return np.argsort((excesses / reach).max(axis=1, initial=-np.inf), kind="stable")[:1]
+    with np.errstate(over="ignore"):  # an output that never varies is infinitely far inside, or outside
+        reach = np.maximum(worst_excesses(pool.codec, low, high) - excesses, 1e-100)
+        depths = excesses / reach
+    return np.argsort(depths.max(axis=1, initial=-np.inf), kind="stable")[:1]
 
 
 def runs_to_settle(codec: Codec, found: Measured) -> int | None:

@@ -5,7 +5,7 @@ import numpy as np
 from asktell.arrays import Floats, Ints, Rng
 from asktell.noise.intervals import limit_deviations, score_of
 from asktell.noise.models import AmountModel, ChanceModel, MeanModel, Sites
-from asktell.noise.pool import Pool
+from asktell.noise.pool import Pool, modelled
 from asktell.parts.directions import nearest_rows
 from asktell.parts.population import total_violation
 from asktell.parts.ranking import survivors
@@ -96,10 +96,9 @@ class Beliefs:
         if output < len(codec.signs):
             anchor = means[(means * codec.signs[output]).argmin()]
         else:
-            anchor = codec.side_bounds[codec.limited_outputs == output].mean()
-        return AmountModel(
-            sites, means, self.pool.variances[self.rows, output], float(anchor), tuning, output in codec.limited_outputs
-        )
+            anchor = modelled(codec.side_bounds[None, codec.limited_outputs == output]).mean()
+        spreads = self.pool.deviations[self.rows, output]
+        return AmountModel(sites, means, spreads, float(anchor), tuning, output in codec.limited_outputs)
 
     def scenarios(self, count: int, rng: Rng) -> Floats:
         """What the true means may be: by scenario, design and output."""

@@ -35,8 +35,9 @@ def skewed_student(sample: Moments, typical_skewness: Floats, certainty: float) 
     per_skewness = (2 * t * score_of(certainty) + 1) / (6 * np.sqrt(runs))
     below = t - per_skewness * np.minimum(sample.skewnesses, typical_skewness).clip(max=0)
     above = t + per_skewness * np.maximum(sample.skewnesses, typical_skewness).clip(min=0)
-    errors = np.sqrt(sample.variances / runs)
-    return sample.means - errors * below, sample.means + errors * above
+    errors = sample.deviations / np.sqrt(runs)
+    with np.errstate(over="ignore"):  # an end beyond floating point is infinite
+        return sample.means - errors * below, sample.means + errors * above
 
 
 def intervals(sample: Moments, pool: Pool, certainty: float) -> tuple[Floats, Floats]:
@@ -48,7 +49,7 @@ def intervals(sample: Moments, pool: Pool, certainty: float) -> tuple[Floats, Fl
     # A random output that came out alike in these runs may yet differ in a share of others, as it did elsewhere.
     unseen_share = wilson(np.zeros_like(means), runs, certainty)[1]
     reach = RARE_EVENT_DEVIATIONS * unseen_share * pool.typical_deviations
-    alike = (sample.variances == 0) & pool.random
+    alike = (sample.deviations == 0) & pool.random
     least, most = np.fmin.reduce(pool.trial_y, initial=np.inf), np.fmax.reduce(pool.trial_y, initial=-np.inf)
     low = np.where(alike, np.maximum(means - reach, least), low)
     high = np.where(alike, np.minimum(means + reach, most), high)

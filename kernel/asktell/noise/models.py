@@ -15,6 +15,7 @@ OWN_WEIGHT = 0.5  # of a design's own variance, beside each of its neighbours'
 # A search finds the places where a model is too hopeful. So about a limit, the model's word on a design counts for only
 # so many of its own runs; and about a probability, it may be off by this much in the logit.
 WORTH_IN_RUNS, LOGIT_QUIRK = 30, 0.15
+MOST_DEVIATION = 1e6  # of one run, in deviations of the standardised means
 NEWTON_STEPS, LOGITS_PER_UNIT, MOST_LOGIT = 5, 4.0, 7.0
 
 
@@ -62,11 +63,17 @@ def _error_covariance(sites: Sites, deviations: Floats) -> Floats:
     return sites.overlap * np.outer(deviations, deviations)
 
 
+def _ratio(amounts: Floats, units: Floats | float, most: float) -> Floats:
+    """No larger than `most`, however small the units."""
+    units = np.maximum(units, np.finfo(float).tiny)
+    return np.clip(amounts, -most * units, most * units) / units
+
+
 class Scale:
     """Standardised means, of which those more than a `unit` from the `anchor` are pulled in."""
 
     def __init__(self, means: Floats, anchor: float, unit: float) -> None:
-        pulled = np.arcsinh(np.clip((means - anchor) / unit, -1e100, 1e100))
+        pulled = np.arcsinh(_ratio(means - anchor, unit, 1e100))
         self._anchor, self._unit = anchor, unit
         self._centre = pulled.mean()
         self._spread = pulled.std() or 1.0
@@ -78,24 +85,31 @@ class Scale:
     def slope(self, values: Floats) -> Floats:
         return self._unit * self._spread * np.cosh(self._pulled(values))
 
+    def variances(self, spreads: Floats) -> Floats:
+        """Of single runs about the targets, from their deviations in the output's units."""
+        return _ratio(spreads, self.slope(self.targets), MOST_DEVIATION) ** 2
+
     def _pulled(self, values: Floats) -> Floats:
         return cast(Floats, np.clip(self._centre + self._spread * values, -200, 200))
 
 
 class AmountModel(MeanModel):
-    """Precision matters at `anchor`. Within the noise around it every scale is straight, so skew adds no bias."""
+    """Precision matters at `anchor`. Within the noise around it every scale is straight, so skew adds no bias.
+
+    `spreads` are the deviations that the sites' own runs show.
+    """
 
     def __init__(
-        self, sites: Sites, means: Floats, variances: Floats, anchor: float, tuning: Floats, limited: bool
+        self, sites: Sites, means: Floats, spreads: Floats, anchor: float, tuning: Floats, limited: bool
     ) -> None:
         distances = np.abs(means - anchor)
         nearest = np.argsort(distances, kind="stable")[: max(len(means) // 3, 1)]
-        noise = np.sqrt(np.mean(variances[nearest] / sites.runs[nearest]))
+        noise = np.hypot.reduce(spreads[nearest] / np.sqrt(len(nearest) * sites.runs[nearest]))
         units = [float(max(k * np.median(distances), 3 * noise) or distances.max() or 1.0) for k in STRAIGHT]
         scales = [Scale(means, anchor, unit) for unit in units]
-        self._scale = scale = min(scales, key=lambda scale: _misfit(sites, scale, variances, tuning))
+        self._scale = scale = min(scales, key=lambda scale: _misfit(sites, scale, spreads, tuning))
         targets = scale.targets
-        deviations = _shrunk(sites, variances / scale.slope(scale.targets) ** 2)
+        deviations = _shrunk(sites, scale.variances(spreads))
         errors = _error_covariance(sites, deviations)
         for _ in range(_steps(tuning)):
             tune_noisy(sites.features, sites.owner, targets, errors, tuning, fixed_total=False)
@@ -106,13 +120,11 @@ class AmountModel(MeanModel):
         return self._scale.natural(values)
 
 
-def _misfit(sites: Sites, scale: Scale, variances: Floats, tuning: Floats) -> float:
+def _misfit(sites: Sites, scale: Scale, spreads: Floats, tuning: Floats) -> float:
     """The negative log likelihood of the means in their own units, so that scales can be compared."""
-    slopes = scale.slope(scale.targets)
-    errors = _error_covariance(sites, _shrunk(sites, variances / slopes**2))
-    return StochasticProcess(sites.features, sites.owner, tuning[0], errors).misfit(scale.targets) + float(
-        np.log(slopes).sum()
-    )
+    errors = _error_covariance(sites, _shrunk(sites, scale.variances(spreads)))
+    process = StochasticProcess(sites.features, sites.owner, tuning[0], errors)
+    return process.misfit(scale.targets) + float(np.log(scale.slope(scale.targets)).sum())
 
 
 def _shrunk(sites: Sites, variances: Floats) -> Floats:

@@ -7,10 +7,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from asktell.arrays import Bools, Floats, Ints
+from asktell.parts.population import tame
 from asktell.problem.codec import Codec
 from asktell.problem.variables import UNKNOWN_SEED
 
 SHARED_SUCCESS = 0.2  # the weight of a success on a seed that no design failed
+LARGEST_MODELLED = 1e100
 
 
 def grouped(rows: Floats) -> tuple[Ints, Ints]:
@@ -24,11 +26,11 @@ def grouped(rows: Floats) -> tuple[Ints, Ints]:
 
 @dataclass(frozen=True)
 class Moments:
-    """Of each group's runs that finished. A group with none has NaN means, and one with under two has no variance."""
+    """Of each group's runs that finished. A group with none has NaN means, and one with under two has no deviation."""
 
     runs: Ints
     means: Floats
-    variances: Floats
+    deviations: Floats  # of one run
     skewnesses: Floats
 
 
@@ -41,15 +43,30 @@ def moments(y: Floats, groups: Ints, count: int) -> Moments:
         sums = np.column_stack([np.bincount(groups, column, count) for column in values.T])
         return sums / np.maximum(runs, 1)[:, None]
 
+    # Each group is measured in a power of two of its own, which is exact, so that no square overflows or vanishes.
+    largest = np.zeros((y.shape[1], count))
+    for own, column in zip(largest, np.abs(y.T), strict=True):
+        np.maximum.at(own, groups, column)
+    powers = np.frexp(largest.T)[1]
+    y = np.ldexp(y, -powers[groups])
+
     # Measured from one of its own runs, an output that never varies keeps its exact value.
     means = np.full((count, y.shape[1]), np.nan)
     means[groups] = y
     means += averaged(y - means[groups])
-    deviations = (y - means[groups]).clip(-1e100, 1e100)
-    variances = averaged(deviations**2) * (runs / np.maximum(runs - 1, 1))[:, None]
-    scores = deviations / np.where(variances > 0, np.sqrt(variances), np.inf)[groups]
+    residuals = y - means[groups]
+    deviations = np.sqrt(averaged(residuals**2) * (runs / np.maximum(runs - 1, 1))[:, None])
+    scores = residuals / np.where(deviations > 0, deviations, np.inf)[groups]
     skewnesses = averaged(scores**3) * (runs**2 / np.maximum((runs - 1) * (runs - 2), 1))[:, None]
-    return Moments(runs, means, variances, skewnesses)
+    with np.errstate(over="ignore"):  # runs near both ends of floating point have an infinite deviation
+        return Moments(runs, np.ldexp(means, powers), np.ldexp(deviations, powers), skewnesses)
+
+
+def modelled(y: Floats) -> Floats:
+    """Outputs as the search sees them. The very largest grow only as their logarithm, so that no model overflows."""
+    y = y.copy()
+    tame(y, LARGEST_MODELLED)
+    return y
 
 
 class Pool:
@@ -62,9 +79,9 @@ class Pool:
         self.designs = codec.designs_of(x[firsts])
         self.last_ids = ids[firsts]
         np.maximum.at(self.last_ids, self.members, ids)
-        pooled = moments(y, self.members, len(firsts))
-        self.runs, self.means, self.variances = pooled.runs, pooled.means, pooled.variances
-        freedom = np.maximum(self.runs - 2, 0)[:, None] * (self.variances > 0)
+        pooled = moments(modelled(y), self.members, len(firsts))
+        self.runs, self.means, self.deviations = pooled.runs, pooled.means, pooled.deviations
+        freedom = np.maximum(self.runs - 2, 0)[:, None] * (self.deviations > 0)
         self.typical_skewness = (freedom * pooled.skewnesses).sum(axis=0) / np.maximum(freedom.sum(axis=0), 1)
 
     def __len__(self) -> int:
@@ -85,7 +102,7 @@ class Pool:
         """Which outputs have differed between runs of one design. Before any design has run twice, all may."""
         if not (self.runs > 1).any():
             return np.ones(self.means.shape[1], dtype=bool)
-        return np.asarray((self.variances > 0).any(axis=0))
+        return np.asarray((self.deviations > 0).any(axis=0))
 
     @cached_property
     def chances(self) -> Bools:
@@ -99,7 +116,7 @@ class Pool:
     @cached_property
     def typical_deviations(self) -> Floats:
         """Of one run of each output: the median among the designs where it varies."""
-        return np.sqrt([np.median(column[column > 0]) if column.any() else 0.0 for column in self.variances.T])
+        return np.array([np.median(column[column > 0]) if column.any() else 0.0 for column in self.deviations.T])
 
     def telling_failures(self) -> tuple[Floats, Ints]:
         """Each design's attempts and failures, discounting the seeds on which all designs fared alike."""
