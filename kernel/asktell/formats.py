@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 from asktell.errors import InputError, shown
@@ -10,10 +11,15 @@ BARE_WIDTH = 20  # old programs cut a free-format field there, with no error
 FORMAT = re.compile(r"(?P<align>[<>^]?)[-+ ]?#?0?(?P<width>\d{1,3})?(\.\d{1,2})?(?P<letter>[deEfFgGs]?)")
 
 
+@cache
 def _parsed(form: str) -> re.Match[str]:
     if not (parts := FORMAT.fullmatch(form)):
         raise InputError("a format is a width, a precision and a letter, such as 10.3f, 5d or 12.4E")
     return parts
+
+
+def writes_numbers(form: Any) -> bool:
+    return isinstance(form, str) and bool(FORMAT.fullmatch(form)) and not re.search(r"s$|\.\d+d$|[<^].*0\d", form)
 
 
 def width_of(form: str) -> int | None:
@@ -36,19 +42,34 @@ def written(value: Any, form: str) -> str:
         return format(value, form)
     width = width_of(form) or 0
     is_real = isinstance(value, float) or (isinstance(value, int) and parts["letter"] not in ("", "d"))
-    shorter = [text for text in _spellings(value) if len(text) <= width] if is_real else []
+    shorter = list(_spellings(value, width)) if is_real else []
     if not shorter:
         raise InputError(f"{shown(value)} does not fit in the {width} characters of its format")
+    shorter.sort(key=lambda text: ("e" in text) != (parts["letter"] in ("e", "E")))  # for ties: as the format has it
     closest = min(shorter, key=lambda text: abs(float(text) - value))
     closest = closest.upper() if parts["letter"].isupper() else closest
     return format(closest, f"{parts['align'] or '>'}{width}") if form else closest
 
 
-def _spellings(value: float) -> Iterator[str]:
-    """Each has a point, since Fortran reads a field without one as if its last digits were decimals."""
-    for decimals in range(18):
-        if float(fixed := f"{value:#.{decimals}f}"):
-            yield fixed
-    for decimals in range(17):
+def read_back(value: float, form: str) -> float:
+    """The number that a program reads in the field."""
+    if form.endswith("d"):
+        return float(round(value))
+    return float(written(value, form))
+
+
+def _spellings(value: float, width: int) -> Iterator[str]:
+    """The longest that fit, without and with an exponent.
+
+    Each has a point, since Fortran reads a field without one as if its last digits were decimals.
+    """
+    for decimals in range(width - 1, -1, -1):
+        fixed = f"{value:#.{decimals}f}"
+        if len(fixed) <= width:
+            yield from [fixed] if float(fixed) or not value else []
+            break
+    for decimals in range(min(width - 4, 16), -1, -1):
         mantissa, _, exponent = f"{value:#.{decimals}e}".partition("e")
-        yield f"{mantissa}e{int(exponent)}"
+        if len(scientific := f"{mantissa}e{int(exponent)}") <= width:
+            yield scientific
+            break

@@ -19,7 +19,9 @@ from asktell.errors import InputError, check_keys, shown
 from asktell.noise.pool import grouped
 from asktell.problem.codec import Codec
 from asktell.problem.description import describe, problem_from
-from asktell.problem.problem import Problem
+from asktell.problem.problem import Problem, without_seed
+from asktell.problem.rounding import Formats, Rounding
+from asktell.problem.space import Space
 from asktell.problem.variables import UNKNOWN_SEED
 from asktell.search import auto, registry
 
@@ -37,11 +39,12 @@ class Engine:
             problem, settings.algorithm, settings.budget, settings.options, settings.noisy
         )
         self.rng = np.random.default_rng(settings.seed)
+        self._space = Space(without_seed(problem))
         self.schedule: Generations | Replications
         if settings.noisy:
-            self.schedule = Replications(self.codec, settings, self.rng, self.choice)
+            self.schedule = Replications(self.codec, self._space, settings, self.rng, self.choice)
         else:
-            self.schedule = Generations(self.codec, settings, self.rng, self.choice.build)
+            self.schedule = Generations(self.codec, self._space, settings, self.rng, self.choice.build)
         self.ledger = self.schedule.ledger
         self.ended_early: str | None = None  # why its driver stopped with budget left
 
@@ -114,6 +117,26 @@ class Engine:
         if isinstance(self.schedule, Generations):
             self.schedule.strays += not (self.codec.keeps_rules(x[None]) & self.ledger.unseen(x[None]))[0]
         self.ledger.amend(trial, x)
+
+    @property
+    def formats(self) -> Formats:
+        return self._space.rounding.formats if self._space.rounding else {}
+
+    def round_by(self, formats: Formats) -> None:
+        """From now on, propose only designs that these formats of an input deck write exactly."""
+        self._space.rounding = Rounding(without_seed(self.problem), formats) if formats else None
+
+    def round_pending(self) -> list[int]:
+        """Do so for the designs that were proposed before, and have not run. Returns the trials that changed."""
+        if not isinstance(self.schedule, Generations):  # its runs of one design must stay together
+            return []
+        self.schedule.designs = self._space.rounded(self.schedule.designs)
+        pending = self.pending()
+        rounded = self._space.rounded(pending.x)
+        changed = (rounded != pending.x).any(axis=1)
+        for trial, x in zip(pending.ids[changed].tolist(), rounded[changed], strict=True):
+            self.amend(trial, x)
+        return list(pending.ids[changed].tolist())
 
     def state(self) -> dict[str, Any]:
         algorithm = self.schedule.algorithm
@@ -214,6 +237,7 @@ class Engine:
                 "revision": self.schedule.algorithm.revision,
                 "random": {**random_state, "state": {key: str(word) for key, word in random_state["state"].items()}},
                 "generations": self.schedule.save(),
+                **({"formats": self.formats} if self.formats else {}),
             }
         )
 
@@ -226,6 +250,7 @@ def restored(state: dict[str, Any], objects: Mapping[str, Any]) -> tuple[Engine,
     settings.options |= objects
     choice = registry.Choice(name, {**options, **objects}, state["why"])
     engine = Engine(problem_from(state["problem"]), settings, choice)
+    engine.round_by(state.get("formats", {}))
     exact: bool = state["revision"] == engine.schedule.algorithm.revision
     engine.schedule.resume(state["generations"], exact)
     words = {key: int(word) for key, word in state["random"]["state"].items()}

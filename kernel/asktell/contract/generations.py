@@ -29,9 +29,11 @@ _REMEMBERED_NUMBERS = 2**20  # without history, rows of about this many numbers 
 
 
 class Generations(Stateful):
-    def __init__(self, codec: Codec, settings: Settings, rng: Rng, build: Callable[[Task], Algorithm]) -> None:
+    def __init__(
+        self, codec: Codec, space: Space, settings: Settings, rng: Rng, build: Callable[[Task], Algorithm]
+    ) -> None:
         self._codec, self._settings, self._rng, self._build = codec, settings, rng, build
-        self._space = Space(codec.problem)
+        self._space = space
         self.ledger = Ledger(codec.width, len(codec.outputs), settings.budget, self._space.cells)
         self.archive = Archive(codec)
         self.budget = settings.budget
@@ -98,7 +100,7 @@ class Generations(Stateful):
         while self.enqueued and ledger.used < goal:
             trial = np.empty(1, dtype=np.int64)
             next_id = ledger.next_id
-            ledger.claim(self.enqueued.pop(0)[None], 0, 1, repeats, trial)
+            ledger.claim(self._space.rounded(self.enqueued.pop(0)[None]), 0, 1, repeats, trial)
             self.outsiders += range(next_id, ledger.next_id)
         while ledger.used < goal:
             if self.cursor < len(self.designs):

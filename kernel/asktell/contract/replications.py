@@ -25,7 +25,6 @@ from asktell.noise.beliefs import Beliefs, cautious_leaders, first_tunings
 from asktell.noise.controls import control_runs
 from asktell.noise.pool import Pool
 from asktell.problem.codec import Codec
-from asktell.problem.problem import without_seed
 from asktell.problem.space import Space
 from asktell.problem.variables import UNKNOWN_SEED
 from asktell.search.base import Algorithm, Task
@@ -45,9 +44,9 @@ class Replications(Stateful):
     phase: str
     stages_left: int
 
-    def __init__(self, codec: Codec, settings: Settings, rng: Rng, choice: Choice) -> None:
+    def __init__(self, codec: Codec, space: Space, settings: Settings, rng: Rng, choice: Choice) -> None:
         self._codec, self._settings, self._rng, self._choice = codec, settings, rng, choice
-        self._space = Space(without_seed(codec.problem))
+        self._space = space
         self.ledger = Ledger(codec.width, len(codec.outputs), settings.budget)
         self._seeds = Seeds(codec, self.ledger, rng)
         self.budget = settings.budget
@@ -166,9 +165,8 @@ class Replications(Stateful):
                 self._plan(None if wanted is None else goal - ledger.used)
 
     def _runs_of(self, x: Floats) -> list[Floats]:
-        if self._codec.seeds_of(x[None])[0] != UNKNOWN_SEED:
-            return [x]
-        return list(self.stage.replicated(self._codec.designs_of(x[None])))
+        designs, seeds = self._space.rounded(self._codec.designs_of(x[None])), self._codec.seeds_of(x[None])
+        return list(self.stage.replicated(designs) if seeds[0] == UNKNOWN_SEED else self._codec.seeded(designs, seeds))
 
     def _plan(self, wanted: int | None) -> None:
         """Make the next round, or else move on to the next stage or phase."""
@@ -234,7 +232,7 @@ class Replications(Stateful):
             return self._choice.build(replace(task, noise=self))
 
         settings = replace(self._settings, budget=visits, repeats=self._choice.models_noise, history=True)
-        return Stage(self._codec, settings, runs, self.ledger, self._rng, build)
+        return Stage(self._codec, self._space, settings, runs, self.ledger, self._rng, build)
 
     def _next_stage(self) -> None:
         previous = self.algorithm

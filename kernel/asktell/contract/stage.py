@@ -18,6 +18,7 @@ from asktell.contract.settings import Settings
 from asktell.noise.pool import moments
 from asktell.problem.codec import Codec
 from asktell.problem.problem import without_seed
+from asktell.problem.space import Space
 from asktell.search.base import Algorithm, Task
 from asktell.stateful import Stateful
 
@@ -29,12 +30,20 @@ class Stage(Stateful):
     """`settings` are the stage's: its budget counts visits, and `repeats` says that the algorithm models noise."""
 
     def __init__(
-        self, codec: Codec, settings: Settings, runs: int, trials: Ledger, rng: Rng, build: Callable[[Task], Algorithm]
+        self,
+        codec: Codec,
+        space: Space,
+        settings: Settings,
+        runs: int,
+        trials: Ledger,
+        rng: Rng,
+        build: Callable[[Task], Algorithm],
     ) -> None:
         self._settings = settings
         self._trials = trials
         self._source = Seeds(codec, trials, rng)
-        self.generations = Generations(Codec(without_seed(codec.problem)), replace(settings, noisy=True), rng, build)
+        unseeded = Codec(without_seed(codec.problem))
+        self.generations = Generations(unseeded, space, replace(settings, noisy=True), rng, build)
         self.runs = runs
         self.seeds = np.empty(0)
         self.sharing = 0  # visits that have had these seeds

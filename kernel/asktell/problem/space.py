@@ -15,6 +15,7 @@ from asktell.problem.columns import Columns, significant, step_of
 from asktell.problem.order_features import VIEWS, feature_count, order_features
 from asktell.problem.problem import Problem
 from asktell.problem.resolution import cells_of
+from asktell.problem.rounding import Rounding
 from asktell.problem.rules.rulebook import rulebook_of
 from asktell.problem.variables import Choice, Integer, Permutation, Real, Variable
 
@@ -48,6 +49,7 @@ class Space:
         self.plain = not problem.rules and all(map(_is_plain, variables))
         self._rulebook = None if self.plain else rulebook_of(problem.variables, problem.rules)
         self._columns = columns = self._rulebook.columns if self._rulebook else Columns(problem.variables)
+        self.rounding: Rounding | None = None  # by an input deck's formats
         self.orders = columns.orders
         self.conditional = bool(columns.conditions)
         self._is_a_product = not (problem.rules or self.conditional)
@@ -131,7 +133,10 @@ class Space:
     def designs(self, genes: Floats) -> Floats:
         """Rows of `x` for any genes."""
         x = self.unruled(genes)
-        return np.ascontiguousarray(self._rulebook.repaired(x)) if self._rulebook else x
+        return self.rounded(np.ascontiguousarray(self._rulebook.repaired(x)) if self._rulebook else x)
+
+    def rounded(self, x: Floats) -> Floats:
+        return self.rounding.rounded(x) if self.rounding else x
 
     def unruled(self, genes: Floats) -> Floats:
         """Rows of `x` that each variable allows by itself."""
