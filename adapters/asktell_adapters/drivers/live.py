@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from asktell.contract.engine import Engine
 from asktell.errors import StudyError
+from asktell.problem.rounding import Formats
 from asktell.study.actor import StudyActor
 from asktell.study.messages import (
     Command,
@@ -31,6 +32,7 @@ from asktell_adapters.storage.study_file import StudyFile
 STATUS_SECONDS = 1.0
 LEAST_SNAPSHOT_SECONDS = 5.0
 SNAPSHOT_SHARE = 0.04  # of the running time, at most
+MOST_WARNINGS = 100
 OVERSTAFFED = (
     "most workers are idle, because a generation has fewer designs than there are workers. To use them all, start a "
     "study with asynchronous set to true, or with a larger batch or population."
@@ -51,6 +53,7 @@ class LiveStudy:
         grace: float = 0.0,
         stop: StopRules | None = None,
         checks: bool = True,
+        formats: Formats | None = None,
     ) -> None:
         self.engine, self.timeout = engine, timeout
         self.digest: str | None = (subject or {}).get("fingerprints", {}).get("digest")  # of the evaluator's data
@@ -66,6 +69,8 @@ class LiveStudy:
             else:
                 pending = engine.ledger.open_ids().tolist()
                 earlier = EarlierFailures(repeats=pending, retried=len(pending))
+            if formats is not None and self.round_by(formats):
+                self._round_pending()
             self.id: str = self._file.fact("id") if self._file else secrets.token_hex(8)
             self._actor = StudyActor(self.engine, timeout, grace, earlier, stop, checks, budget)
         except BaseException:
@@ -83,6 +88,22 @@ class LiveStudy:
         new_first = bool(outage) and (not checks or self.engine.settings.asynchronous or file.fact("checks_differ"))
         self.engine = attach(self.engine, file, subject, new_first)
         return EarlierFailures(file.fact("failing", []), file.fact("deferred", []), outage, file.fact("retried", 0))
+
+    def round_by(self, formats: Formats) -> bool:
+        """See `Engine.round_by`. True if they are new; only a snapshot then lets the trials be asked again."""
+        if formats == self.engine.formats:
+            return False
+        self.engine.round_by(formats)
+        self._commands.append(StoreSnapshot())
+        return True
+
+    def _round_pending(self) -> None:
+        amended = self.engine.round_pending()
+        if self._file:
+            with self._file.transaction():
+                for trial in amended:
+                    self._file.amend(trial, self.engine.trial(trial).x)
+                put_snapshot(self.engine, self._file)
 
     def __enter__(self) -> Self:
         return self
@@ -145,18 +166,18 @@ class LiveStudy:
         if self._file and now >= self._next_snapshot:
             self._snapshot(self._file)
         if sends and self._actor.overstaffed:
-            self._warn_once("overstaffed", OVERSTAFFED)
+            self.warn_once("overstaffed", OVERSTAFFED)
         if self._actor.fails_unchecked:
-            self._warn_once("unchecked", UNCHECKED)
+            self.warn_once("unchecked", UNCHECKED)
         if self.put_off_by:
-            self._warn_once("put off", f"every evaluation is put off, so the study waits: {self.put_off_by}")
+            self.warn_once("put off", f"every evaluation is put off, so the study waits: {self.put_off_by}")
         if unmoved := self._unmoved.warning():
-            self._warn_once("unmoved", unmoved)
+            self.warn_once("unmoved", unmoved)
         self.on_progress()
         return sends
 
-    def _warn_once(self, subject: str, text: str) -> None:
-        if subject not in self._said:
+    def warn_once(self, subject: str, text: str) -> None:
+        if subject not in self._said and len(self._said) < MOST_WARNINGS:
             self._said.add(subject)
             warnings.warn(text, stacklevel=3)
 

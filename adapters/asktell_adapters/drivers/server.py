@@ -28,8 +28,9 @@ class Peer:
 
 
 class Server:
-    def __init__(self, router: Router, study: LiveStudy) -> None:
-        self._router, self._study = router, study
+    def __init__(self, router: Router, study: LiveStudy, local_workers: int = 0) -> None:
+        self._router, self._study, self._local_workers = router, study, local_workers
+        self._joined = set[bytes]()  # the peers that have ever asked or told
         self._outputs = study.engine.problem.outputs
         self._peers: dict[bytes, Peer] = {}
         self._by_name: dict[str, Peer] = {}
@@ -79,14 +80,14 @@ class Server:
     def _answer(self, address: bytes, request: Request, digest: int) -> None:
         study = self._study
         if request.type == "hello":
-            self._replies.append(
-                (address, welcome(request.seq, study.id, study.engine.problem, study.timeout, study.digest))
-            )
+            self._greet(address, request)
             return
         peer = self._peers.get(address) or self._admit(address, request)
         if request.seq <= peer.seq:
             self._answer_repeat(peer, request, digest)
             return
+        for subject, text in request.warnings.items():
+            study.warn_once(f"worker: {subject}", text)
         if request.outcomes:
             study.handle(Delivers(peer.name, request.outcomes))
         if request.type == "ask" and not study.stop:
@@ -103,6 +104,14 @@ class Server:
         if request.type == "bye":
             self._dismiss(address, lost=False)
 
+    def _greet(self, address: bytes, request: Request) -> None:
+        study = self._study
+        if request.formats is not None:
+            study.round_by(request.formats)
+        workers = self._local_workers or len(self._joined)
+        greeting = welcome(request.seq, study.id, study.engine.problem, study.timeout, study.digest, workers)
+        self._replies.append((address, greeting))
+
     def _answer_repeat(self, peer: Peer, request: Request, digest: int) -> None:
         if request.seq < peer.seq:  # overtaken by a later request
             return
@@ -118,6 +127,8 @@ class Server:
             raise InputError(f"the server has {MOST_PEERS} peers, which is the limit")
         peer = Peer(address, f"{request.name} #{next(self._numbers)}")
         self._peers[address] = self._by_name[peer.name] = peer
+        if len(self._joined) < MOST_PEERS:
+            self._joined.add(address)
         return peer
 
     def _dismiss(self, address: bytes, lost: bool) -> None:

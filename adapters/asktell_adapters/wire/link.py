@@ -70,8 +70,8 @@ class Link:
             self._socket.linger = 200
         self._context.destroy()
 
-    def hello(self) -> Message:
-        welcome = self._request("hello")
+    def hello(self, **fields: Any) -> Message:
+        welcome = self._request("hello", **fields)
         self._study = welcome["study"]
         self._choices = {
             name
@@ -79,6 +79,14 @@ class Link:
             if entry["type"] in ("choice", "permutation")
         }
         return welcome
+
+    def has_company(self) -> bool:
+        """Whether other workers have had trials of this study. A server that does not say may have some."""
+        return bool(self._request("hello").get("workers") != 1)
+
+    def give_back(self) -> None:
+        """The open trials go to whoever asks next, with no blame."""
+        self._request("bye", study=self._study)
 
     def ask(self, most: int, results: list[Message] | None = None, **fields: Any) -> list[Message] | None:
         """Trials, with vectors of numbers as arrays; none if there are none yet; None when the study is done."""
@@ -97,9 +105,9 @@ class Link:
                 params.update({name: np.array(params[name]) for name in vectors if type(params[name]) is list})
         return trials
 
-    def tell(self, results: list[Message]) -> None:
+    def tell(self, results: list[Message], **fields: Any) -> None:
         """Returns once the results are stored."""
-        self._deliver("tell", results)
+        self._deliver("tell", results, **fields)
 
     def _deliver(self, kind: str, results: list[Message], **fields: Any) -> Message:
         try:

@@ -7,6 +7,7 @@ from typing import Any
 import msgpack
 
 from asktell.errors import InputError, flag, located, mapping, one_of, shown, whole
+from asktell.formats import writes_numbers
 from asktell.outputs import clean_cause, clean_text, read_outputs
 from asktell.study.messages import Outcome, Send
 
@@ -15,6 +16,7 @@ MOST_MESSAGE_BYTES = 8 * 2**20
 MOST_DEPTH = 16
 MOST_RESULTS = 1000
 MOST_NAME_CHARACTERS = 100
+MOST_FORMATS = 100  # of one variable
 RESEND_SECONDS = 2.0
 _REQUEST_KEYS = frozenset(["v", "type", "seq", "study", "name", "max", "min", "wait", "results"])
 
@@ -38,6 +40,8 @@ class Request:
     least: int
     wait: bool
     outcomes: list[Outcome]
+    warnings: dict[str, str]  # by subject
+    formats: dict[str, list[str]] | None
 
 
 def encode(kind: str, seq: int | None = None, **fields: Any) -> bytes:
@@ -108,13 +112,30 @@ def _checked(message: Message, study: str, outputs: Sequence[str]) -> Request:
         least = _integer(message, "min", 1, 1)
         most = max(_integer(message, "max", 1, 1), least)
         wait = True if wait is None else flag("wait", wait)
-        return Request(
-            kind, seq, (name or "worker")[:MOST_NAME_CHARACTERS], most, least, wait, outcomes_in(results, outputs)
-        )
+        name = (name or "worker")[:MOST_NAME_CHARACTERS]
+        warnings = _warnings(message["warnings"]) if "warnings" in message else {}
+        formats = _formats(message.get("formats")) if kind == "hello" else None
+        return Request(kind, seq, name, most, least, wait, outcomes_in(results, outputs), warnings, formats)
     except Refusal:
         raise
     except (InputError, RecursionError) as error:
         raise Refusal("bad-message", str(error), seq) from None
+
+
+def _warnings(given: Any) -> dict[str, str]:
+    """Another kind of value is passed over, as unknown keys are."""
+    return {clean_cause(key): clean_cause(text) for key, text in given.items()} if isinstance(given, dict) else {}
+
+
+def _formats(given: Any) -> dict[str, list[str]] | None:
+    if not isinstance(given, dict) or not all(isinstance(forms, list) for forms in given.values()):
+        return None
+    for name, forms in given.items():
+        if not 0 < len(forms) <= MOST_FORMATS or not all(map(writes_numbers, forms)):
+            raise InputError(
+                f"formats: {shown(name)} needs 1 to {MOST_FORMATS} formats such as 10.3f, not {shown(forms)}"
+            )
+    return given
 
 
 def entries_of(send: Send) -> list[Message]:

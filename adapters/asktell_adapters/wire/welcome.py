@@ -8,7 +8,9 @@ from asktell.study.leases import MOST_OPEN_TRIALS
 from asktell_adapters.wire.protocol import MOST_DEPTH, MOST_MESSAGE_BYTES, encode
 
 
-def welcome(seq: int, study: str, problem: Problem, timeout: float | None, digest: str | None = None) -> bytes:
+def welcome(
+    seq: int, study: str, problem: Problem, timeout: float | None, digest: str | None = None, workers: int = 0
+) -> bytes:
     limits = {"message_bytes": MOST_MESSAGE_BYTES, "depth": MOST_DEPTH, "open_trials": MOST_OPEN_TRIALS}
     fields: dict[str, Any] = {
         "study": study,
@@ -16,5 +18,5 @@ def welcome(seq: int, study: str, problem: Problem, timeout: float | None, diges
         "outputs": problem.outputs,
         "limits": limits,
     }
-    optional = {"timeout": timeout, "digest": digest}
+    optional = {"timeout": timeout, "digest": digest, "workers": workers}
     return encode("welcome", seq, **fields, **{name: value for name, value in optional.items() if value})
