@@ -1,49 +1,92 @@
 """The keys of `[evaluator]` for a simulator that speaks through files."""
 
 import os
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, cast
 
-from asktell.errors import InputError, check_keys, listed, located, mapping, one_of, shown, text
+from asktell.errors import InputError, check_keys, listed, located, mapping, one_of, shown, text, whole
 from asktell.problem.problem import Problem
 from asktell.problem.variables import Listed
-from asktell_adapters.workers import templates
 from asktell_adapters.workers.deck import Deck
+from asktell_adapters.workers.readings.choosing import TAKES, Reading
+from asktell_adapters.workers.templates import MOST_TEMPLATE_BYTES, Field, checked_fields
 from asktell_evaluators.tables.text import read_bytes
 
-KEYS = ("files", "templates", "keep", "outputs")
+KEYS = ("files", "templates", "stdin", "fails_on", "keep", "outputs")
+# The ways to find a number, and the other keys that each takes.
+_IN_TEXT = ("file", "within", "occurrence", "take", "line", "field")
+_FINDERS = {
+    "after": _IN_TEXT,
+    "pattern": _IN_TEXT,
+    "column": ("file", "where", "occurrence", "take"),
+    "key": ("file", "occurrence", "take"),
+}
 
 
-def read_deck(section: Mapping[str, Any], problem: Problem, folder: Path, out: Path) -> Deck:
+def read_deck(
+    section: Mapping[str, Any], commands: list[Any], problem: Problem, folder: Path, out: Path
+) -> tuple[Deck, list[Field]]:
+    """And the fields of its templates."""
     with located("evaluator.files"):
         files = _files(section.get("files", []), folder, out)
-    sources = mapping("evaluator.templates", section.get("templates", {}))
-    program = section["command"][0] if isinstance(section["command"], list) and section["command"] else ""
-    contents = {}
-    used = set[str]()
-    for target, source in sources.items():
+    programs = [os.path.normpath(str(words[0])) for words in commands if isinstance(words, list) and words]
+    fields: list[Field] = []
+
+    def template(key: str, source: Any, name: str) -> bytes:
+        with located(key):
+            path = folder / text("its template", source)
+        with located(f"{key}: {path}"):
+            content = read_bytes(path, MOST_TEMPLATE_BYTES)
+            fields.extend(checked_fields(content, name, problem.variables, name in programs))
+        return content
+
+    templates = {}
+    for target, source in mapping("evaluator.templates", section.get("templates", {})).items():
         with located(f"evaluator.templates: {target}"):
             name = _inside(target)
-            path = folder / text("its template", source)
-        with located(f"evaluator.templates: {path}"):
-            contents[name] = read_bytes(path, templates.MOST_TEMPLATE_BYTES)
-            used |= templates.check(contents[name], name, problem.variables, os.path.normpath(str(program)) == name)
-    if sources and (unused := [name for name in problem.variables if name not in used]):
-        warnings.warn(
-            f"no template has a field for {listed(unused)}; the command gets those on stdin only", stacklevel=2
+        templates[name] = template("evaluator.templates", source, name)
+    stdin = (
+        template("evaluator.stdin", section["stdin"], _name_as_typed(section["stdin"], programs))
+        if "stdin" in section
+        else None
+    )
+    used = {field.name for field in fields}
+    if (templates or stdin is not None) and (unused := [name for name in problem.variables if name not in used]):
+        fate = (
+            "so the command never gets those"
+            if stdin is not None and len(commands) == 1
+            else "so the command gets those on stdin only"
         )
+        warnings.warn(f"no template has a field for {listed(unused)}, {fate}", stacklevel=2)
     with located("evaluator.outputs"):
-        readings = _readings(mapping("it", section.get("outputs", {})), problem, contents)
-    return Deck(
+        readings = _readings(mapping("it", section.get("outputs", {})), problem, templates)
+    deck = Deck(
         files=files,
-        templates=contents,
+        templates=templates,
+        stdin=stdin,
         texts={name: list(each.values) for name, each in problem.variables.items() if isinstance(each, Listed)},
         readings=readings,
+        fails_on=_texts("evaluator.fails_on", section.get("fails_on", [])),
         keep=one_of("evaluator.keep", section.get("keep", "failed"), ("failed", "all", "none")),
         kept_in=os.path.abspath(out / "trials"),
     )
+    return deck, fields
+
+
+def _name_as_typed(source: Any, programs: list[str]) -> str:
+    """What is typed into a shell or an interpreter is a script."""
+    is_interpreter = programs and re.fullmatch(
+        r"(ba|da|z|c|k)?sh|python[\d.]*|perl|R|node|octave|julia", Path(programs[-1]).name
+    )
+    return "stdin.sh" if is_interpreter else str(source)
+
+
+def _texts(name: str, given: Any) -> list[str]:
+    """One, or a list."""
+    return [text(name, each) for each in (given if isinstance(given, list) else [given])]
 
 
 def _inside(given: Any) -> str:
@@ -73,18 +116,59 @@ def _files(given: Any, folder: Path, out: Path) -> dict[str, str]:
     return files
 
 
-def _readings(given: Mapping[str, Any], problem: Problem, written: Mapping[str, bytes]) -> dict[str, dict[str, str]]:
+def _readings(given: Mapping[str, Any], problem: Problem, written: Mapping[str, bytes]) -> dict[str, Reading]:
     readings = {}
     for output, entry in given.items():
         with located(output):
-            check_keys(mapping("it", entry), optional=("file", "after", "column"))
-            if ("after" in entry) == ("column" in entry) or ("column" in entry and "file" not in entry):
-                raise InputError("give `after`, with a `file` or for stdout; or `file` and `column`")
-            reading = readings[output] = {key: text(key, value) for key, value in entry.items()}
-            if "file" in reading:
-                reading["file"] = _inside(reading["file"])
-                if reading["file"] in written:
-                    raise InputError(f"{reading['file']} is written from a template, so it is an input")
+            readings[output] = reading = read_reading(mapping("it", entry))
+            if reading.get("file") in written:
+                raise InputError(f"{reading['file']} is written from a template, so it is an input")
     if readings and (missing := [name for name in problem.outputs if name not in readings]):
         raise InputError(f"nothing says where to read {listed(missing)}")
     return readings
+
+
+def read_reading(entry: Mapping[str, Any]) -> Reading:
+    check_keys(entry, optional=list(Reading.__annotations__))
+    finders = [key for key in _FINDERS if key in entry]
+    if len(finders) != 1 or ("column" in entry and "file" not in entry):
+        raise InputError("give `after`, `pattern` or `key`, with a `file` or for stdout; or `file` and `column`")
+    finder = finders[0]
+    if strays := [key for key in entry if key != finder and key not in _FINDERS[finder]]:
+        raise InputError(f"`{strays[0]}` does not go with `{finder}`, which takes {listed(_FINDERS[finder])}")
+    if "take" in entry and "occurrence" in entry:
+        raise InputError("give either `take` or `occurrence`")
+    reading = {key: _value(key, value) for key, value in entry.items()}
+    if finder == "pattern":
+        _check_pattern(reading["pattern"], needs_group="line" not in entry and "field" not in entry)
+    return cast(Reading, reading)
+
+
+def _value(key: str, value: Any) -> Any:
+    if key == "file":
+        return _inside(value)
+    if key == "within":
+        return _texts(key, value)
+    if key == "take":
+        return one_of(key, value, TAKES)
+    if key == "line":
+        return whole(key, value, 0)
+    if key in ("occurrence", "field"):
+        if not whole(key, value):
+            raise InputError(f"{key} counts from 1, or back from -1, so it cannot be 0")
+        return int(value)
+    if key == "where":
+        for name, wanted in mapping(key, value).items():
+            if isinstance(wanted, bool) or not isinstance(wanted, str | int | float):
+                raise InputError(f"where.{name} must be a text or a number, not {shown(wanted)}")
+        return dict(value)
+    return text(key, value)
+
+
+def _check_pattern(pattern: str, needs_group: bool) -> None:
+    try:
+        groups = re.compile(pattern).groups
+    except (re.error, RecursionError, OverflowError) as error:
+        raise InputError(f"pattern is not a regular expression: {error}") from None
+    if needs_group and groups != 1:
+        raise InputError(f"pattern needs one group, around the number, and has {groups}; write any other as (?:...)")

@@ -10,11 +10,11 @@ from asktell.problem.description import SECTIONS, problem_from
 from asktell.problem.problem import Problem
 from asktell.study.stopping import StopRules, stop_rules
 from asktell_adapters import deck_toml
+from asktell_adapters.deck_formats import check_formats, formats_of
 from asktell_adapters.planners import planners_offering
-from asktell_adapters.workers.command import command_spec
-from asktell_adapters.workers.deck import Deck
 from asktell_adapters.workers.evaluation import Spec
 from asktell_adapters.workers.loading import python_spec
+from asktell_adapters.workers.words import command_spec
 from asktell_evaluators.problems.catalogue import benchmark, split_options
 from asktell_evaluators.tables.text import read_toml
 
@@ -34,6 +34,7 @@ class Plan:
     first_designs: list[dict[str, Any]] = field(default_factory=list)
     stop: StopRules | None = None
     checks: bool = True  # whether a design may be run again, to tell an outage from bad designs
+    formats: dict[str, list[str]] | None = None  # by which a deck rounds designs; None where workers must say
 
 
 def settings_from(written: dict[str, Any], algorithm: str | None, budget: int | None, seed: int | None) -> Settings:
@@ -72,15 +73,13 @@ def read_study(
         with located("evaluator"):
             if "rules" in section:
                 raise InputError("rules stands under [evaluator]; move it to the top, above every section")
-            check_keys(section, optional=("python", "command", "timeout", "checks", *deck_toml.KEYS))
-            has_deck = any(key in section for key in deck_toml.KEYS)
-            if has_deck and "command" not in section:
+            check_keys(section, optional=("python", "command", "commands", "timeout", "checks", *deck_toml.KEYS))
+            if section.keys() & deck_toml.KEYS and not section.keys() & {"command", "commands"}:
                 raise InputError(f"{listed(deck_toml.KEYS)} are for a command")
             plan.timeout = positive("timeout", section["timeout"]) if "timeout" in section else None
             plan.checks = flag("checks", section.get("checks", True))
         if local:
-            deck = deck_toml.read_deck(section, plan.problem, path.parent, out) if has_deck else None
-            plan.evaluator = _evaluator(section, written.get("problem"), path.parent, deck)
+            plan.evaluator, plan.formats = _evaluator(section, written.get("problem"), plan.problem, path.parent, out)
     return plan
 
 
@@ -94,13 +93,26 @@ def _problem(written: dict[str, Any]) -> Problem:
     return Problem(named.variables, named.objectives, named.constraints, written.get("rules"))
 
 
-def _evaluator(section: Any, named_problem: str | None, folder: Path, deck: Deck | None) -> Spec:
-    if "python" in section and "command" not in section:
+def _evaluator(
+    section: Any, named_problem: str | None, problem: Problem, folder: Path, out: Path
+) -> tuple[Spec, dict[str, list[str]]]:
+    """And its deck's formats."""
+    kinds = [key for key in ("python", "command", "commands") if key in section]
+    if named_problem and not kinds:
+        return {"python": "asktell_evaluators:benchmark", "arguments": [named_problem]}, {}
+    if len(kinds) != 1:
+        raise InputError(
+            'evaluator: give either python = "FILE:FUNCTION" or command = ["./sim"]; or commands, for several'
+        )
+    if "python" in section:
         with located("evaluator.python"):
-            return python_spec(text("it", section["python"]), folder)
-    if "command" in section and "python" not in section:
-        with located("evaluator.command"):
-            return command_spec(section["command"], folder, deck)
-    if named_problem and "python" not in section:
-        return {"python": "asktell_evaluators:benchmark", "arguments": [named_problem]}
-    raise InputError('evaluator: give either python = "FILE:FUNCTION" or command = ["./sim"]')
+            return python_spec(text("it", section["python"]), folder), {}
+    commands = section["commands"] if "commands" in section else [section["command"]]
+    if not (isinstance(commands, list) and commands):
+        raise InputError('evaluator.commands: expected a list of commands, such as [["./mesh"], ["./solve"]]')
+    deck, fields = (
+        deck_toml.read_deck(section, commands, problem, folder, out) if section.keys() & deck_toml.KEYS else (None, [])
+    )
+    check_formats(fields, problem)
+    with located(f"evaluator.{kinds[0]}"):
+        return command_spec(commands, folder, deck), formats_of(fields, problem)

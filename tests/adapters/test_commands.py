@@ -8,8 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from asktell_adapters.workers.command import Command
-from asktell_adapters.workers.evaluation import evaluate_one
+from asktell_adapters.workers.command import evaluate_commands
 from asktell_adapters.workers.shared_files import NamedFiles
 from support.processes import asktell, csv_rows
 from support.studies import write_study
@@ -20,9 +19,8 @@ chatter = st.lists(st.sampled_from(CHATTER), max_size=3)
 
 def outcome(folder, printed, script='cat "$1"', outputs=("y", "z")):
     (folder / "printed").write_bytes(printed.encode("latin-1"))
-    return evaluate_one(
-        Command(["/bin/sh", "-c", script, "sh", str(folder / "printed")], folder, outputs), outputs, 0, {}
-    )
+    words = ["/bin/sh", "-c", script, "sh", str(folder / "printed")]
+    return evaluate_commands([{"given": words, "full": words}], None, folder, outputs, {"id": 0, "params": {}})
 
 
 @settings(max_examples=100)
@@ -35,8 +33,10 @@ def test_a_result_is_found_among_chatter_and_nothing_else_is_taken_for_one(
     entry = outcome(tmp_path_factory.mktemp("run"), line_end.join(lines))
     if printed:
         assert (entry["outputs"]["y"], entry["outputs"]["z"]) == (1.5, 2.5)
+    elif (last := [line for line in lines if line][-1]) == "[1, 2]":
+        assert entry["outputs"] == {"y": 1, "z": 2} and entry["warnings"]
     else:
-        assert "no JSON object" in entry["error"] and "starting" in entry["error"]
+        assert ("2 numbers" if last == "42" else "no JSON object") in entry["error"] and "starting" in entry["error"]
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_a_result_is_found_among_chatter_and_nothing_else_is_taken_for_one(
         ('{"y": 1}\n{"step": 2, "y": nan}', "not valid JSON"),
         ('{"y": 1, "y": 2}', "given twice"),
         ('{"old":\n {"y": 1}, "new":', "no JSON object"),
-        ("elapsed\n42", "no JSON object"),
+        ('{"y": [\n42', "no JSON object"),
     ],
 )
 def test_a_doubtful_result_fails_its_trial(tmp_path, printed, words):
@@ -55,8 +55,10 @@ def test_a_doubtful_result_fails_its_trial(tmp_path, printed, words):
 
 
 def test_the_last_line_still_counts_and_so_does_a_number_alone(tmp_path):
-    for printed in ('{"y": 1}\n{"y": 2}\n', "2\n"):
-        assert outcome(tmp_path, printed, outputs=("y",))["outputs"] == {"y": 2}
+    for printed in ('{"y": 1}\n{"y": 2}\n', "2\n", 'step [\n{"y": 2}', '{"y": 2}\n42', '{"a": [\n{"y": 2}'):
+        assert outcome(tmp_path, printed, outputs=("y",)) == {"id": 0, "outputs": {"y": 2}}
+    after_chatter = outcome(tmp_path, "solver ready\n2", outputs=("y",))
+    assert after_chatter["outputs"] == {"y": 2} and "is taken as its result" in str(after_chatter["warnings"])
 
 
 def test_a_failure_keeps_the_end_of_both_streams(tmp_path):
@@ -75,12 +77,22 @@ def test_trials_do_not_share_a_file_that_the_command_overwrites(tmp_path, word):
     assert all(row["near"] == row["x"] for row in csv_rows(tmp_path / "out/trials.csv"))
 
 
-def test_a_log_that_is_appended_to_is_mentioned_and_left_alone(tmp_path, capsys):
-    command = Command(["/bin/sh", "-c", 'echo ran >> "$0"; echo 1', str(tmp_path / "log")], tmp_path, ["y"])
-    assert [command() for _ in range(3)] == [1] * 3 and (
-        tmp_path / "log"
-    ).read_text() == "ran\n" * 4  # a new file is in doubt once
-    assert capsys.readouterr().err.count("every trial writes to") == 1
+def test_one_worker_runs_each_trial_once_and_within_its_timeout(tmp_path):
+    (tmp_path / "sim.sh").write_text(f'sleep 1.1; echo ran | tee -a {tmp_path}/runs > "$1"; echo [1, 2]')
+    (tmp_path / "log.txt").write_text("old")
+    study = write_study(tmp_path, budget=3, evaluator="timeout = 2.1")
+    study.write_text(study.read_text().replace('python = "model.py:evaluate"', "command = ['sh', 'sim.sh', 'log.txt']"))
+    asktell("run", study, "--out", tmp_path / "out", "--workers", 1)
+    assert [row["status"] for row in csv_rows(tmp_path / "out/trials.csv")] == ["done"] * 3
+    assert (tmp_path / "runs").read_text() == "ran\n" * 3 and (tmp_path / "log.txt").read_text() == "ran\n"
+
+
+def test_a_log_that_is_appended_to_is_mentioned_and_left_alone(tmp_path):
+    (log := tmp_path / "log").write_text("ran\n")
+    files = NamedFiles([["sim", str(log)]], has_company=lambda: True)
+    files.look()
+    log.write_text("ran\nran\n")
+    assert not files.spoilt() and "every trial writes to" in files.warnings["written"]
 
 
 def test_python_trials_that_write_one_file_at_once_are_warned_of(tmp_path):
@@ -108,9 +120,9 @@ if __name__ == "__main__":
 
 @pytest.mark.parametrize("is_there", [True, False])
 def test_a_file_that_another_trial_has_just_emptied_is_not_taken_for_a_log(tmp_path, is_there):
-    files = NamedFiles(["sim", str(path := tmp_path / "out.txt")])
+    files = NamedFiles([["sim", str(path := tmp_path / "out.txt")]], has_company=lambda: True)
     if is_there:
         path.touch()
-    files.words_for(tmp_path)
+    files.look()
     path.write_text("another trial's result")
     assert files.spoilt()

@@ -7,7 +7,6 @@ import pytest
 
 import asktell as at
 from asktell_adapters.study_toml import read_study
-from asktell_adapters.workers.readings import number_after, number_in_last_row
 from asktell_adapters.workers.templates import filled
 from support.places import EXAMPLES, missing_tool
 from support.processes import asktell, csv_rows, ends_well, free_address
@@ -115,57 +114,55 @@ def test_a_wrong_deck_is_refused_before_any_trial(tmp_path, edits, words):
 def test_filling_a_template():
     params = {"x": [0.5, 2.0], "gone": None, "site": "Zürich"}
     assert filled(b"\xb5 {{x}};{{ x[1]:6.2E }};{{gone:3d}};{{{ site }}}", params, {"site": ["Zürich"]}) == (
-        b"\xb5 0.5 2.0;2.00E+00;   ;{Z\xc3\xbcrich}"
+        b"\xb5 0.5 2.0;2.00E0;   ;{Z\xc3\xbcrich}"
     )
     with pytest.raises(at.InputError, match="not one of the values"):
         filled(b"{{ site }}", params, {"site": ["Bern"]})
 
 
-@pytest.mark.parametrize(
-    ("text", "value"),
-    [
-        ("Wait 1\nWait: 1.25D+00 min", 1.25),
-        ("Wait=-.25", -0.25),
-        ("Wait ....... 12.", 12),
-        ("Wait.......12.5", 12.5),
-        ("Wait 0.1234-100", 0.1234e-100),
-        ("Wait in CO2 (m**2) = 3e2, then 4", 300),
-        ("Wait (minutes):\r\n------\r\n  7 ***", 7),
-        ("Wait 1,234,567.5", 1234567.5),
-        ("Wait 1.5,2.5", 1.5),
-        ("Wait 1.5-2.5", 1.5),
-        ("Wait ******** 5", "stars"),
-        ("Wait: n/a\n5 runs", "no number"),
-        ("Wait:\nCost: 5", "no number"),
-        ("Wait 12,5", "more than one number"),
-        ("Wait 12:30", "more than one number"),
-        ("Cost 5", "there is no 'Wait'"),
-    ],
-)
-def test_the_number_after_a_text(text, value):
-    if isinstance(value, str):
-        with pytest.raises(at.InputError, match=value):
-            number_after(text, "Wait")
-    else:
-        assert number_after(text, "Wait") == value
+def test_commands_run_in_order_and_the_last_is_typed_into(tmp_path):
+    study = deck_study(tmp_path, "", "{{ n }} {{ kind }}", more='stdin = "keys.template"\nkeep = "all"')
+    (tmp_path / "keys.template").write_text("typed {{ n }}\n")
+    (tmp_path / "mesh.txt").write_text("left from a run by hand")
+    (tmp_path / "solve.in").write_text('#!/bin/sh\nread word n; echo "f = $((n + $(cat "$1")))" > out.txt')
+    mesh = """["sh", "-c", "cut -d' ' -f1 in.dat > mesh.txt"]"""
+    commands = f"""[{mesh}, ["install", "solve.in", "solve"], ["./solve", "mesh.txt"]]"""
+    study.write_text(study.read_text().replace('command = ["sh", "sim.sh"]', f"commands = {commands}"))
+    asktell("run", study, "--out", tmp_path / "out", "--workers", 2)
+    rows = csv_rows(tmp_path / "out/trials.csv")
+    assert [float(row["f"]) for row in rows] == [2 * int(row["n"]) for row in rows]
+    report = tmp_path / "out/trials/0/out.txt"
+    report.unlink()
+    subprocess.run(["sh", report.with_name("asktell-rerun.sh")], check=True)
+    assert report.read_text() == f"f = {2 * int(rows[0]['n'])}\n"
 
 
-@pytest.mark.parametrize(
-    ("text", "value"),
-    [
-        ("step,Total cost\n1,5\nTotal,2.5D1\n\n", 25),
-        ("step;Total cost\n1;2,5\n", 2.5),
-        ("# step   Total cost\n  1  .5\n", 0.5),
-        ("Total cost\n3\n4\n", 4),
-        ("step,Total cost,more\n1,5,0\n2,5", "has 2 cells"),
-        ("step,Total cost\n1,5\n2,*****\n", "stars"),
-        ("step,Total cost\n", "no row"),
-    ],
-)
-def test_a_column_in_the_last_row(tmp_path, text, value):
-    (tmp_path / "t.csv").write_text(text)
-    if isinstance(value, str):
-        with pytest.raises(at.InputError, match=value):
-            number_in_last_row(tmp_path / "t.csv", "Total cost")
-    else:
-        assert number_in_last_row(tmp_path / "t.csv", "Total cost") == value
+def test_a_sign_of_failure_is_the_cause_and_a_repeated_label_is_mentioned_once(tmp_path):
+    script = """
+        printf 'f = 1\\nf = 2\\n' > out.txt
+        case $ASKTELL_TRIAL in
+            1) echo "  step 3 did not converge"; seq 9999;;
+            2) echo "ERROR 7" >&2;;
+            3) echo "ERROR 8" >> out.txt;;
+        esac"""
+    study = deck_study(tmp_path, script, "{{ n }} {{ kind }}", more='fails_on = ["ERROR", "did not converge"]')
+    said = asktell("run", study, "--out", tmp_path / "out", "--workers", 2).stderr
+    causes = [row["cause"] for row in csv_rows(tmp_path / "out/trials.csv")]
+    assert causes == [
+        "",
+        "stdout says: step 3 did not converge",
+        "stderr says: ERROR 7",
+        "out.txt says: ERROR 8",
+        "",
+        "",
+    ]
+    assert said.count("occurs 2 times with different numbers") == 1
+
+
+def test_a_check_for_an_outage_leaves_kept_folders_alone(tmp_path):
+    script = f"""echo >> {tmp_path}/runs; n=$(wc -l < {tmp_path}/runs); echo "f = $n" > out.txt; [ $n -le 5 ]"""
+    study = deck_study(tmp_path, script, "{{ n }} {{ kind }}", more='keep = "all"')
+    asktell("run", study, "--out", tmp_path / "out", "--workers", 1, "--budget", 24, status=1)
+    done = [row for row in csv_rows(tmp_path / "out/trials.csv") if row["status"] == "done"]
+    reports = [(tmp_path / "out/trials" / row["trial"] / "out.txt").read_text() for row in done]
+    assert reports == [f"f = {run}\n" for run in range(1, 6)]

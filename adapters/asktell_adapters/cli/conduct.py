@@ -8,13 +8,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from asktell.contract.engine import Engine
-from asktell.errors import StudyError, located
+from asktell.errors import InputError, StudyError, located
 from asktell_adapters.cli.printing import Stopped, say
 from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.drivers.progress import announce_compiling, showing_progress
 from asktell_adapters.drivers.server import Server
 from asktell_adapters.report.study import write_files
 from asktell_adapters.report.wording import about_failures
+from asktell_adapters.storage.assumptions import Assumptions
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_adapters.storage.warm_start import warm_start
 from asktell_adapters.study_toml import Plan
@@ -27,15 +28,23 @@ from asktell_evaluators.tables.writing import refuse_overwriting
 OUTPUT_FILES = ("front.csv", "trials.csv", "report.html")
 
 
-def started(plan: Plan, out: Path, warm_starts: Sequence[Path], tell_user: Callable[[str], None]) -> Engine:
-    """The plan's engine, before it meets the study file."""
+def started(
+    plan: Plan, out: Path, warm_starts: Sequence[Path], tell_user: Callable[[str], None], assume: Sequence[str] | None
+) -> Engine:
+    """The plan's engine, before it meets the study file. `assume` is None for a command without that option."""
     announce_compiling()
     with located(plan.source):
         engine = Engine(plan.problem, plan.settings)
     for params in plan.first_designs:
         engine.schedule.enqueued.append(engine.codec.design(params))
+    if assume and not warm_starts:
+        raise InputError("--assume is about a warm start's table, so it needs --warm-start")
+    assumptions = None if assume is None else Assumptions(assume, engine.codec)
     for path in warm_starts:
-        tell_user("Warm start from {}: {:,} results, and {:,} designs to try.".format(path, *warm_start(engine, path)))
+        results, designs = warm_start(engine, path, assumptions)
+        tell_user(f"Warm start from {path}: {results:,} results, and {designs:,} designs to try.")
+    if assumptions:
+        assumptions.refuse_unused()
     if not (out / "study.db").exists():
         refuse_overwriting(out, OUTPUT_FILES)
     return engine
@@ -49,19 +58,19 @@ def conduct(
     address: str = "tcp://127.0.0.1:*",
     keys: ServerKeys | None = None,
     link_timeout: float = LINK_TIMEOUT,
+    assume: Sequence[str] | None = None,
 ) -> Engine:
     """Run the study to its end, with local `workers` or else for workers started elsewhere."""
     if workers and os.name != "posix":
         raise StudyError("local workers need a POSIX system; on Windows, run this command under WSL")
-    engine = started(plan, out, warm_starts, say)
+    engine = started(plan, out, warm_starts, say, assume)
     if os.name == "posix":
         _allow_many_sockets()
     with ExitStack() as stack:
         interrupted = stack.enter_context(_stop_signals())
+        grace = 1.5 * link_timeout + 1
         study = stack.enter_context(
-            LiveStudy(
-                engine, out / "study.db", plan.subject, plan.timeout, 1.5 * link_timeout + 1, plan.stop, plan.checks
-            )
+            LiveStudy(engine, out / "study.db", plan.subject, plan.timeout, grace, plan.stop, plan.checks, plan.formats)
         )
         engine = study.engine
         router = stack.enter_context(Router(address, keys, link_timeout))
@@ -79,7 +88,7 @@ def conduct(
             return not interrupted()
 
         with showing_progress(study):
-            Server(router, study).serve(keep_going, linger=0 if workers else 1.5 * RESEND_SECONDS)
+            Server(router, study, workers).serve(keep_going, linger=0 if workers else 1.5 * RESEND_SECONDS)
     if not study.stop:
         done = engine.evaluations
         _say_failures(out)

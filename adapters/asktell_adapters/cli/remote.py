@@ -42,8 +42,8 @@ def worker(
     patience: options.Patience = None,
 ) -> None:
     """Evaluate trials for a server, until its study is done."""
-    from asktell_adapters.workers.command import command_spec
     from asktell_adapters.workers.loading import python_spec
+    from asktell_adapters.workers.words import command_spec
 
     words = _words(command, context)
     if [python, command, study].count(None) != 2:
@@ -54,7 +54,7 @@ def worker(
         )
         return
     with located("--python" if python else "--command"):
-        spec = python_spec(python, Path()) if python else command_spec(words, Path())
+        spec = python_spec(python, Path()) if python else command_spec([words], Path())
     work_for(address, spec, name=name, key=key, server_key=server_key, patience=patience)
 
 
@@ -78,7 +78,7 @@ def _evaluator_of(study: Path, out: Path, address: str) -> tuple[dict[str, Any],
         if plan.timeout:
             welcome["timeout"] = min(welcome.get("timeout", plan.timeout), plan.timeout)
 
-    return plan.evaluator or {}, check
+    return (plan.evaluator or {}) | ({"formats": plan.formats} if plan.formats else {}), check
 
 
 def work_for(

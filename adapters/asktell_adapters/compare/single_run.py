@@ -15,7 +15,6 @@ from asktell.parts.directions import farthest_first
 from asktell.parts.population import min_max_scaled
 from asktell.problem.codec import Codec
 from asktell_adapters.study_toml import read_study
-from asktell_adapters.workers.evaluation import evaluate_one
 from asktell_adapters.workers.loading import load
 from asktell_evaluators.problems.benchmark import Benchmark
 from asktell_evaluators.problems.catalogue import benchmark, split_options
@@ -36,10 +35,10 @@ def problem_named(name: str) -> Benchmark:
     plan = read_study(Path(name), None, 1, None, local=True)
     scratch = TemporaryDirectory()
     codec = Codec(plan.problem)
-    function = load(plan.evaluator or {}, Path(scratch.name))(codec.outputs)
+    function = load(plan.evaluator or {}, Path(scratch.name))
 
     def evaluate(x: Floats, _kept_alive: object = scratch) -> Floats:
-        results = (evaluate_one(function, codec.outputs, 0, codec.params(row)).get("outputs", {}) for row in x)
+        results = (function(codec.outputs, {"id": 0, "params": codec.params(row)}).get("outputs", {}) for row in x)
         return np.array([[outputs.get(name, np.nan) for name in codec.outputs] for outputs in results])
 
     return Benchmark(plan.problem, evaluate)

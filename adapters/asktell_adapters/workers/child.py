@@ -1,7 +1,6 @@
 """The process in which an evaluator runs. See `isolated`."""
 
 import faulthandler
-import math
 import os
 import shutil
 import socket
@@ -11,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from asktell.errors import InputError
-from asktell_adapters.workers.deck import STDERR_FILE, settle_folder
-from asktell_adapters.workers.evaluation import TRIAL_VARIABLE, described, evaluate_one
+from asktell_adapters.workers.deck import STDERR_FILE
+from asktell_adapters.workers.evaluation import TRIAL_VARIABLE, described
 from asktell_adapters.workers.isolated import end_tree, pack, unpacker
 from asktell_adapters.workers.loading import load
 from asktell_adapters.workers.shared_files import WrittenFiles
@@ -52,21 +51,17 @@ def main(handle: str, lifeline: str, folder: str) -> None:
     except (FileNotFoundError, StopIteration):  # the worker ended while this process was starting
         return
     try:
-        evaluator_for = load(spec, scratch)
+        evaluate = load(spec, scratch)
     except (Exception, SystemExit) as error:
         parent.sendall(pack(str(error) if isinstance(error, InputError) else described(error)))
         return
     parent.sendall(pack(None))
     written = WrittenFiles()
     for outputs, trials in messages:
-        evaluate = evaluator_for(tuple(outputs))
         for trial in trials:
             os.environ[TRIAL_VARIABLE] = str(trial["id"])
             with written.watched():
-                result = evaluate_one(evaluate, outputs, trial["id"], trial["params"])
-            if "deck" in spec and "later" not in result:
-                failed = "error" in result or not all(math.isfinite(result["outputs"][name]) for name in outputs)
-                settle_folder(spec["deck"], scratch, trial["id"], failed)
+                result = evaluate(outputs, trial)
             sys.stdout.flush()  # this process ends by being killed
             parent.sendall(pack(result))
 

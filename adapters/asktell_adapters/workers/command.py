@@ -1,7 +1,11 @@
-"""Any executable as an evaluator: one JSON object in on stdin, one out on stdout. No shell is involved."""
+"""Executables as an evaluator: one JSON object in on stdin, and one out on stdout; or a deck in, and reports out.
+
+No shell is involved.
+"""
 
 import codecs
 import json
+import math
 import os
 import shutil
 import subprocess
@@ -18,127 +22,156 @@ from asktell_adapters.workers.deck import (
     STDERR_FILE,
     STDIN_FILE,
     STDOUT_FILE,
+    TYPED_FILE,
     Deck,
     lay_out,
-    rerun_script,
+    note_for_rerun,
+    report_names,
+    settle_folder,
 )
-from asktell_adapters.workers.evaluation import TRIAL_VARIABLE, Crashed, Failed, NotNow, Spec
+from asktell_adapters.workers.evaluation import Crashed, Entry, Failed, NotNow, evaluate_one
 from asktell_adapters.workers.isolated import ending, last_words
-from asktell_adapters.workers.printed import result_in
-from asktell_adapters.workers.readings import read_output
-from asktell_adapters.workers.shared_files import NamedFiles
+from asktell_adapters.workers.printed import json_in, result_in
+from asktell_adapters.workers.readings.reader import Reader
+from asktell_adapters.workers.shared_files import with_copies
+from asktell_adapters.workers.words import Words, words_in
 
 MOST_OUTPUT_BYTES = 8 * 2**20
 KEPT_STDOUT_CHARACTERS = 1500
 NOT_NOW = 75  # EX_TEMPFAIL
 _SIGNALS = range(1, 65)  # a shell gives 128 more, for a child that one killed
-MOST_RUNS = 4  # of one trial, while `NamedFiles` finds out which files it overwrites
 
 
-def command_spec(words: Any, folder: Path, deck: Deck | None = None) -> Spec:
-    """Each trial runs in a scratch folder, so words that name files in `folder` become full paths, unless the `deck`
-    gives each trial such a file of its own.
-    """
-    if (
-        not isinstance(words, list)
-        or not words
-        or not all(isinstance(word, str) and "\0" not in word for word in words)
-    ):
-        raise InputError(f'expected a list of words, such as ["./sim", "--fast"], not {shown(words)}')
-
-    placed = [*deck["files"], *deck["templates"]] if deck else []
-    own = [*placed, *(each["file"] for each in deck["readings"].values() if "file" in each)] if deck else []
-    if deck and any("{{" in word for word in words):
-        raise InputError("fields are filled in only inside templates, and never in a command")
-
-    def is_among(word: str, names: list[str]) -> bool:
-        return any(Path(os.path.normpath(word)).is_relative_to(name) for name in names)
-
-    def full(word: str) -> str:
-        path = os.path.abspath(folder / word)
-        is_there = os.path.isfile(path) or ("/" in word and os.path.exists(path))
-        return path if is_there and not is_among(word, own) else word
-
-    if is_among(words[0], placed):
-        program = os.path.join(".", os.path.normpath(words[0]))
-    elif found := shutil.which(full(words[0])) or shutil.which(words[0]):
-        program = os.path.abspath(found)
-    else:
-        raise InputError(f"{shown(words[0])} was not found, or is not executable")
-    return {"command": [program, *map(full, words[1:])], **({"deck": deck} if deck else {})}
+def evaluate_commands(
+    commands: list[Words], deck: Deck | None, scratch: Path, outputs: Sequence[str], trial: Entry
+) -> Entry:
+    """The result may have `warnings`, by subject; and if the trial says `explain`, where each output was `found`."""
+    run = _Run(commands, deck, scratch, outputs, trial)
+    result = evaluate_one(lambda **_: run.result(), outputs, trial["id"], {})
+    if deck and "later" not in result:
+        failed = "error" in result or not all(math.isfinite(result["outputs"][name]) for name in outputs)
+        settle_folder(deck, scratch, trial, failed)
+    if run.warnings:
+        result["warnings"] = run.warnings
+    if trial.get("explain"):
+        result["found"] = run.found
+    return result
 
 
-class Command:
+class _Run:
     """A trial's folder stays in `scratch` until the next trial, so that it can be kept whatever ends this one."""
 
-    def __init__(self, words: list[str], scratch: Path, outputs: Sequence[str], deck: Deck | None = None) -> None:
-        self._words = words
-        self._files = NamedFiles(words)
-        self._scratch, self._outputs, self._deck = scratch, outputs, deck
+    def __init__(
+        self, commands: list[Words], deck: Deck | None, scratch: Path, outputs: Sequence[str], trial: Entry
+    ) -> None:
+        self._commands, self._deck, self._scratch, self._outputs, self._trial = commands, deck, scratch, outputs, trial
+        self._reader = Reader(scratch / FOLDER, scratch / STDOUT_FILE)
+        self.warnings: dict[str, str] = {}
+        self.found: dict[str, Any] = {}  # a `Found`, or why there is none
 
-    def __call__(self, /, **params: Any) -> Any:
-        for _ in range(MOST_RUNS):
-            status, printed = self._run(params)
-            if not self._files.spoilt():
-                break
-        else:
-            raise Crashed("files that the command names kept changing while it ran")
-        if status:
-            was_killed = status < 0 or status - 128 in _SIGNALS
-            kind = NotNow if status == NOT_NOW else Crashed if was_killed else Failed
-            raise kind(f"the command {ending(status)}{self._both_streams(printed)}")
+    def result(self) -> Any:
         try:
-            if self._deck and (readings := self._deck["readings"]):
-                return {name: self._read(name, reading, printed) for name, reading in readings.items()}
-            result = result_in(printed, self._outputs)
-            read_outputs(self._outputs, result)
+            self._prepare()
+            self._run_commands()
+            self._refuse_signs_of_failure()
+            return self._from_reports(self._deck) if self._deck and self._deck["readings"] else self._from_stdout()
         except InputError as error:
-            raise Failed(f"{error}{self._both_streams(printed)}") from None
-        return result
+            raise Failed(f"{error}{self._both_streams()}") from None
 
-    def _read(self, name: str, reading: dict[str, str], printed: str) -> float | None:
-        try:
-            return read_output(reading, self._scratch / FOLDER, printed)
-        except InputError as error:
-            if name in self._outputs:
-                raise InputError(f"the output {name!r} cannot be read: {error}") from None
-            return None  # a note is not worth a trial
-
-    def _run(self, params: dict[str, Any]) -> tuple[int, str]:
-        scratch = self._scratch
-        folder = _new_folder(scratch / FOLDER)
-        for name in (STDIN_FILE, STDOUT_FILE, STDERR_FILE):  # a process left behind may still write to the old ones
-            (scratch / name).unlink(missing_ok=True)
+    def _prepare(self) -> None:
+        scratch, params = self._scratch, self._trial["params"]
+        _new_folder(scratch / FOLDER)
+        for name in (STDIN_FILE, TYPED_FILE, STDOUT_FILE, STDERR_FILE, RERUN_FILE):
+            (scratch / name).unlink(missing_ok=True)  # a process left behind may still write to the old ones
         (scratch / STDIN_FILE).write_text(json.dumps(params, default=lambda array: array.tolist()) + "\n")
+        (scratch / STDOUT_FILE).touch()
+        if self._deck:
+            lay_out(self._deck, scratch, params)
+
+    def _run_commands(self) -> None:
+        scratch, count = self._scratch, len(self._commands)
+        with tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as copies:
+            for index, command in enumerate(self._commands):
+                words = words_in(scratch / FOLDER, command, is_first=not index)
+                is_typed_into = index == count - 1 and self._deck and self._deck["stdin"] is not None
+                stdin = TYPED_FILE if is_typed_into else STDIN_FILE
+                if self._deck:
+                    note_for_rerun(scratch, words, stdin, self._trial["id"])
+                name = "the command" if count == 1 else f"command {index + 1}, {shown(command['given'][0])},"
+                self._run(with_copies(words, self._trial.get("private", []), Path(copies)), stdin, name)
+
+    def _run(self, words: list[str], stdin_name: str, name: str) -> None:
+        scratch = self._scratch
         # Files, not pipes: a process that the command leaves behind would hold a pipe open.
         with (
-            tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as copies,
-            (scratch / STDIN_FILE).open("rb") as stdin,
-            (scratch / STDOUT_FILE).open("w+b") as stdout,
-            (scratch / STDERR_FILE).open("wb") as stderr,
+            (scratch / stdin_name).open("rb") as stdin,
+            (scratch / STDOUT_FILE).open("ab") as stdout,
+            (scratch / STDERR_FILE).open("ab") as stderr,
         ):
-            if self._deck:
-                script = rerun_script(self._words, os.environ.get(TRIAL_VARIABLE, ""))
-                (scratch / RERUN_FILE).write_bytes(os.fsencode(script))
-                lay_out(self._deck, folder, params)
-            words = self._files.words_for(Path(copies))
-            status = subprocess.run(words, stdin=stdin, stdout=stdout, stderr=stderr, cwd=folder).returncode
+            try:
+                process = subprocess.run(words, stdin=stdin, stdout=stdout, stderr=stderr, cwd=scratch / FOLDER)
+            except OSError as error:
+                raise InputError(f"{name} cannot be started: {error.strerror}: {words[0]}") from None
+        if status := process.returncode:
+            was_killed = status < 0 or status - 128 in _SIGNALS
+            kind = NotNow if status == NOT_NOW else Crashed if was_killed else Failed
+            if kind is Failed:
+                self._refuse_signs_of_failure()
+            raise kind(f"{name} {ending(status)}{self._both_streams()}")
+
+    def _refuse_signs_of_failure(self) -> None:
+        if not (self._deck and self._deck["fails_on"]):
+            return
+        paths = {name: self._scratch / name for name in (STDOUT_FILE, STDERR_FILE)}
+        reports = [(name, self._scratch / FOLDER / name) for name in report_names(self._deck)]
+        for name, path in [*paths.items(), *reports]:
+            if path.is_file() and (line := self._reader.report(path).first_line_with(self._deck["fails_on"])):
+                raise Failed(f"{name} says: {line}")
+
+    def _from_reports(self, deck: Deck) -> dict[str, float | None]:
+        values: dict[str, float | None] = {}
+        faults = []
+        for name, reading in deck["readings"].items():
+            try:
+                self.found[name] = found = self._reader.read(reading)
+                values[name] = found.value
+                if found.doubt:
+                    self.warnings[f"repeats of {name}"] = f"for the output {name!r}, {found.doubt}"
+            except InputError as error:
+                values[name], self.found[name] = None, str(error)
+                if name in self._outputs:  # a note is not worth a trial
+                    faults.append(f"the output {name!r} cannot be read: {error}")
+        if faults:
+            raise InputError(faults[0])
+        return values
+
+    def _from_stdout(self) -> Any:
+        printed = self._printed()
+        result = result_in(printed, self._outputs)
+        read_outputs(self._outputs, result)
+        if not isinstance(result, dict) and not json_in(printed):
+            self.warnings["bare result"] = (
+                f"the command prints other lines, and its last, {shown(result)}, is taken as its result. "
+                "A JSON object that names the outputs would leave no doubt."
+            )
+        return result
+
+    def _printed(self) -> str:
+        with (self._scratch / STDOUT_FILE).open("rb") as stdout:
             cut = stdout.seek(max(stdout.seek(0, os.SEEK_END) - MOST_OUTPUT_BYTES, 0))
             printed = decoded(stdout.read().removeprefix(codecs.BOM_UTF8))
-        return status, "...\n" + printed.partition("\n")[2] if cut else printed
+        return "...\n" + printed.partition("\n")[2] if cut else printed
 
-    def _both_streams(self, printed: str) -> str:
+    def _both_streams(self) -> str:
         stderr = last_words(self._scratch)
-        stdout = printed.strip()[-KEPT_STDOUT_CHARACTERS:]
+        stdout = self._printed().strip()[-KEPT_STDOUT_CHARACTERS:]
         if not stdout:
             return stderr
         return f"; stdout:\n{stdout}" + stderr.replace("; ", "\n", 1)
 
 
-def _new_folder(link: Path) -> Path:
+def _new_folder(link: Path) -> None:
     """In place of the one at `link`. It has a new path, since a process left behind may still write to the old."""
     shutil.rmtree(link.resolve(), ignore_errors=True)
     link.unlink(missing_ok=True)
-    folder = Path(tempfile.mkdtemp(prefix=f"{link.name}-", dir=link.parent))
-    link.symlink_to(folder.name)
-    return folder
+    link.symlink_to(Path(tempfile.mkdtemp(prefix=f"{link.name}-", dir=link.parent)).name)

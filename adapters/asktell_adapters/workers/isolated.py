@@ -124,8 +124,9 @@ class Isolated:
                     results.append(self._receive(timeout))
             except _Interrupted as interruption:
                 cause = clean_cause(interruption.cause + last_words(self._scratch))
-                results.append({"id": trials[len(results)]["id"], "error": cause, "crashed": interruption.crashed})
-                self._end(interrupted=results[-1]["id"])
+                trial = trials[len(results)]
+                results.append({"id": trial["id"], "error": cause, "crashed": interruption.crashed})
+                self._end(interrupted=trial)
         return results
 
     def _exchange(self, message: Any, timeout: float | None) -> Any:
@@ -158,7 +159,7 @@ class Isolated:
                 raise _Interrupted(f"timeout: no result after {timeout:g} s", crashed=False)
         raise StudyError("the evaluator was closed")
 
-    def _end(self, interrupted: int | None = None) -> None:
+    def _end(self, interrupted: Entry | None = None) -> None:
         with self._life:
             process, self._process = self._process, None
             if process:

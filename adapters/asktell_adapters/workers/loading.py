@@ -1,8 +1,8 @@
 """Loading an evaluator from its spec.
 
 A spec is a mapping: `python` ("FILE:FUNCTION" or "module:function"), with `arguments` if that function makes the
-evaluator; or `command`, a list of words, perhaps with a `deck`; or `function`, which only ever goes from a process to
-its own child.
+evaluator; or `commands` (see `words`), perhaps with a `deck` and its `formats`; or `function`, which only ever goes
+from a process to its own child.
 """
 
 import gc
@@ -11,15 +11,15 @@ import importlib.util
 import os
 import sys
 from collections.abc import Callable, Sequence
-from functools import cache, partial, reduce
+from functools import partial, reduce
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
 from asktell.errors import InputError, shown
-from asktell_adapters.workers.command import Command
-from asktell_adapters.workers.evaluation import Evaluate, Spec
+from asktell_adapters.workers.command import evaluate_commands
+from asktell_adapters.workers.evaluation import Entry, Evaluate, Spec, evaluate_one
 
 
 def python_spec(target: str, folder: Path) -> Spec:
@@ -53,12 +53,12 @@ def function_spec(evaluate: Evaluate) -> Spec:
         ) from None
 
 
-def load(spec: Spec, scratch: Path) -> Callable[[Sequence[str]], Evaluate]:
-    """Gives the evaluator for the outputs' names, which a worker learns only later."""
-    if "command" in spec:
-        return cache(partial(Command, spec["command"], scratch, deck=spec.get("deck")))
+def load(spec: Spec, scratch: Path) -> Callable[[Sequence[str], Entry], Entry]:
+    """A function from the outputs' names and a trial to its result."""
+    if "commands" in spec:
+        return partial(evaluate_commands, spec["commands"], spec.get("deck"), scratch)
     evaluate = _function(spec)
-    return lambda _: evaluate
+    return lambda outputs, trial: evaluate_one(evaluate, outputs, trial["id"], trial["params"])
 
 
 def _function(spec: Spec) -> Evaluate:

@@ -6,17 +6,13 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 MOST_WATCHED = 200  # files in a folder that a command names; and files that one Python trial writes
 _ENDING_BYTES = 4096
-
-
-def _warn(text: str) -> None:
-    print(f"Warning: {text}", file=sys.stderr, flush=True)
 
 
 class _Look(NamedTuple):
@@ -48,35 +44,43 @@ def _only_grew(path: Path, before: _Look | None, after: _Look | None) -> bool:
     return False
 
 
-class NamedFiles:
-    """The full paths among a command's arguments, alone or after "=", which every worker's trials are given alike.
+def _path_in(word: str) -> str:
+    return word if word.startswith("/") else word.partition("=")[2]
 
-    A file that is overwritten in two runs in a row is the command's own doing: from then on each trial gets a copy.
+
+def with_copies(words: list[str], private: list[str], folder: Path) -> list[str]:
+    """The words, with a copy in `folder` in place of each private file."""
+    words = words.copy()
+    for index, path in enumerate(map(_path_in, words)):
+        if index and path in private:
+            copy = folder / hashlib.sha256(os.fsencode(os.path.dirname(path))).hexdigest()[:8] / Path(path).name
+            copy.parent.mkdir(exist_ok=True)
+            if os.path.exists(path) and not copy.exists():
+                shutil.copy(path, copy)
+            words[index] = words[index].removesuffix(path) + str(copy)
+    return words
+
+
+class NamedFiles:
+    """The full paths among commands' arguments, alone or after "=", which every worker's trials are given alike.
+
+    With one worker, they are left alone. With more, a run during which one is overwritten does not count. The second
+    time in a row, that is the command's own doing, and the file becomes `private`: each trial gets a copy.
     """
 
-    def __init__(self, words: list[str]) -> None:
-        self._words = words
-        named = {index: word if word.startswith("/") else word.partition("=")[2] for index, word in enumerate(words)}
-        self._paths = {index: Path(path) for index, path in named.items() if index and path.startswith("/")}
-        self._private: set[Path] = set()
-        self._overwritten: set[Path] = set()  # in the last run
-        self._mentioned: set[Path] = set()
+    def __init__(self, commands: list[list[str]], has_company: Callable[[], bool]) -> None:
+        paths = (_path_in(word) for words in commands for word in words[1:])
+        self._paths = {path: Path(path) for path in paths if path.startswith("/")}
+        self._has_company = has_company
+        self._overwritten: list[str] = []  # in the last run
         self._before: dict[Path, _Look | None] = {}
+        self.private: list[str] = []
+        self.warnings: dict[str, str] = {}
 
-    def words_for(self, folder: Path) -> list[str]:
-        """The command for a run whose copies may go in `folder`. Call `spoilt` after it."""
-        words = self._words.copy()
-        self._before = {}
-        for index, path in self._paths.items():
-            if path in self._private:
-                copy = folder / hashlib.sha256(bytes(path.parent)).hexdigest()[:8] / path.name
-                copy.parent.mkdir(exist_ok=True)
-                with contextlib.suppress(FileNotFoundError):
-                    shutil.copy(path, copy)
-                words[index] = words[index][: words[index].index("/")] + str(copy)
-            else:
-                self._before |= {file: _look(file) for file in self._files_at(path)}
-        return words
+    def look(self) -> None:
+        """Before a run."""
+        shared = (path for name, path in self._paths.items() if name not in self.private)
+        self._before = {file: _look(file) for path in shared for file in self._files_at(path)}
 
     @staticmethod
     def _files_at(path: Path) -> list[Path]:
@@ -85,19 +89,23 @@ class NamedFiles:
         return [path]
 
     def spoilt(self) -> bool:
-        """Whether a named file was overwritten during the run, whose result may then be another trial's."""
-        overwritten = set()
-        for path, before in self._before.items():
-            if (after := _look(path)) == before:
-                continue
-            if path in self._paths.values() and not _only_grew(path, before, after):
-                overwritten.add(path)
-            elif path not in self._mentioned and len(self._mentioned) < 3:
-                self._mentioned.add(path)
-                _warn(f"every trial writes to {path}. If the command also reads it, results may be mixed up.")
-        for path in overwritten & self._overwritten:
-            self._private.add(path)
-            _warn(f"the command overwrites {path}, so from now on each trial gets a copy of its own.")
+        """After a run: whether its result may be another trial's."""
+        changed = {path: after for path, before in self._before.items() if (after := _look(path)) != before}
+        if not (changed and self._has_company()):
+            self._overwritten = []
+            return False
+        overwritten = [
+            name
+            for name, path in self._paths.items()
+            if path in changed and not _only_grew(path, self._before[path], changed[path])
+        ]
+        for path in changed.keys() - set(map(Path, overwritten)):
+            self.warnings.setdefault(
+                "written", f"every trial writes to {path}. If the command also reads it, results may be mixed up."
+            )
+        for name in set(overwritten) & set(self._overwritten):
+            self.private.append(name)
+            self.warnings[name] = f"the command overwrites {name}, so from now on each trial gets a copy of its own."
         self._overwritten = overwritten
         return bool(overwritten)
 
@@ -143,7 +151,9 @@ class WrittenFiles:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             self._warned, self._watching = True, False
-            _warn(
-                f"two trials are writing {path} at once, so they may read each other's results. "
-                "Have the evaluator work in a tempfile.TemporaryDirectory(), or use one worker."
+            print(
+                f"Warning: two trials are writing {path} at once, so they may read each other's results. "
+                "Have the evaluator work in a tempfile.TemporaryDirectory(), or use one worker.",
+                file=sys.stderr,
+                flush=True,
             )

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from asktell_adapters.wire.link import Link
 from asktell_adapters.workers.evaluation import Entry, Spec
 from asktell_adapters.workers.isolated import Isolated
+from asktell_adapters.workers.shared_files import NamedFiles
 
 # After an evaluator says "not now". The first pauses are short, as the server may be finding out if a design is why.
 FIRST_PAUSE, PAUSE_GROWTH, LONGEST_PAUSE = 0.05, 1.25, 30.0
@@ -17,12 +18,28 @@ def work(link: Link, spec: Spec, check: Callable[[Entry], None] = lambda welcome
     evaluations = 0
     results = list[Entry]()
     pause, has_said_why = 0.0, False
+    files = NamedFiles([command["full"] for command in spec.get("commands", [])], link.has_company)
+    passed_on = set[str]()
     with link, Isolated(spec) as evaluator:
         evaluator.start()
         welcome = link.hello()
         check(welcome)
+        if "formats" in spec:
+            link.hello(formats=spec["formats"])
         while (trials := link.ask(welcome["limits"]["open_trials"], results=results)) is not None:
+            files.look()
+            if files.private:
+                trials = [trial | {"private": files.private} for trial in trials]
             results = evaluator.evaluate(trials, welcome["outputs"], welcome.get("timeout"))
+            if files.spoilt():
+                results = []
+                link.give_back()
+            warnings = files.warnings.copy()
+            for result in results:
+                warnings |= result.pop("warnings", {})
+            if warnings.keys() - passed_on:
+                passed_on |= warnings.keys()
+                link.tell([], warnings=warnings)
             put_off = [result["error"] for result in results if "later" in result]
             evaluations += len(results) - len(put_off)
             if any("error" in result for result in results):  # loading again may be slow, or fail

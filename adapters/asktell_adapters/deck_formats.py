@@ -1,0 +1,94 @@
+"""What a deck's formats do to the variables' values, found out before any trial."""
+
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from asktell.errors import InputError, listed, located, shown
+from asktell.formats import overflows, read_back, width_of, writes_numbers
+from asktell.problem.problem import Problem
+from asktell.problem.rounding import Rounding
+from asktell.problem.variables import MOST_SEED, Choice, Integer, Real, Seed, Variable
+from asktell_adapters.workers.templates import Field
+
+FEW_VALUES = 10
+_SAMPLED = 201  # values of a range
+
+
+def formats_of(fields: Iterable[Field], problem: Problem) -> dict[str, list[str]]:
+    """By column of `x`, the formats that may round it."""
+    formats: dict[str, list[str]] = {}
+    for name, entry, form in dict.fromkeys(fields):
+        variable = problem.variables[name]
+        is_rounded = isinstance(variable, Real) or (isinstance(variable, Integer) and form[-1:].lower() in ("e", "g"))
+        if not (is_rounded and writes_numbers(form)):
+            continue
+        entries = range(variable.size or 0) if entry is None else [entry]
+        for column in [f"{name}[{index}]" for index in entries] or [name]:
+            formats[column] = list(dict.fromkeys([*formats.get(column, []), form]))
+    return formats
+
+
+def check_formats(fields: Iterable[Field], problem: Problem) -> None:
+    for name, form in dict.fromkeys((field.name, field.form) for field in fields):
+        variable = problem.variables[name]
+        field = f"{{{{ {name}:{form} }}}}" if form else f"{{{{ {name} }}}}"
+        with located(field):
+            doubts = [_overflow(variable, form), _coarseness(variable, form)]
+        for doubt in filter(None, doubts):
+            warnings.warn(f"{field} {doubt}", stacklevel=2)
+
+
+def _samples(variable: Variable) -> list[object]:
+    if isinstance(variable, Real | Integer):
+        spaced = (np.geomspace if variable.log else np.linspace)(variable.low, variable.high, _SAMPLED)
+        return list((spaced if isinstance(variable, Real) else np.rint(spaced).astype(int)).tolist())
+    return [MOST_SEED] if isinstance(variable, Seed) else list(getattr(variable, "values", [1]))
+
+
+def _overflow(variable: Variable, form: str) -> str | None:
+    wide = [value for value in _samples(variable) if form and value is not None and overflows(value, form)]
+    if not wide:
+        return None
+    if isinstance(wide[0], float):
+        return f"cannot hold values such as {wide[-1]:g} in {width_of(form)} characters, so those get fewer digits"
+    return f"cannot hold values such as {shown(wide[-1])} in {width_of(form)} characters, so their trials may fail"
+
+
+def _coarseness(variable: Variable, form: str) -> str | None:
+    if not (form and writes_numbers(form)):
+        return None
+    if isinstance(variable, Choice):
+        return _rounded_choices(variable, form)
+    if not isinstance(variable, Real | Integer) or variable.low == variable.high or form.endswith("d"):
+        return None
+    single = Problem({"x": type(variable)(variable.low, variable.high, step=variable.step)}, {"f": "min"})  # type: ignore[arg-type]
+    rounding = Rounding(single, {"x": [form]})
+    samples = np.array(_samples(variable), dtype=float)
+    if variable.step:
+        samples = variable.low + variable.step * np.floor((samples - variable.low) / variable.step + 1e-9)
+    values = set()
+    for sample in np.unique(samples).tolist():
+        with suppress(InputError):
+            if rounding.is_exact(0, value := read_back(rounding.nearest(0, sample), form)):
+                values.add(value)
+    span = f"the range from {variable.low:g} to {variable.high:g}"
+    if len(values) < 2 <= len(np.unique(samples)):
+        raise InputError(
+            f"this format leaves {'one value' if values else 'no value'} of {span}; give it more digits, or use E"
+        )
+    if len(values) < min(FEW_VALUES, len(np.unique(samples))):
+        return f"leaves only {len(values)} values of {span}: {listed(f'{value:g}' for value in sorted(values))}"
+    if variable.log and min(values) > 3 * variable.low:
+        return f"writes nothing below {min(values):g} of {span}; use E"
+    return None
+
+
+def _rounded_choices(variable: Choice, form: str) -> str | None:
+    numbers = [value for value in variable.values if isinstance(value, float) and not overflows(value, form)]
+    changed = [value for value in numbers if read_back(value, form) != value]
+    if changed and len({read_back(value, form) for value in numbers}) == 1 < len(variable.values) == len(numbers):
+        raise InputError("this format leaves one value of the choice; give it more digits, or use E")
+    return f"writes the choice {changed[0]!r} as {changed[0]:{form}}, which is another number" if changed else None
