@@ -1,0 +1,184 @@
+"""A dry run: one design twice and then another, with what went in and what was read."""
+
+import math
+import shutil
+import signal
+import tempfile
+import time
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asktell.errors import InputError, StudyError, listed, located
+from asktell.problem.codec import Codec
+from asktell.problem.problem import without_seed
+from asktell.problem.rounding import Rounding
+from asktell.problem.space import Space
+from asktell_adapters.cli.printing import say, warn
+from asktell_adapters.report.wording import figure
+from asktell_adapters.study_toml import Plan, read_study
+from asktell_adapters.workers.deck import Deck
+from asktell_adapters.workers.evaluation import Entry
+from asktell_adapters.workers.isolated import Isolated
+from asktell_adapters.workers.readings.report import Place
+from asktell_adapters.workers.templates import filled_lines
+
+MOST_LINES = 200  # of one template that are shown
+_SHOWN_CHARACTERS = 70  # on either side of a number
+_TITLES = ("A design in the middle of the space", "The same design again", "A second design")
+
+
+def dry_run(study: Path) -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the evaluator is ended first
+    kept = Path(tempfile.mkdtemp(prefix="asktell-check-"))
+    try:
+        plan = read_study(study, None, None, None, local=True, out=kept / "out")
+        spec = plan.evaluator or {}
+        if "deck" in spec:
+            spec["deck"] |= {"keep": "failed", "kept_in": str(kept)}
+        results, seconds = _evaluated(plan)
+    finally:
+        if not any(kept.iterdir()):
+            shutil.rmtree(kept)
+    for doubt in _doubts(plan, results):
+        warn(f"Warning: {doubt}")
+    if failed := [str(result["id"] + 1) for result in results.values() if not _succeeded(result, plan)]:
+        folders = f" Their folders are in {kept}, numbered from 0." if kept.exists() else ""
+        raise StudyError(f"not every output was read, in trial {listed(failed)}.{folders}")
+    total = _duration(seconds * plan.settings.budget)
+    say(
+        f"Every output was read. A trial takes {_duration(seconds)}, "
+        f"so {plan.settings.budget:,} take {total} on one worker."
+    )
+
+
+def _evaluated(plan: Plan) -> tuple[dict[int, Entry], float]:
+    """The results by trial, and the median time of one."""
+    spec = plan.evaluator or {}
+    results, times = {}, []
+    designs = _designs(plan)
+    with Isolated(spec) as evaluator:
+        for trial, params in enumerate(designs):
+            if trial == 1 and not plan.checks:
+                continue
+            say(f"{trial + 1}. {_TITLES[trial]}" + ("" if trial == 1 else f": {_in_words(params)}"))
+            if "deck" in spec and trial != 1:
+                _say_filled_lines(spec["deck"], params)
+            with located(plan.source):
+                evaluator.start()
+            started = time.monotonic()
+            [result] = evaluator.evaluate(
+                [{"id": trial, "params": params, "explain": True}], plan.problem.outputs, plan.timeout
+            )
+            times.append(time.monotonic() - started)
+            _say_result(result, spec.get("deck"), in_full=trial != 1)
+            results[trial] = result
+    return results, float(np.median(times))
+
+
+def _designs(plan: Plan) -> list[dict[str, Any]]:
+    """The second differs from the first in as many variables as it can. All have one seed."""
+    problem = without_seed(plan.problem)
+    space = Space(problem)
+    space.rounding = Rounding(problem, plan.formats) if plan.formats else None
+    middle = space.designs(((space.low + space.high) / 2)[None])
+    rng = np.random.default_rng(0)
+    near = space.low + space.span * (
+        0.5 + rng.choice([-1, 1], (10, space.width)) * rng.uniform(0.1, 0.2, (10, space.width))
+    )
+    others = space.designs(np.concatenate([near, space.uniform(10, rng)]))
+    second = others[(others != middle).sum(axis=1).argmax()][None]
+    codec = Codec(plan.problem)
+    return [codec.params(x) for x in codec.seeded(np.concatenate([middle, middle, second]), np.ones(3))]
+
+
+def _in_words(params: dict[str, Any]) -> str:
+    def words(value: Any) -> str:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        return (
+            f"[{listed(map(words, value), 8)}]"
+            if isinstance(value, list)
+            else f"{value:.10g}"
+            if isinstance(value, float)
+            else str(value)
+        )
+
+    return listed(f"{name} = {words(value)}" for name, value in params.items())
+
+
+def _say_filled_lines(deck: Deck, params: dict[str, Any]) -> None:
+    templates = [*deck["templates"].items(), *([] if deck["stdin"] is None else [("stdin", deck["stdin"])])]
+    for name, template in templates:
+        try:
+            lines = list(islice(filled_lines(template, params, deck["texts"]), MOST_LINES + 1))
+        except InputError:  # the trial says why
+            continue
+        for number, line in lines[:MOST_LINES]:
+            say(f"   {name}, line {number}: {line[:1000]}")
+        if len(lines) > MOST_LINES:
+            say(f"   {name} has more filled lines")
+
+
+def _say_result(result: Entry, deck: Deck | None, in_full: bool) -> None:
+    explained = result.get("found", {}) if in_full else {}
+    for name, found in explained.items():
+        if isinstance(found, str):
+            say(f"   {name} cannot be read: {found}")
+            continue
+        value, place, remark, _ = found
+        source = [
+            deck["readings"][name].get("file", "stdout") if deck else "",
+            *([f"line {place[0]}"] if place and place[0] else []),
+        ]
+        say(f"   {name} = {value:.15g}, from {', '.join(source)}" + (f" ({remark})" if remark else ""))
+        if place:
+            say(_marked(Place(*place)))
+    if "error" in result:
+        say("   It failed: " + result["error"].replace("\n", "\n      "))
+    elif not explained:
+        say(f"   {_in_words(result['outputs'])}")
+    say()
+
+
+def _marked(place: Place) -> str:
+    text = place.text.replace("\t", " ")
+    first = max(place.start - _SHOWN_CHARACTERS, len(text) - len(text.lstrip()))
+    line = text[first : place.end + _SHOWN_CHARACTERS].rstrip()
+    return f"      {line}\n      {' ' * (place.start - first)}{'^' * (place.end - place.start)}"
+
+
+def _succeeded(result: Entry, plan: Plan) -> bool:
+    return "outputs" in result and all(math.isfinite(result["outputs"][name]) for name in plan.problem.outputs)
+
+
+def _doubts(plan: Plan, results: dict[int, Entry]) -> Iterator[str]:
+    yield from {
+        subject: text for result in results.values() for subject, text in result.get("warnings", {}).items()
+    }.values()
+    first, again, second = (
+        results[trial]["outputs"] if trial in results and _succeeded(results[trial], plan) else None
+        for trial in range(3)
+    )
+    names = plan.problem.outputs
+    if (
+        first
+        and again
+        and (differing := [name for name in names if not math.isclose(first[name], again[name], rel_tol=1e-9)])
+    ):
+        pairs = listed(f"{name} was {first[name]:.10g} and then {again[name]:.10g}" for name in differing)
+        if Codec(plan.problem).seed_name:
+            yield f"one design and seed gave two results: {pairs}. Does the evaluator use the seed?"
+        elif not plan.settings.noisy:
+            yield f"one design gave two results: {pairs}. If it is random, add a seed variable or set noisy = true."
+    if first and second and (unmoved := [name for name in names if first[name] == second[name]]):
+        yield f"{listed(unmoved)} did not move with the design. Is it read from the right place, with enough digits?"
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{figure(float(f'{seconds / size:.2g}'))} {unit}"
+    return f"{figure(float(f'{seconds:.2g}'))} s"

@@ -1,0 +1,52 @@
+"""`asktell check`, the dry run."""
+
+import re
+import shutil
+from pathlib import Path
+
+from support.processes import asktell
+from support.studies import write_study
+
+DECK = """budget = 100
+variables.n = { type = "integer", low = 1, high = 99 }
+variables.spare = { type = "binary" }
+objectives = { f = "min", still = "min" }
+[evaluator]
+command = ["sh", "sim.sh"]
+templates."in.txt" = "in.template"
+outputs.f = { file = "out.txt", after = "f =" }
+outputs.still = { after = "still" }
+"""
+
+
+def deck(folder, script):
+    (folder / "in.template").write_text("# a deck\nf = {{ n:4d }} units\n")
+    (folder / "sim.sh").write_text(script)
+    (folder / "study.toml").write_text(DECK)
+    return folder / "study.toml"
+
+
+def test_it_shows_what_goes_in_and_out_and_what_is_doubtful(tmp_path):
+    study = deck(tmp_path, "cp in.txt out.txt; echo still 1; echo still 2")
+    before = sorted(tmp_path.iterdir())
+    done = asktell("check", study, cwd=tmp_path)
+    assert "in.txt, line 2: f =   50 units" in done.stdout
+    assert "f = 50, from out.txt, line 2\n      f =   50 units\n            ^^\n" in done.stdout
+    assert "so 100 take" in done.stdout and sorted(tmp_path.iterdir()) == before
+    for words in ("no template has a field for spare", "'still' occurs 2 times", "still did not move"):
+        assert words in done.stderr
+    assert "two results" not in done.stderr
+
+
+def test_it_fails_if_an_output_is_not_read_and_keeps_the_folders(tmp_path):
+    done = asktell("check", deck(tmp_path, "echo still 1"), status=1)
+    assert "f cannot be read: out.txt: the command did not write" in done.stdout and "still = 1" in done.stdout
+    kept = Path(re.search(r"folders are in (\S+),", done.stderr)[1])
+    assert (kept / "0/in.txt").exists()
+    shutil.rmtree(kept)
+
+
+def test_a_random_python_evaluator_is_named_unless_the_study_is_noisy(tmp_path):
+    body = "y += time.time_ns() % 10**6 / 10**6"
+    assert "one design gave two results" in asktell("check", write_study(tmp_path, body)).stderr
+    assert not asktell("check", write_study(tmp_path, body, head="noisy = true")).stderr
