@@ -41,8 +41,18 @@ def write_csv(path: Path, blocks: Iterable[Block]) -> None:
         write_rows(file, blocks)
 
 
+class _Lines:
+    """Ends rows with LF alone. The writer must be given CR LF, as it quotes only the breaks in its own line end."""
+
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+
+    def write(self, row: str) -> None:
+        self._file.write(row[:-2].replace("\0", "\ufffd") + "\n")  # readers take a file with a NUL for binary
+
+
 def write_rows(file: TextIO, blocks: Iterable[Block]) -> None:
-    writer = csv.writer(file, lineterminator="\n")
+    writer = csv.writer(_Lines(file), lineterminator="\r\n")
     for index, block in enumerate(blocks):
         if index == 0:
             writer.writerow(map(guarded, block))
