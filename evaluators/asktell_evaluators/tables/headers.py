@@ -28,6 +28,8 @@ class Layout:
     hints: Columns = field(default_factory=dict)  # words in a header that suggest a column, too loosely to use it
     filters: Sequence[str] = ()  # required headers, which may be any of the columns above too
     stacked: bool = True  # the header may take two rows
+    keeps_others: bool = False  # columns that are not ours are read too; see `Table.others`
+    advice: str = ""  # for a table that lacks a column
 
     @property
     def columns(self) -> Columns:
@@ -65,7 +67,7 @@ def find_header(grid: Grid, layout: Layout) -> list[str]:
     group = layout.either[0] if layout.either else ()
     closest = min(rows, key=lambda row: (len(_missing(row, layout, group)), -sum(map(bool, row))))
     missing = listed(map(repr, _missing(closest, layout, group)), 5)
-    raise NoHeader(f"there is no column {missing}; the header has {listed(filter(None, closest))}")
+    raise NoHeader(f"there is no column {missing}; the header has {listed(filter(None, closest))}{layout.advice}")
 
 
 def _missing(header: list[str], layout: Layout, group: Sequence[str]) -> list[str]:

@@ -91,16 +91,30 @@ def _read_body(place: str, grid: Grid, header: list[str], layout: Layout) -> Tab
     absent = [column for column in layout.optional if column not in positions]
     for name in layout.filters:
         positions[f"keep:{name}"] = locate(header, {name: [name]}, strict=True)[name]
-    rows, picked, left_out = _body(grid, header, list(positions.values()))
+    others = _other_columns(header, set(positions.values())) if layout.keeps_others else {}
+    rows, picked, left_out = _body(grid, header, [*positions.values(), *others.values()])
     columns = {column: [cells[index] for cells in picked] for index, column in enumerate(positions)}
     table = Table(place, grid.delimiter, {column: header[at] for column, at in positions.items()}, rows, columns)
+    for index, name in enumerate(others, start=len(positions)):
+        if has_content(own := [cells[index] for cells in picked]):
+            table.others[name] = own
     taken = {at for column, at in positions.items() if not column.startswith("keep:")}
+    table.header = header
     table.unused = [name for at, name in enumerate(header) if name and name not in table.headers.values()]
     alternatives = {column for group in layout.either for column in group}
     candidates = [name for at, name in enumerate(header) if name and at not in taken]
     table.near_misses = list(near_misses(candidates, [name for name in absent if name not in alternatives], layout))
     table.remarks += [f"Row {number} was passed over: {shown(cell_text(cell))}" for number, cell in left_out[:5]]
     return table
+
+
+def _other_columns(header: list[str], ours: set[int]) -> dict[str, int]:
+    """By header. One that is empty or repeated goes by its place."""
+    others: dict[str, int] = {}
+    for at, name in enumerate(header):
+        if at not in ours:
+            others[name if name and name not in others else f"{name} column {at + 1}".lstrip()] = at
+    return others
 
 
 def _body(grid: Grid, header: list[str], positions: list[int]) -> tuple[list[int], list[Any], list[tuple[int, Any]]]:

@@ -1,5 +1,6 @@
 """A table that a user brought: its columns as text or numbers, and an account of what was read."""
 
+import copy
 import re
 from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
@@ -26,7 +27,9 @@ class Table:
         self.decimal: str | None = None
         self.section: str | None = None  # of a TOML file, where the user can say more about this table
         self.named: set[str] = set()  # columns whose header the user gave there
+        self.header: list[str] = []  # all of it, as in the file
         self.unused: list[str] = []  # headers
+        self.others: dict[str, list[Any]] = {}  # their cells, where the layout asks for them
         self.near_misses: list[tuple[str, str]] = []  # an unused header, and the absent column that it resembles
         self.remarks: list[str] = []  # on what was passed over or converted
         self.warnings: list[str] = []
@@ -70,6 +73,27 @@ class Table:
         kept = np.flatnonzero(wanted).tolist()
         self.rows = [self.rows[index] for index in kept]
         self._cells = {column: [cells[index] for index in kept] for column, cells in self._cells.items()}
+        self.others = {header: [cells[index] for index in kept] for header, cells in self.others.items()}
+
+    def part(self, wanted: Bools) -> "Table":
+        """Some of the rows, as a table of their own."""
+        part = copy.copy(self)
+        part.headers = dict(self.headers)
+        part.keep(wanted)
+        return part
+
+    def with_other(self, header: str) -> "Table":
+        """The table with one of the `others` as a column, under its header."""
+        cells = self._cells | {header: self.others[header]}
+        wider = Table(self.place, self._delimiter, self.headers | {header: header}, self.rows, cells)
+        wider.decimal = self.decimal
+        return wider
+
+    def fill(self, column: str, rows: Bools, cell: str | float) -> None:
+        """Put one cell in these rows. An absent column is added."""
+        cells = self._cells.get(column, [""] * len(self))
+        filled = [cell if chosen else own for own, chosen in zip(cells, rows.tolist(), strict=True)]
+        self.put(column, filled, self.headers.get(column, column))
 
     def drop(self, column: str) -> None:
         self.unused.append(self.headers.pop(column))
@@ -95,6 +119,11 @@ class Table:
         if required and "" in known.values():
             self.refuse(texts.index(""), f"{self.headers[column]} is empty")
         return texts
+
+    def rows_with(self, column: str) -> list[int]:
+        """The numbers of the rows that have something in this column."""
+        texts = self.texts(column)
+        return [row for row, text in zip(self.rows, texts, strict=True) if text.lower() not in numbers.MISSING]
 
     def lookup(self, column: str, names: Sequence[str], what: str, empty: int | None = None) -> list[int]:
         """The index in `names` of each row's text."""
