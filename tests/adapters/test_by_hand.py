@@ -6,11 +6,10 @@ import io
 import numpy as np
 import openpyxl
 import pytest
-from typer.testing import CliRunner
 
 import asktell as at
 from asktell_adapters import load
-from asktell_adapters.cli.main import app
+from support.in_process import command
 from support.processes import asktell, csv_rows
 
 STUDY = """budget = 14
@@ -20,10 +19,6 @@ buffer = { type = "choice", values = ["tris", "phosphate"] }
 [objectives]
 yield = "max"
 """
-
-
-def command(*words):
-    return CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False).stdout
 
 
 def asked(folder, count):

@@ -23,6 +23,7 @@ def ask(
     budget: options.Budget = None,
     seed: options.Seed = None,
     warm_start: options.WarmStart = None,
+    assume: options.Assume = None,
 ) -> None:
     """Print the next designs as CSV, to try by hand and fill in."""
     from asktell_adapters.cli.conduct import started
@@ -37,7 +38,7 @@ def ask(
     if not plan.settings.history:
         with located(study):
             raise InputError("a study by hand needs its history; leave out history = false")
-    given = started(plan, out, warm_start or (), warn)
+    given = started(plan, out, warm_start or (), warn, assume or ())
     with StudyFile(out) as file:
         engine, columns = by_hand.ask(given, file, plan.subject, count)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -70,8 +71,10 @@ def tell(
 
     announce_compiling()
     with _existing(folder) as study:
-        engine, done, failed, amended = by_hand.tell(study, file)
+        engine, done, failed, amended, unasked = by_hand.tell(study, file)
     say(f"Stored {counted(done, 'result')} and {counted(failed, 'failure')}. Still open: {engine.ledger.open:,}.")
+    if unasked:
+        say(f"Also stored {counted(unasked, 'row')} with no trial, as from elsewhere.")
     if amended:
         say(f"Trial {listed(amended, 10)}: the design differs from the one asked for, and is stored as it was run.")
     if engine.done:

@@ -20,6 +20,10 @@ Workers = Annotated[
 WarmStart = Annotated[
     list[Path] | None, Option(metavar="FILE", help="Earlier results: a study's folder, or a CSV, xlsx or JSON table.")
 ]
+Assume = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=VALUE", help="For a warm start: fill a variable that it lacks, or keep only such rows."),
+]
 LinkTimeout = Annotated[
     float, Option(metavar="SECONDS", min=0.2, max=3600, help="Silence after which a worker counts as lost.")
 ]

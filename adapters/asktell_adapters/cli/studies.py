@@ -44,13 +44,14 @@ def run(
     budget: options.Budget = None,
     seed: options.Seed = None,
     warm_start: options.WarmStart = None,
+    assume: options.Assume = None,
 ) -> None:
     """Run a study with workers on this machine."""
     from asktell_adapters.cli.conduct import conduct
     from asktell_adapters.study_toml import read_study
 
     plan = read_study(study, algorithm, budget, seed, local=True, out=out)
-    conduct(plan, out, workers or options.default_workers(), warm_start or ())
+    conduct(plan, out, workers or options.default_workers(), warm_start or (), assume=assume or ())
     conclude(out)
 
 
@@ -62,6 +63,7 @@ def serve(
     budget: options.Budget = None,
     seed: options.Seed = None,
     warm_start: options.WarmStart = None,
+    assume: options.Assume = None,
     key: Annotated[Path | None, Option(metavar="FILE", help="The server's .key_secret file, for CURVE.")] = None,
     allow: Annotated[
         list[Path] | None, Option(metavar="PATH", help="A client's .key file, or a folder of them. Repeatable.")
@@ -77,7 +79,7 @@ def serve(
     keys = server_keys(key, allow or ())
     address = checked_bind_address(bind, keys, insecure)
     plan = read_study(study, algorithm, budget, seed, local=False)
-    conduct(plan, out, 0, warm_start or (), address, keys, link_timeout)
+    conduct(plan, out, 0, warm_start or (), address, keys, link_timeout, assume or ())
     conclude(out)
 
 

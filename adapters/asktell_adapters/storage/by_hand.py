@@ -1,6 +1,7 @@
 """A study whose trials are experiments: designs go out as a table, and come back filled in."""
 
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,19 +9,26 @@ import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints
 from asktell.contract.engine import Engine
-from asktell.contract.records import Status
+from asktell.contract.records import Records, Status
 from asktell.errors import InputError, listed
+from asktell.problem.codec import Codec
 from asktell.problem.problem import column_names
-from asktell_adapters.storage.design_table import checked, entries_in, outputs_in
+from asktell.study.resume import lacking
+from asktell_adapters.storage.design_table import checked, entries_in
+from asktell_adapters.storage.notes import Notes, notes_in
 from asktell_adapters.storage.opening import attach, put_snapshot
+from asktell_adapters.storage.statuses import Outcomes, outcomes_in, take_state_for_status
 from asktell_adapters.storage.stored import engine_in
 from asktell_adapters.storage.study_file import StudyFile
+from asktell_adapters.storage.warm_start import check_rules, from_elsewhere, report_unused
+from asktell_evaluators.tables.cells import cell_text
+from asktell_evaluators.tables.grid import plain_cell
 from asktell_evaluators.tables.headers import Layout
 from asktell_evaluators.tables.reading import read_table
 from asktell_evaluators.tables.table import Table
 
 SAVED_DIGITS = 1e-7  # a share of a number, that a spreadsheet may lose in saving it
-_FAILED, _NOT_FAILED = ("failed", "fail", "failure"), ("", "open", "done", "ok")
+_USUAL_CAUSE = "the experiment failed"
 
 
 class Told(NamedTuple):
@@ -28,6 +36,7 @@ class Told(NamedTuple):
     done: int
     failed: int
     amended: list[int]
+    unasked: int  # results from elsewhere, failures among them
 
 
 def ask(given: Engine, study: StudyFile, subject: dict[str, Any], count: int) -> tuple[Engine, dict[str, Any]]:
@@ -62,62 +71,76 @@ def tell(study: StudyFile, path: Path) -> Told:
             f"{study.path}: results cannot be told by hand to a study with history off, or with a division"
         )
     codec, ledger = engine.codec, engine.ledger
-    optional = {name: [name] for name in (*column_names(codec.problem), "status", "cause")}
-    table = read_table(
-        path,
-        Layout({name: [name] for name in ("trial", *codec.outputs)}, optional, stacked=False),
-        usual_sheet="trials",
-    )
-    for doubt in table.doubts():
-        warnings.warn(doubt, stacklevel=2)
-    failed = _failed_rows(table)
-    y = outputs_in(table, codec, failed)
-    filled = failed | ~np.isnan(y[:, 0])
-    table.keep(filled)
-    y = y[filled]
-    failed = failed[filled]
-    ids = _trial_ids(table, ledger.next_id)
-    x = _designs_run(table, engine, ids)
+    table = _read(path, codec)
+    outcomes = outcomes_in(table, codec, _USUAL_CAUSE)
+    has_trial = np.isin(table.rows, table.rows_with("trial"))
+    own = outcomes.closed & has_trial
+    other = outcomes.closed & ~has_trial
+    asked, unasked = table.part(own), table.part(other)
+    ids = _trial_ids(asked, ledger.next_id)
+    x = checked(asked, codec, _designs_run(asked, engine, ids))
+    brought = _results_from_elsewhere(unasked, codec, outcomes.of(other))
+    _warn_of_blank_rows(table.part(~outcomes.closed), engine)
 
+    outcomes = outcomes.of(own)
     is_open = ledger.status[ids] == Status.OPEN
-    alike = np.isclose(ledger.y[ids], y, rtol=SAVED_DIGITS, atol=0, equal_nan=True).all(axis=1)
-    if (differing := ~is_open & ~alike).any():
-        advice = "To replace a result, withdraw it with `asktell retry DIR --trial ID`, and tell it again"
-        warnings.warn(
-            f"{table.place}: trial {listed(ids[differing], 10)} has another result, which stands. {advice}",
-            stacklevel=2,
-        )
-    amended = is_open & (x != ledger.x[ids]).any(axis=1)
-    if (unlawful := amended & ~codec.keeps_rules(x)).any():
+    amended = np.asarray((x != ledger.x[ids]).any(axis=1))
+    alike = np.isclose(ledger.y[ids], outcomes.y, rtol=SAVED_DIGITS, atol=0, equal_nan=True)
+    differing = ~np.asarray(alike.all(axis=1))
+    _warn_of_what_stands(table, engine, ids[~is_open & differing], "result")
+    _warn_of_what_stands(table, engine, ids[~is_open & ~differing & amended], "design")
+    if (unlawful := is_open & amended & ~codec.keeps_rules(x)).any():
         warnings.warn(
             f"{table.place}: trial {listed(ids[unlawful], 10)} as run breaks a rule, and is never recommended",
             stacklevel=2,
         )
-    causes = table.texts("cause")
+    notes = notes_in(asked, outcomes.causes)
     with study.transaction():
-        for row in np.flatnonzero(is_open).tolist():
-            trial = int(ids[row])
-            if amended[row]:
+        for row, trial in enumerate(ids.tolist()):
+            if is_open[row] and amended[row]:
                 engine.amend(trial, x[row])
                 study.amend(trial, x[row])
-            ledger.close(trial, y[row].tolist(), (causes[row] or "the experiment failed") if failed[row] else None, {})
-        study.close_trials(ledger.records()[ids[is_open]])
+            if is_open[row]:
+                ledger.close(trial, outcomes.y[row].tolist(), outcomes.causes[row] or None, notes[row])
+            elif not (differing[row] or amended[row]):
+                _add_notes(engine, study, trial, notes[row], outcomes.causes[row])
+        added = _add(engine, unasked, brought)
+        study.close_trials(ledger.records(study.first_open_id))
+        study.put_trials(ledger.records(study.next_id))
         _store_state(engine, study)
-    return Told(engine, int((is_open & ~failed).sum()), int((is_open & failed).sum()), ids[amended].tolist())
+    failed = int((is_open & outcomes.failed).sum())
+    return Told(engine, int(is_open.sum()) - failed, failed, ids[is_open & amended].tolist(), added)
 
 
-def _failed_rows(table: Table) -> Bools:
-    statuses = [status.lower() for status in table.texts("status")]
-    unknown = np.array(
-        [status not in (*_FAILED, *_NOT_FAILED, "added", "added-failed") for status in statuses], dtype=bool
-    )
-    table.check(unknown, lambda row: f"status is {statuses[row]!r}; write 'failed', or leave it empty")
-    return np.array([status in _FAILED for status in statuses], dtype=bool)
+def _read(path: Path, codec: Codec) -> Table:
+    """A table has the column `trial`, or else one for each variable."""
+    variables = column_names(codec.problem)
+
+    def read_with(needed: list[str]) -> Table:
+        required = {name: [name] for name in (*needed, *codec.outputs)}
+        optional = {name: [name] for name in ("trial", *variables, "status", "cause") if name not in required}
+        return read_table(path, Layout(required, optional, stacked=False, keeps_others=True), usual_sheet="trials")
+
+    try:
+        table = read_with(["trial"])
+    except InputError as error:
+        try:
+            table = read_with([name for name in variables if name != codec.seed_name])
+        except InputError:
+            raise error from None
+    take_state_for_status(table)
+    for header, column in table.near_misses:
+        if column == "trial":  # or its trials would stay open, and their results count as others
+            raise InputError(f"{table.place}: there is no column 'trial'. If {header!r} is it, head it so")
+    for doubt in table.doubts():
+        warnings.warn(doubt, stacklevel=2)
+    return table
 
 
 def _trial_ids(table: Table, next_id: int) -> Ints:
     ids = table.numbers("trial", low=0, high=2**53, whole=True).astype(np.int64)
-    table.check(ids >= next_id, lambda row: f"trial {ids[row]} was never asked for; is this another study's table?")
+    advice = "is this another study's table? For an experiment of your own, leave trial empty"
+    table.check(ids >= next_id, lambda row: f"trial {ids[row]} was never asked for; {advice}")
     repeats = np.ones(len(ids), dtype=bool)
     repeats[np.unique(ids, return_index=True)[1]] = False
     table.check(repeats, lambda row: f"trial {ids[row]} has a row above too")
@@ -125,7 +148,7 @@ def _trial_ids(table: Table, next_id: int) -> Ints:
 
 
 def _designs_run(table: Table, engine: Engine, ids: Ints) -> Floats:
-    """As asked for, but for the cells that were changed."""
+    """As asked for, but for the cells that were changed. They are unchecked."""
     codec = engine.codec
     asked = engine.ledger.x[ids]
     entries = entries_in(table, codec)
@@ -135,4 +158,69 @@ def _designs_run(table: Table, engine: Engine, ids: Ints) -> Floats:
     unchanged = np.abs(entries - asked) <= allowance * (codec.layout.step == 0)
     # An empty cell means as asked, but a variable that the change turns on was not asked for.
     unchanged |= np.isnan(entries) & codec.layout.active(asked)
-    return checked(table, codec, np.where(unchanged, asked, entries))
+    return np.where(unchanged, asked, entries)
+
+
+def _results_from_elsewhere(table: Table, codec: Codec, outcomes: Outcomes) -> Records:
+    x = checked(table, codec, entries_in(table, codec))
+    check_rules(table, codec, x, outcomes.closed)
+    return from_elsewhere(x, outcomes, notes_in(table, outcomes.causes))
+
+
+def _add(engine: Engine, table: Table, brought: Records) -> int:
+    """A table may grow, and be told many times. Returns how many of these results were new."""
+    if not len(brought):
+        return 0
+    stored = engine.ledger.records()
+    is_new = lacking(stored[stored.status >= Status.ADDED], brought)
+    if not is_new.all():
+        rows = listed(np.array(table.rows)[~is_new], 5)
+        advice = "To change its notes, give it its number from trials.csv"
+        warnings.warn(f"{table.place}: row {rows} has no trial, and is stored already. {advice}", stacklevel=2)
+    used = engine.add(brought[is_new])
+    report_unused(engine, table, brought[is_new][~used])
+    return int(used.sum())
+
+
+def _add_notes(engine: Engine, study: StudyFile, trial: int, notes: Notes, cause: str) -> None:
+    """To a trial that has its result. A cell that only repeats a note leaves it as it is, as it may be a list."""
+    stored = engine.ledger.notes.get(trial, {})
+    if cause and cause not in (_USUAL_CAUSE, engine.ledger.causes.get(trial)):
+        notes = notes | {"cause": cause}
+    if changed := {name: value for name, value in notes.items() if _text(value) != _text(stored.get(name))}:
+        engine.ledger.notes[trial] = stored | changed
+        study.put_notes(trial, stored | changed)
+
+
+def _text(note: Any) -> list[str]:
+    return cell_text(plain_cell(note), from_text_file=False).split()
+
+
+def _warn_of_what_stands(table: Table, engine: Engine, trials: Ints, what: str) -> None:
+    is_own = engine.ledger.status[trials] < Status.ADDED
+    advice = f"To replace a {what}, withdraw the trial with `asktell retry DIR --trial ID`, and tell it again"
+    for chosen, remedy in ((is_own, advice), (~is_own, "To correct one from elsewhere, warm start a new study")):
+        if chosen.any():
+            message = f"trial {listed(trials[chosen], 10)} has another {what}, which stands. {remedy}"
+            warnings.warn(f"{table.place}: {message}", stacklevel=2)
+
+
+def _warn_of_blank_rows(table: Table, engine: Engine) -> None:
+    """Rows with no result are passed over, whatever they hold. So say where something was typed in one."""
+    noted = np.array(list(map(bool, notes_in(table, [""] * len(table)))), dtype=bool)
+    if (typed := noted | _redesigned(table, engine)).any():
+        rows = listed(np.array(table.rows)[typed], 5)
+        advice = "To change a trial that has one, withdraw it with `asktell retry DIR --trial ID`, and tell it again"
+        warnings.warn(f"{table.place}: row {rows} has no result, so nothing in it is stored. {advice}", stacklevel=2)
+
+
+def _redesigned(table: Table, engine: Engine) -> Bools:
+    """Which rows have a design that was not asked for. All may, if some cannot be read."""
+    has_trial = np.isin(table.rows, table.rows_with("trial"))
+    numbered = table.part(has_trial)
+    changed = np.ones(len(table), dtype=bool)
+    with suppress(InputError):
+        ids = _trial_ids(numbered, engine.ledger.next_id)
+        x = engine.codec.layout.idled(_designs_run(numbered, engine, ids))
+        changed[has_trial] = (x != engine.ledger.x[ids]).any(axis=1)
+    return changed

@@ -18,6 +18,10 @@ def variables_by_column(codec: Codec) -> dict[str, Variable]:
     return dict(zip(column_names(codec.problem), variables, strict=True))
 
 
+def names_of(variable: Listed) -> Names:
+    return Names([cell_text(plain_cell(value), from_text_file=False) for value in variable.values])
+
+
 def entries_in(table: Table, codec: Codec) -> Floats:
     """Rows of `x`, unchecked, with NaN for empty cells."""
     return np.column_stack([_entries(table, *pair) for pair in variables_by_column(codec).items()])
@@ -26,7 +30,7 @@ def entries_in(table: Table, codec: Codec) -> Floats:
 def _entries(table: Table, column: str, variable: Variable) -> Floats:
     if not isinstance(variable, Listed):
         return table.numbers(column, UNKNOWN_SEED if isinstance(variable, Seed) else np.nan)
-    names = Names([cell_text(plain_cell(value), from_text_file=False) for value in variable.values])
+    names = names_of(variable)
     texts = table.texts(column)
     indices = {}
     for text in set(texts):
@@ -68,13 +72,3 @@ def checked(table: Table, codec: Codec, entries: Floats) -> Floats:
         if span in layout.orders and (repeats := (np.diff(np.sort(x[:, span]), axis=1) == 0).any(axis=1)).any():
             table.refuse(int(repeats.argmax()), f"{name} must have each item once")
     return layout.on_grid(x)
-
-
-def outputs_in(table: Table, codec: Codec, failed: Bools) -> Floats:
-    """A row has every output or none, unless it `failed`."""
-    y = np.column_stack([table.numbers(name, default=np.nan) for name in codec.outputs])
-    y[failed] = np.nan
-    gaps = np.isnan(y)
-    partial = np.asarray(gaps.any(axis=1) & ~gaps.all(axis=1))
-    table.check(partial, lambda row: f"{codec.outputs[gaps[row].argmax()]} is missing; give every output or none")
-    return y

@@ -67,5 +67,7 @@ def _status_of(study: StudyFile, trial: int) -> int:
         raise InputError(f"{study.path}: there is no trial {trial}")
     status = int(study.records(trial, 1).status[0])
     if status >= Status.ADDED:
-        raise InputError(f"{study.path}: trial {trial} came from a warm start, so there is no run to repeat")
+        raise InputError(
+            f"{study.path}: trial {trial} came from a warm start or was never asked for, so there is no run to repeat"
+        )
     return status

@@ -295,7 +295,10 @@ class StudyFile(StudyReader):
         return status, outputs, cause, json.dumps(notes) if notes else None
 
     def add_notes(self, trial: int, **notes: Any) -> None:
-        self._db.execute("UPDATE trials SET notes = ? WHERE id = ?", (json.dumps(notes | self.notes_of(trial)), trial))
+        self.put_notes(trial, notes | self.notes_of(trial))
+
+    def put_notes(self, trial: int, notes: dict[str, Any]) -> None:
+        self._db.execute("UPDATE trials SET notes = ? WHERE id = ?", (json.dumps(notes), trial))
 
     def reopen(self, trials: list[int]) -> None:
         emptied = "status = 'open', outputs = NULL, cause = NULL, notes = NULL, worker = NULL, seconds = NULL"

@@ -1,7 +1,6 @@
-"""Starting from an earlier study, anything exported from one, or a table of the user's own."""
+"""Taking a table's rows into a run, as results from elsewhere and designs to try."""
 
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -9,48 +8,73 @@ import numpy as np
 from asktell.arrays import Bools, Floats
 from asktell.contract.engine import Engine
 from asktell.contract.records import Records, Status
-from asktell.errors import InputError, listed, located
+from asktell.errors import listed
 from asktell.problem.codec import Codec
-from asktell.problem.problem import Problem, column_names, seed_name
-from asktell_adapters.storage.design_table import checked, entries_in, outputs_in, outside
-from asktell_adapters.storage.study_file import StudyReader
-from asktell_evaluators.tables.grid import Grid, Row, plain_cell
-from asktell_evaluators.tables.headers import Layout
-from asktell_evaluators.tables.reading import read_table, table_in
+from asktell.problem.problem import column_names
+from asktell_adapters.storage.assumptions import Assumptions
+from asktell_adapters.storage.design_table import checked, entries_in, outside
+from asktell_adapters.storage.earlier import Structured, read_earlier
+from asktell_adapters.storage.notes import Notes, note_name, notes_in
+from asktell_adapters.storage.statuses import Outcomes, outcomes_in
 from asktell_evaluators.tables.table import Table
-from asktell_evaluators.tables.text import MOST_TABLE_BYTES, decode, parse_json, read_bytes
-from asktell_evaluators.tables.writing import plain_cells
 
 
-def warm_start(engine: Engine, path: Path) -> tuple[int, int]:
-    """Add the rows that have results or failed, and enqueue the others. Returns how many of each were new."""
-    problem = engine.problem
-    table = _read(path, problem)
+def warm_start(engine: Engine, path: Path, assumptions: Assumptions | None = None) -> tuple[int, int]:
+    """Add the rows that have results or failed, and enqueue the others. Returns how many of each were new.
+
+    `assumptions` is None for a command that takes none.
+    """
+    codec = engine.codec
+    table, structured = _table(path, codec, assumptions)
+    outcomes = outcomes_in(table, codec, "it failed earlier")
+    entries = entries_in(table, codec)
+    kept = _keep_what_still_fits(table, codec, entries, outcomes.closed)
+    x = checked(table, codec, entries[kept])
+    outcomes = outcomes.of(kept)
+    closed = outcomes.closed
+    check_rules(table, codec, x, closed)
+
+    notes = notes_in(table, outcomes.causes)
+    by_number = dict(zip(table.rows, notes, strict=True))
+    for (number, header), value in structured.items():
+        if number in by_number and header in table.others:
+            by_number[number][note_name(header, table)] = value
+    if noted := [
+        number for number, own, is_closed in zip(table.rows, notes, closed, strict=True) if own and not is_closed
+    ]:
+        warnings.warn(f"{table.place}: a design to try keeps no notes (row {listed(noted, 5)})", stacklevel=2)
+
+    results = from_elsewhere(x, outcomes, notes)[closed]
+    used = engine.add(results)
+    report_unused(engine, table, results[~used])
+    engine.schedule.enqueued += list(x[~closed])
+    return int(used.sum()), int((~closed).sum())
+
+
+def from_elsewhere(x: Floats, outcomes: Outcomes, notes: list[Notes]) -> Records:
+    """A table's rows, whose ids are their places in it."""
+    status = np.where(outcomes.failed, Status.ADDED_FAILED, Status.ADDED)
+    causes = {row: cause for row, cause in enumerate(outcomes.causes) if cause}
+    return Records(np.arange(len(x)), x, outcomes.y, status, causes, {row: own for row, own in enumerate(notes) if own})
+
+
+def _table(path: Path, codec: Codec, assumptions: Assumptions | None) -> tuple[Table, Structured]:
+    advice = ". If a variable had one value throughout, give it with --assume NAME=VALUE" if assumptions else ""
+    table, suspects, structured = read_earlier(path, codec.problem, assumptions.cells if assumptions else (), advice)
     for doubt in table.doubts():
         warnings.warn(doubt, stacklevel=2)
-    codec = engine.codec
-    failed = np.array([status.lower().endswith("failed") for status in table.texts("status")], dtype=bool)
-    y = outputs_in(table, codec, failed)
-    entries = entries_in(table, codec)
-    known = ~np.isnan(y[:, 0])
-    kept = _keep_what_still_fits(table, codec, entries, known | failed)
-    x = checked(table, codec, entries[kept])
-    y = y[kept]
-    known = known[kept]
-    failed = failed[kept]
-    _check_rules(table, codec, x, known | failed)
-
-    causes = {row: cause or "it failed earlier" for row, cause in enumerate(table.texts("cause")) if failed[row]}
-    status = np.where(failed, Status.ADDED_FAILED, Status.ADDED)
-    results = Records(np.arange(len(x)), x, y, status, causes, {})[known | failed]
-    used = engine.add(results)
-    _report_unused(engine, table, results[~used])
-    to_try = x[~known & ~failed]
-    engine.schedule.enqueued += list(to_try)
-    return int(used.sum()), len(to_try)
+    settled = assumptions.apply(table) if assumptions else []
+    if unsettled := [header for header in suspects if header not in settled]:
+        advice = "; --assume NAME=VALUE keeps only the rows with the value that it has now" if assumptions else ""
+        warnings.warn(
+            f"{table.place}: the problem has no {listed(map(repr, unsettled), 20)}, kept as notes only. "
+            f"If the results depend on such a column, they may not hold in this study{advice}",
+            stacklevel=2,
+        )
+    return table, structured
 
 
-def _report_unused(engine: Engine, table: Table, unused: Records) -> None:
+def report_unused(engine: Engine, table: Table, unused: Records) -> None:
     known = engine.ledger.y[engine.ledger.first_rows(unused.x)]
     alike = np.isclose(known, unused.y, rtol=1e-9, atol=0, equal_nan=True).all(axis=1)
     for chosen, why in ((alike, "that repeat a result"), (~alike, "whose designs have other results, which were kept")):
@@ -73,43 +97,7 @@ def _keep_what_still_fits(table: Table, codec: Codec, entries: Floats, evaluated
     return np.asarray(~left_out)
 
 
-def _read(path: Path, problem: Problem) -> Table:
-    required = {name: [name] for name in column_names(problem)}
-    optional = {name: [name] for name in (*problem.outputs, "status", "cause")}
-    if seed := seed_name(problem):
-        optional[seed] = required.pop(seed)
-    layout = Layout(required, optional, stacked=False)
-    if path.is_dir() or path.suffix == ".db":
-        with StudyReader(path) as study, located(path):
-            return table_in(Grid(_study_rows(study)), str(path), layout)
-    if path.suffix.lower() == ".json":
-        with located(path):
-            return table_in(Grid(_json_rows(path)), str(path), layout)
-    return read_table(path, layout, usual_sheet="trials")
-
-
-def _study_rows(study: StudyReader) -> Iterator[Row]:
-    noted = study.note_names()  # one may be what a new limit is on
-    for index, block in enumerate(study.blocks()):
-        columns = block.columns(study.codec, noted)
-        if index == 0:
-            yield 0, list(columns)
-        yield from (
-            (row[0], list(map(plain_cell, row))) for row in zip(*map(plain_cells, columns.values()), strict=True)
-        )
-
-
-def _json_rows(path: Path) -> Iterator[Row]:
-    data = parse_json(decode(read_bytes(path, MOST_TABLE_BYTES), path))
-    rows = data.get("trials") if isinstance(data, dict) else data
-    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
-        raise InputError('expected a list of objects, alone or under "trials"')
-    header = list({name: None for row in rows for name in row})
-    yield 0, header
-    yield from ((number, [plain_cell(row.get(name)) for name in header]) for number, row in enumerate(rows, start=1))
-
-
-def _check_rules(table: Table, codec: Codec, x: Floats, evaluated: Bools) -> None:
+def check_rules(table: Table, codec: Codec, x: Floats, evaluated: Bools) -> None:
     broken = ~codec.keeps_rules(x)
     table.check(broken & ~evaluated, lambda at: f"it breaks the rule {codec.rules.broken_by(x[at])[0]!r}")
     if broken.any():

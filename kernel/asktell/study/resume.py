@@ -83,7 +83,7 @@ def bring(given: Engine, engine: Engine) -> None:
     brought = given.ledger.records()
     brought = brought[brought.status != Status.OPEN]
     brought.status = np.where(np.isnan(brought.y[:, 0]), Status.ADDED_FAILED, Status.ADDED)
-    brought = brought[_lacking(engine, brought)]
+    brought = brought[lacking(engine.ledger.records(), brought)]
     if left_out := int((~engine.add(brought)).sum()):
         warnings.warn(
             f"left out {left_out:,} of the warm start's results, as the study has others for their designs",
@@ -102,17 +102,16 @@ def beyond_budget(engine: Engine, budget: int) -> range:
     return range(first, ledger.next_id)
 
 
-def _lacking(engine: Engine, brought: Records) -> Bools:
-    """The same command again brings the same warm start, whose results must not count twice."""
+def lacking(stored: Records, brought: Records) -> Bools:
+    """Which results are not yet stored. The same command again brings the same ones, and they must not count twice."""
     if not len(brought):
         return np.zeros(0, dtype=bool)
-    stored = engine.ledger.records()
     spare = Counter(_keys(stored[stored.status != Status.OPEN]))
-    lacking = np.empty(len(brought), dtype=bool)
+    is_new = np.empty(len(brought), dtype=bool)
     for index, key in enumerate(_keys(brought)):
         spare[key] -= 1
-        lacking[index] = spare[key] < 0
-    return lacking
+        is_new[index] = spare[key] < 0
+    return is_new
 
 
 def _keys(records: Records) -> list[bytes]:
