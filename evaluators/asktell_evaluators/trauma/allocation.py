@@ -3,6 +3,7 @@
 Each incident lists the hospitals nearest first, so one short walk finds the quickest capable one for every need.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from asktell.parts.population import min_max_scaled
 from asktell_evaluators.trauma.geography import kilometres
 from asktell_evaluators.trauma.region import Region
 
-_BLOCK = 5000  # incidents sorted at a time, which bounds the scratch memory
+_BLOCK_PAIRS = 400_000  # of an incident and a hospital, sorted at a time, which bounds the scratch memory
 
 
 class Allocation(NamedTuple):
@@ -46,14 +47,20 @@ class Journeys(NamedTuple):
 
     minutes: Floats
     late: Bools
+    hospital: Array  # -1 where there is no patient, or no hospital receives any
+    flown: Bools
 
 
-_NO_RECORD = Journeys(np.zeros((0, 0)), np.zeros((0, 0), dtype=bool))
+def _blank_journeys(shape: tuple[int, ...]) -> Journeys:
+    return Journeys(np.zeros(shape), np.zeros(shape, dtype=bool), np.full(shape, -1, np.int16), np.zeros(shape, bool))
+
+
+_NO_RECORD = _blank_journeys((0, 0))
 
 
 class Routes:
     def __init__(self, region: Region) -> None:
-        self._region, travel = region, region.travel
+        self.region, travel = region, region.travel
         # With neighbours next to each other, walks repeat and memory is read in order: several times quicker.
         cells = np.floor(min_max_scaled(region.incident_positions) * 100)
         incidents = np.lexsort([region.incident_positions[:, 0], *cells.T, (region.patients > 0).argmax(axis=1)])
@@ -70,8 +77,9 @@ class Routes:
             road_order = np.empty_like(air_order)
             road = np.empty(shape)
             road_factor = 1.0
-        for start in range(0, len(places), _BLOCK):
-            block = slice(start, start + _BLOCK)
+        size = _BLOCK_PAIRS // len(region.hospitals)
+        for start in range(0, len(places), size):
+            block = slice(start, start + size)
             distances = kilometres(places[block], region.hospital_positions)
             air_order[:, block], km[:, block] = _nearest_first(distances)
             if region.road_minutes is not None:
@@ -81,15 +89,27 @@ class Routes:
                 depot[block] = to_depots.argmin(axis=1)
                 depot_km[block] = to_depots.min(axis=1)
         by_air = air_order, km, depot, depot_km, 60 / travel.air_kmh, travel.air_overhead
-        self.ways = Ways(region.time_limit, road_order, road, road_factor, *by_air)
+        self.ways = Ways(region.journey_limit, road_order, road, road_factor, *by_air)
+
+    def with_depots(self, region: Region) -> "Routes":
+        """For the same region with more depots at the end of its list. The large arrays are shared."""
+        depot = self.ways.depot.copy()
+        depot_km = np.where(depot < 0, np.inf, self.ways.depot_km)
+        for new in range(len(self.region.depots), len(region.depots)):
+            km = kilometres(self.places, region.depot_positions[[new]])[:, 0]
+            depot[km < depot_km] = new
+            np.minimum(depot_km, km, out=depot_km)
+        routes = copy.copy(self)
+        routes.region, routes.ways = region, self.ways._replace(depot=depot, depot_km=depot_km)
+        return routes
 
     def journeys(self, levels: Ints) -> Journeys:
-        journeys = Journeys(np.zeros(self.patients.shape), np.zeros(self.patients.shape, dtype=bool))
+        journeys = _blank_journeys(self.patients.shape)
         self.allocate(levels, journeys)
         return journeys
 
     def allocate(self, levels: Ints, record: Journeys = _NO_RECORD) -> Allocation:
-        cases, flights = np.zeros(len(self._region.hospitals)), np.zeros(len(self._region.depots))
+        cases, flights = np.zeros(len(self.region.hospitals)), np.zeros(len(self.region.depots))
         minutes, exceptions, late = _allocate(levels, self.patients, self.ways, cases, flights, record)
         return Allocation(minutes, exceptions, cases, flights, late)
 
@@ -98,7 +118,7 @@ class Routes:
 
         Those who need the top level are left out, since they may be exceptions instead.
         """
-        region, ways = self._region, self.ways
+        region, ways = self.region, self.ways
         if not region.depots:
             return np.empty(0)
         drives = ways.road_factor * ways.road[[0, -1]]  # to the nearest hospital, and to the farthest
@@ -176,6 +196,8 @@ def _allocate(
                 cases[hospital] += weight
                 if flown:
                     flights[w.depot[i]] += weight
+                if recording:
+                    record.hospital[i, need], record.flown[i, need] = hospital, flown
             is_late |= best_level > need
             minutes += weight * time
             late += weight * is_late

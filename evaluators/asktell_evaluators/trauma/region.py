@@ -5,6 +5,7 @@ import json
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from asktell.arrays import Floats, Ints
 
 OBJECTIVES = ("late", "minutes", "exceptions", "changes", "steps", "cost")
 PAPER_OBJECTIVES = ("minutes", "exceptions")
+BASES_APART = "; "  # where one cell names several
 
 
 @dataclass
@@ -20,6 +22,25 @@ class Travel:
     detour: float = 1.3
     air_kmh: float = 220.0
     air_overhead: float = 10.0
+    prehospital_minutes: float | None = None  # None for 0, which so stays out of the fingerprints
+
+
+class Sites(NamedTuple):
+    """Where a new helicopter base could be: at each hospital, then at each candidate."""
+
+    names: list[str]
+    positions: Floats
+    flights_per_year: Floats
+    cost: float | None  # of one, for a year
+
+    def fingerprint(self) -> str:
+        numbers = np.concatenate([self.positions.ravel(), self.flights_per_year, [self.cost or 0]])
+        return f"{zlib.crc32(numbers.round(6).tobytes()):08x}"
+
+
+class Design(NamedTuple):
+    levels: Ints
+    bases: tuple[int, ...] = ()  # the new ones, as rows of `Sites`
 
 
 @dataclass
@@ -42,6 +63,7 @@ class Region:
     min_cases: Floats  # by level
     min_distance_km: Floats  # by level
     travel: Travel
+    sites: Sites
     road_minutes: Floats | None = None  # incidents by hospitals
     objectives: Sequence[str] = PAPER_OBJECTIVES
     level_cost: Floats | None = None  # by level, for a hospital and a year
@@ -49,6 +71,11 @@ class Region:
     currency: str = ""
     warnings: list[str] = field(default_factory=list)
     accounts: list[str] = field(default_factory=list)  # of each table, what was read
+
+    @property
+    def journey_limit(self) -> float:
+        """What is left of the time limit when the journey starts."""
+        return self.time_limit - (self.travel.prehospital_minutes or 0.0)
 
     def digest(self) -> str:
         """One value for all the data, from which none of them can be worked out."""

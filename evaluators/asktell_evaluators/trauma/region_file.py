@@ -43,9 +43,8 @@ def read_region(path: Path) -> Region:
         for objective in {"changes", "steps"} & set(rules["objectives"]) if hospitals["today"] is None else ():
             raise InputError(f"the objective {objective} needs today's levels: a `level` column for the hospitals")
     patients *= span["cases_per_year"] / patients.sum() if "cases_per_year" in span else 1 / span["years"]
-    region = Region(
-        **rules, **hospitals, **tables.depots(settings.get("depots")), incident_positions=places, patients=patients
-    )
+    depots = tables.depots(settings.get("depots"), hospitals["hospitals"], hospitals["hospital_positions"])
+    region = Region(**rules, **hospitals, **depots, incident_positions=places, patients=patients)
     if "road_minutes" in settings.get("travel", {}):
         region.road_minutes = tables.road_minutes(settings["travel"]["road_minutes"], region.hospitals, usable)
     region.warnings = [doubt for table in tables.read for doubt in table.doubts()]
@@ -56,7 +55,7 @@ def read_region(path: Path) -> Region:
 
 def _rules(settings: Mapping[str, Any], usual_name: str) -> dict[str, Any]:
     levels = _levels(settings["levels"])
-    rules = {
+    rules: dict[str, Any] = {
         "name": text("name", settings.get("name", usual_name)),
         "levels": levels,
         "time_limit": positive("time_limit", settings["time_limit"]),
@@ -64,6 +63,8 @@ def _rules(settings: Mapping[str, Any], usual_name: str) -> dict[str, Any]:
         "currency": text("currency", settings["currency"]).strip() if "currency" in settings else "",
         "travel": _travel(mapping("travel", settings.get("travel", {}))),
     }
+    if (rules["travel"].prehospital_minutes or 0) >= rules["time_limit"]:
+        raise InputError("travel: prehospital_minutes must be less than time_limit, which counts them")
     for key in ("min_cases", "min_distance_km"):
         rules[key] = np.append(_by_level(key, settings, levels[:-1], 0), 0)
     if "level_cost" in settings:
@@ -114,14 +115,16 @@ def _travel(section: Mapping[str, Any]) -> Travel:
     with located("travel"):
         check_keys(section, optional=[*(field.name for field in fields(Travel)), "road_minutes"])
         speeds = {key: positive(key, section[key]) for key in ("road_kmh", "detour", "air_kmh") if key in section}
-        return Travel(
-            **speeds, air_overhead=number("air_overhead", section.get("air_overhead", Travel.air_overhead), 0)
-        )
+        overhead = number("air_overhead", section.get("air_overhead", Travel.air_overhead), 0)
+        before = number("prehospital_minutes", section.get("prehospital_minutes", 0), 0)
+        return Travel(**speeds, air_overhead=overhead, prehospital_minutes=float(before) or None)
 
 
 def _warn_of_odd_positions(region: Region) -> None:
     hospitals = region.hospital_positions
-    for what, places in (("incidents", region.incident_positions), ("depots", region.depot_positions)):
+    candidates = region.sites.positions[len(hospitals) :]
+    kinds = {"incidents": region.incident_positions, "depots": region.depot_positions, "candidates": candidates}
+    for what, places in kinds.items():
         if len(places) and look_swapped(places, hospitals):
             region.warnings.append(f"latitude and longitude look swapped, for the {what} or for the hospitals")
             continue

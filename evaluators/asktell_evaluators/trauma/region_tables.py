@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints
-from asktell.errors import InputError, counted, listed, located, number
+from asktell.errors import InputError, counted, listed, located, mapping, number
 from asktell_evaluators.tables import numbers
 from asktell_evaluators.tables.cells import Names, folded
 from asktell_evaluators.tables.headers import Layout, without_unit
 from asktell_evaluators.tables.source import read_section
 from asktell_evaluators.tables.table import Table
 from asktell_evaluators.trauma.positions import positions, with_position
+from asktell_evaluators.trauma.region import Sites
 
 MOST_HOSPITALS = 2000
 _HOSPITALS = with_position(
@@ -32,10 +33,19 @@ _INCIDENTS = with_position(
 )
 _DEPOTS = with_position(
     {},
-    {"name": ["name", "depot", "base"], "flights_per_year": ["flights_per_year", "flights/year", "annual flights"]},
+    {
+        "name": ["name", "depot", "base", "site"],
+        "flights_per_year": ["flights_per_year", "flights/year", "annual flights"],
+    },
     {"flights_per_year": ["flights", "capacity"]},
 )
+_DEPOT_KEYS = ("flights_per_year", "cost", "candidates")
 _UNKNOWN_NEEDS = numbers.MISSING - {"none", "nil"} | {"unknown", "not available", "not recorded"}
+
+
+def as_section(given: Any) -> Any:
+    """A table may be given by its file alone."""
+    return given if isinstance(given, dict) else {"file": given}
 
 
 def level_column(table: Table, column: str, levels: list[str], empty: int | None = None) -> Ints:
@@ -165,26 +175,37 @@ class RegionTables:
             )
         return shares
 
-    def depots(self, section: Any) -> dict[str, Any]:
-        if section is None:
-            return {"depots": [], "depot_positions": np.empty((0, 2)), "flights_per_year": np.empty(0)}
-        tables = self._section("depots", section, _DEPOTS, "flights_per_year")
-        places, _ = _placed(tables, "depots")
+    def depots(self, section: Any, hospitals: list[str], hospital_positions: Floats) -> dict[str, Any]:
+        """Today's, and the sites for new ones. A region with none today may leave out `file`."""
         with located(f"{self._path}: depots"):
+            own = {} if section is None else dict(mapping("it", section))
+            capacity = number("flights_per_year", own.pop("flights_per_year"), 0) if "flights_per_year" in own else None
+            cost = number("cost", own.pop("cost"), 0, 1e18) if "cost" in own else None
+        candidates = own.pop("candidates", None)
+        names, places, capacities = list[str](), np.empty((0, 2)), np.empty(0)
+        if own or (section is not None and cost is None and candidates is None):
+            names, places, capacities = self._bases("depots", own, capacity)
+        usual = capacities.min(initial=np.inf) if capacity is None else capacity
+        sites = Sites(hospitals, hospital_positions, np.full(len(hospitals), float(usual)), cost)
+        if candidates is not None:
+            more = self._bases("depots.candidates", as_section(candidates), usual)
+            # A candidate may share a hospital's name, and the hospital keeps it.
+            more_names = [f"{name} (candidate)" if name in hospitals else name for name in more[0]]
+            positions = np.vstack([hospital_positions, more[1]])
+            sites = Sites([*hospitals, *more_names], positions, np.append(sites.flights_per_year, more[2]), cost)
+        return {"depots": names, "depot_positions": places, "flights_per_year": capacities, "sites": sites}
+
+    def _bases(self, name: str, section: Any, capacity: float | None) -> tuple[list[str], Floats, Floats]:
+        tables = self._section(name, section, _DEPOTS, *(_DEPOT_KEYS if name == "depots" else ()))
+        places, _ = _placed(tables, name.rpartition(".")[2])
+        with located(f"{self._path}: {name}"):
             if len(places) > MOST_HOSPITALS:
                 raise InputError(f"{len(places):,} depots are over the limit of {MOST_HOSPITALS:,}")
-            capacity = (
-                number("flights_per_year", section["flights_per_year"], 0) if "flights_per_year" in section else None
-            )
             if capacity is None and not all("flights_per_year" in table for table in tables):
                 raise InputError("flights_per_year is missing: set it here, or give the table a column of that name")
-        names = [name for table in tables for name in table.texts("name")]
+        names = [name or "Depot" for table in tables for name in table.texts("name")]
         capacities = [table.numbers("flights_per_year", capacity, 0, units={"year": 1.0}) for table in tables]
-        return {
-            "depots": _distinct([name or "Depot" for name in names]),
-            "depot_positions": places,
-            "flights_per_year": np.concatenate(capacities),
-        }
+        return _distinct(names), places, np.concatenate(capacities)
 
     def road_minutes(self, given: Any, hospitals: list[str], usable: Bools) -> Floats:
         """A column for each hospital, and a row for each incident that `keep` let through, in order."""

@@ -1,5 +1,6 @@
 """Synthetic regions of the paper's two sizes, with incidents clustered round towns."""
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,16 +40,24 @@ _SITES = ["General", "Royal", "West", "East", "North", "South", "Central", "Park
 _FILES = ("region.toml", "hospitals.csv", "incidents.csv", "depots.csv")
 
 
-def write_sample(name: str, folder: Path, seed: int = 1, incidents: int | None = None) -> Path:
-    """Write a region's files into `folder`, and return the region file."""
+def write_sample(
+    name: str, folder: Path, seed: int = 1, incidents: int | None = None, hospitals: int | None = None
+) -> Path:
+    """Write a region's files into `folder`, and return the region file. Its area and cases go by its hospitals."""
     size = SIZES[one_of("the sample", name, SIZES)]
+    scale = (hospitals or size.hospitals) / size.hospitals
+    today_counts = [max(int(count * scale), 1) for count in size.today]
+    size = size._replace(
+        hospitals=hospitals or size.hospitals, today=today_counts, depots=math.ceil(size.depots * scale)
+    )
     rng = np.random.default_rng(seed)
     refuse_overwriting(folder, _FILES)
     count = incidents or size.incidents
     degrees_per_km = np.array([1, 1 / np.cos(np.radians(size.centre[0]))]) / 111.2
     town_count = size.hospitals * 3 // 4
     towns = rng.uniform(-1, 1, (town_count, 2)) * 30 * np.sqrt(size.hospitals)
-    town_names = rng.permutation([stem + ending for stem in _STEMS for ending in _ENDINGS])
+    names = rng.permutation([stem + ending for stem in _STEMS for ending in _ENDINGS]).tolist()
+    town_names = [f"{'New ' * (town // len(names))}{names[town % len(names)]}" for town in range(town_count)]
     shares = 1 / np.arange(2, town_count + 2)
     shares /= shares.sum()
 
@@ -84,7 +93,7 @@ def write_sample(name: str, folder: Path, seed: int = 1, incidents: int | None =
 name = "Synthetic region, the size of {name.title()}"
 levels = [{levels}]  # most capable first; the last receives no trauma patients
 time_limit = {size.time_limit}  # minutes
-cases_per_year = {size.incidents // size.years}
+cases_per_year = {round(scale * size.incidents / size.years)}
 objectives = ["late", "minutes", "steps"]  # for `trauma design`; the paper's are minutes and exceptions
 
 [hospitals]

@@ -1,7 +1,9 @@
 """A region as an optimization problem (Wang and Jin, Eqs. 8 to 11), and its evaluator."""
 
+import copy
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -71,6 +73,21 @@ class TraumaSystem:
     def routes(self) -> Routes:
         return Routes(self.region)
 
+    def with_bases(self, bases: Sequence[int]) -> "TraumaSystem":
+        """The same system with new depots at these of the region's `sites`."""
+        if not bases:
+            return self
+        region, sites, rows = self.region, self.region.sites, list(bases)
+        system = copy.copy(self)
+        system.region = replace(
+            region,
+            depots=[*region.depots, *(f"A new base at {sites.names[row]}" for row in rows)],
+            depot_positions=np.vstack([region.depot_positions, sites.positions[rows]]),
+            flights_per_year=np.append(region.flights_per_year, sites.flights_per_year[rows]),
+        )
+        system.routes = self.routes.with_depots(system.region)
+        return system
+
     def __call__(self, /, **levels: Any) -> dict[str, float]:
         figures = self.score(self.numbered(levels)).figures
         return {name: figures[name] for name in self._told}
@@ -118,24 +135,31 @@ class TraumaSystem:
     def broken_limits(self, levels: Ints) -> list[str]:
         """Each limit that a design breaks, in words."""
         region, names = self.region, self.region.hospitals
-        found, breaches, _ = self.score(levels)
+        score = self.score(levels)
         broken = [] if (levels == 0).any() else [f"No hospital is {region.levels[0]}."]
-        for h in np.flatnonzero(breaches.cases_short):
+        broken += self.in_words(levels, score, score.breaches)
+        for h in np.flatnonzero((levels < region.highest) | (levels > region.lowest)):
+            broken.append(f"{names[h]} cannot be {region.levels[levels[h]]}.")
+        return broken
+
+    def in_words(self, levels: Ints, score: Score, wanted: Breaches) -> list[str]:
+        """Those of a design's breaches that are not 0 in `wanted`."""
+        region, names, found = self.region, self.region.hospitals, score.allocation
+        broken = []
+        for h in np.flatnonzero(wanted.cases_short):
             least = f"{region.levels[levels[h]]} needs {region.min_cases[levels[h]]:,.10g}"
             broken.append(f"{names[h]} has {found.cases[h]:,.1f} cases a year; {least}.")
-        for d in np.flatnonzero(breaches.flights_over):
+        for d in np.flatnonzero(wanted.flights_over):
             most = f"its capacity is {region.flights_per_year[d]:,.10g}"
             broken.append(f"{region.depots[d]} makes {found.flights[d]:,.1f} flights a year; {most}.")
-        close = breaches.km_short > 0
+        close = wanted.km_short > 0
         for (a, b), km in zip(self.pairs.T[close], self.pair_km[close], strict=True):
             least = f"two of {region.levels[levels[a]]} must be {region.min_distance_km[levels[a]]:g} km apart"
             broken.append(f"{names[a]} and {names[b]} are {km:.1f} km apart; {least}.")
-        for level in np.flatnonzero(breaches.hospitals_over):
+        for level in np.flatnonzero(wanted.hospitals_over):
             count = int((levels == level).sum())
-            most = f"the most is {count - breaches.hospitals_over[level]:g}"
+            most = f"the most is {count - score.breaches.hospitals_over[level]:g}"
             broken.append(f"{region.levels[level]} has {counted(count, 'hospital')}; {most}.")
-        for h in np.flatnonzero((levels < region.highest) | (levels > region.lowest)):
-            broken.append(f"{names[h]} cannot be {region.levels[levels[h]]}.")
         return broken
 
 
