@@ -140,8 +140,8 @@ def test_a_design_is_read_from_rows_or_from_a_front(tmp_path):
     region = region_with(
         tmp_path, rows="Hospital,Level\nwick,leh\n", front="trial,Ayr,Oban,Wick\n4,TU,TU,MTC\n7,MTC,LEH,TU\n"
     )
-    assert read_design(tmp_path / "rows.csv", region).tolist() == [0, 1, 2]
-    assert read_design(tmp_path / "front.csv", region, 7).tolist() == [0, 2, 1]
+    assert read_design(tmp_path / "rows.csv", region).levels.tolist() == [0, 1, 2]
+    assert read_design(tmp_path / "front.csv", region, 7).levels.tolist() == [0, 2, 1]
     with pytest.raises(at.InputError, match="choose one with --trial"):
         read_design(tmp_path / "front.csv", region)
 

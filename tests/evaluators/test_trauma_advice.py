@@ -11,7 +11,7 @@ import asktell as at
 from asktell_evaluators.problems.benchmark import non_dominated
 from asktell_evaluators.trauma.annealing import annealed
 from asktell_evaluators.trauma.impossible import impossible_limits
-from asktell_evaluators.trauma.improvement import Improvement
+from asktell_evaluators.trauma.improvement import Improvement, Question
 from asktell_evaluators.trauma.system import TraumaSystem
 from asktell_evaluators.trauma.tally import ranks_of, set_level, tally_of
 from support.regions import random_region, region_with
@@ -122,9 +122,10 @@ def test_annealing_finds_the_front_of_a_small_region(tmp_path, objectives):
 
 
 def test_a_design_may_be_as_far_past_each_limit_as_today_and_no_further(tmp_path):
-    improvement = Improvement(TraumaSystem(region_with(tmp_path, h=("Oban,56.0,-4,TU,TU", "Oban,56.0,-4,TU,LEH"))), 2)
+    system = TraumaSystem(region_with(tmp_path))
+    improvement = Improvement(system, Question(3, lower=True))
     assert improvement.problem.variables["Oban"].values == ("TU", "LEH")
-    assert improvement.design_counts(3) == [1, 4, 6, 5]
+    assert improvement.design_counts() == [1, 4, 6, 5]
     assert improvement(Ayr="MTC", Oban="TU", Wick="TU")["past_limits"] == 0
     assert improvement(Ayr="MTC", Oban="TU", Wick="MTC")["past_limits"] > 0  # Wick would be short of cases too
     assert improvement(Ayr="TU", Oban="TU", Wick="TU")["past_limits"] > 0

@@ -1,0 +1,131 @@
+"""Limits on cases and flights, as cuts for the integer programme (logic-based Benders decomposition; Hooker, 2000).
+
+Those limits depend on where every patient goes, so the programme learns them from the plans that break them. A cut
+names the few steps that are to blame, and bounds what each other step could mend. It rules out no allowed plan.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell.arrays import Bools, Floats, Ints
+from asktell_evaluators.trauma.geography import kilometres
+from asktell_evaluators.trauma.improvement import Improvement
+from asktell_evaluators.trauma.steps import Plan, Steps
+
+SLACK = 1e-6  # minutes and kilometres, so that rounding errs on the side of allowing a plan
+LEAST_CUT = 1e-3  # by which a cut must be broken, for the solver to notice
+
+
+class Limit(NamedTuple):
+    kind: str  # "cases" of a hospital, or "flights" of one of today's depots, or of a new "base" at a site
+    place: int
+
+
+class Conflict(NamedTuple):
+    """A plan with all of `steps` is allowed only if the `relief` of its other steps sums to 1."""
+
+    steps: Plan
+    relief: Floats
+
+
+class Verdict(NamedTuple):
+    late: float
+    minutes: float
+    excesses: dict[Limit, float]
+
+
+class Conflicts:
+    def __init__(self, improvement: Improvement, steps: Steps) -> None:
+        self._improvement, self._steps, self._system = improvement, steps, improvement.system
+        self._verdicts: dict[Plan, Verdict] = {}
+        self._known: dict[tuple[Plan, Limit], Floats] = {}
+        self._from_every_site = self._system.with_bases(range(len(improvement.sites)))
+
+    def verdict(self, plan: Plan) -> Verdict:
+        if plan not in self._verdicts:
+            design = self._steps.design(plan)
+            score = self._improvement.score(design)
+            past = self._improvement.further_past(score)
+            depots = [Limit("flights", depot) for depot in range(len(self._system.region.depots))]
+            depots += [Limit("base", site) for site in design.bases]
+            excesses = {Limit("cases", int(h)): past.cases_short[h] for h in np.flatnonzero(past.cases_short)}
+            excesses |= {depots[d]: past.flights_over[d] for d in np.flatnonzero(past.flights_over)}
+            self._verdicts[plan] = Verdict(score.figures["late"], score.figures["minutes"], excesses)
+        return self._verdicts[plan]
+
+    def learn_from(self, plan: Plan) -> None:
+        """For each limit that the plan goes further past, a cut that rules it out."""
+        steps = self._steps
+        for limit in self.verdict(plan).excesses:
+            blamed = plan
+            for step in sorted(plan, reverse=True):
+                if limit in self.verdict(fewer := steps.without(blamed, step)).excesses and self._has_top(fewer):
+                    blamed = fewer
+            # Steps of the plan that might have mended it, and did not, must share the blame.
+            while (relief := self._cut(blamed, limit))[list(plan)].sum() > 1 - LEAST_CUT:
+                blamed = blamed.union(*(steps.leading_to(step) for step in plan if relief[step]))
+                blamed = blamed if limit in self.verdict(blamed).excesses else plan
+
+    def _cut(self, blamed: Plan, limit: Limit) -> Floats:
+        if (blamed, limit) not in self._known:
+            self._known[blamed, limit] = self._relief(blamed, limit)
+        return self._known[blamed, limit]
+
+    def cuts(self) -> Iterator[Conflict]:
+        return (Conflict(blamed, relief) for (blamed, _), relief in self._known.items())
+
+    def _has_top(self, plan: Plan) -> bool:
+        return bool((self._steps.design(plan).levels == 0).any())
+
+    def _relief(self, plan: Plan, limit: Limit) -> Floats:
+        if not self._has_top(plan):  # a lower level stands in for it, and then any step may move any patient
+            relief = np.ones(self._steps.count)
+        else:
+            mended = self._more_cases(plan, limit.place) if limit.kind == "cases" else self._fewer_flights(plan, limit)
+            relief = np.minimum((mended + SLACK * (mended > 0)) / self.verdict(plan).excesses[limit], 1)
+        relief[list(plan)] = 0
+        return relief
+
+    def _more_cases(self, plan: Plan, hospital: int) -> Floats:
+        """Raising others never adds to a hospital's cases. Raising it may mend anything, and a base may fly some in."""
+        steps, design = self._steps, self._steps.design(plan)
+        mended = np.zeros(steps.count)
+        if (level := design.levels[hospital]) and (further := steps.making[hospital, level - 1]) >= 0:
+            mended[further] = np.inf
+        if steps.count > steps.first_base:
+            routes = self._system.with_bases(design.bases).routes
+            now, at_best = routes.journeys(design.levels), self._from_every_site.routes.journeys(design.levels)
+            incidents, needs = np.nonzero((at_best.hospital == hospital) & (now.hospital != hospital))
+            w, places = routes.ways, routes.places[incidents]
+            onward = kilometres(places, self._system.region.hospital_positions[[hospital]])
+            flights = w.air_overhead + (kilometres(places, self._system.region.sites.positions) + onward) * w.air_factor
+            worth_it = flights <= np.maximum(now.minutes[incidents, needs], w.limit)[:, None] + SLACK
+            mended[steps.first_base :] = routes.patients[incidents, needs] @ worth_it
+        return mended
+
+    def _fewer_flights(self, plan: Plan, limit: Limit) -> Floats:
+        """A flight is saved only by a hospital that is in time by road, or as quick; or else by a nearer base."""
+        steps, design, region = self._steps, self._steps.design(plan), self._system.region
+        routes = self._system.with_bases(design.bases).routes
+        w, journeys = routes.ways, routes.journeys(design.levels)
+        depot = limit.place if limit.kind == "flights" else len(region.depots) + design.bases.index(limit.place)
+        incidents, needs = np.nonzero(journeys.flown & (w.depot == depot)[:, None])
+        patients = routes.patients[incidents, needs]
+        near_enough = np.maximum(journeys.minutes[incidents, needs], w.limit) + SLACK
+        may_divert = (needs == 0) & journeys.late[incidents, needs]
+        mended = np.zeros(steps.count)
+
+        def credit(step: Ints, saves: Bools) -> None:
+            np.add.at(mended, step[saves & (step >= 0)], patients[saves & (step >= 0)])
+
+        for hospitals, road in zip(w.road_order, w.road, strict=True):
+            if not (near := road[incidents] * w.road_factor <= near_enough).any():
+                break
+            credit(steps.making[hospitals[incidents], needs], near)
+            credit(steps.making[hospitals[incidents], len(region.levels) - 2], near & may_divert)
+        if steps.count > steps.first_base:
+            km = kilometres(routes.places[incidents], region.sites.positions)
+            mended[steps.first_base :] = patients @ (km <= w.depot_km[incidents, None] + SLACK)
+        return mended

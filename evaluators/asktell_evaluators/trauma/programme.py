@@ -1,0 +1,157 @@
+"""The best raises and bases for each number of steps, by integer programming."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import LinearConstraint, milp
+
+from asktell.arrays import Bools, Floats
+from asktell_evaluators.trauma.conflicts import Conflicts
+from asktell_evaluators.trauma.covering import covering_of
+from asktell_evaluators.trauma.improvement import Improvement
+from asktell_evaluators.trauma.linear_limits import Inequality, linear_limits
+from asktell_evaluators.trauma.steps import Plan, Steps
+
+MOST_ROUNDS = 25  # of cuts, for one answer
+MOST_TIES = 20  # plans that are compared on minutes, for one number of steps
+MOST_SECONDS = 30  # for one programme
+TOLERANCE = 1e-6  # a share of the largest group of patients
+
+
+class Answer(NamedTuple):
+    plan: Plan  # it is allowed
+    gain: float
+    bound: float  # no allowed plan gains more
+
+
+class Programme:
+    def __init__(self, improvement: Improvement) -> None:
+        self._improvement = improvement
+        self.steps = steps = Steps(improvement)
+        covering = covering_of(improvement, steps)
+        self._conflicts = Conflicts(improvement, steps)
+        self._live: Bools = np.ones(steps.count, dtype=bool)
+        for step in np.unique(covering.clauses.indices).tolist():
+            self._conflicts.learn_from(steps.leading_to(step))
+        self._leave_out_the_hopeless()
+        self.covering = covering.among(self._live)
+        self._kept = np.append(self._live, np.ones(self.covering.patients.shape[0], dtype=bool))
+        # A group counts as covered only as far as each of its clauses holds.
+        clauses = sparse.hstack([-self.covering.clauses[:, self._live], self.covering.membership()])
+        limits, most = self._matrix(list(linear_limits(improvement, steps)))
+        self._fixed = sparse.vstack([clauses, limits], format="csr")
+        self._fixed_most = np.append(np.zeros(clauses.shape[0]), most)
+        self._scale = max(self.covering.weights().max(initial=0), 1e-300)
+        self._tolerance = TOLERANCE * self._scale
+
+    def _leave_out_the_hopeless(self) -> None:
+        """A step is hopeless if it breaks a limit even alone and no other steps could mend that."""
+        steps, live = self.steps, self._live
+        alone = [cut for cut in self._conflicts.cuts() if cut.steps == steps.leading_to(max(cut.steps))]
+        count = None
+        while count != (count := live.sum()):
+            for cut in alone:
+                relief = cut.relief * live
+                by_bases = np.sort(relief[steps.first_base :])[::-1][: self._improvement.question.bases]
+                if relief[: steps.first_base].sum() + by_bases.sum() < 1 - TOLERANCE:
+                    live[max(cut.steps)] = False
+            for step in range(steps.first_base):
+                live[step] = live[list(steps.leading_to(step))].all()
+
+    def ladder(self, weights: Floats, most_steps: int, rounds: int = MOST_ROUNDS) -> list[Answer]:
+        """For 0, 1, 2 ... steps at most, by these weights for the groups of `covering`."""
+        answers = [Answer(frozenset(), 0.0, 0.0)]
+        top = self._best(weights, most_steps, rounds)
+        for count in range(1, most_steps + 1):
+            before = answers[-1]
+            is_settled = count == most_steps or before.gain >= top.bound - self._tolerance
+            answer = top if is_settled else self._best(weights, count, rounds)
+            answers.append(
+                answer if answer.gain > before.gain + self._tolerance else before._replace(bound=answer.bound)
+            )
+        return answers
+
+    def is_proved(self, answer: Answer) -> bool:
+        return answer.gain >= answer.bound - self._tolerance
+
+    def _best(self, weights: Floats, most_steps: int, rounds: int) -> Answer:
+        """After so many rounds of cuts, no step counts as mending a conflict. That soon ends, and proves nothing."""
+        worth = np.append(np.zeros(self.steps.count), weights / self._scale)
+        bound = float(weights.sum())
+        for turn in range(rounds + MOST_ROUNDS if bound else 0):
+            exact = turn < rounds
+            plan, most_worth = self._solve(worth, [Inequality(np.ones(self.steps.count), most_steps)], exact)
+            if plan is None:
+                break
+            gain = float(weights @ self.covering.covered(plan))
+            if exact:
+                bound = gain if most_worth is None else most_worth * self._scale
+            if not self._conflicts.verdict(plan).excesses:
+                return Answer(plan, gain, bound)
+            self._conflicts.learn_from(plan)
+        return Answer(frozenset(), 0.0, bound)
+
+    def quickest_like(self, plan: Plan) -> Plan:
+        """Of the plans with as many steps and as much gain, the one with the fewest minutes. The likeliest go first."""
+        steps, verdict = self.steps, self._conflicts.verdict
+        weights = self.covering.weights() / self._scale
+        saved = np.zeros(steps.count)
+        for step in np.unique(self.covering.clauses.indices).tolist():
+            alone = steps.leading_to(step)
+            saved[step] = verdict(alone - {step}).minutes - verdict(alone).minutes
+        worth = np.append(saved / max(np.abs(saved).max(), 1e-300), np.zeros(len(weights)))
+        as_much = Inequality(
+            np.append(np.zeros(steps.count), -weights), TOLERANCE - weights @ self.covering.covered(plan)
+        )
+        tied = [plan]
+        for _ in range(MOST_TIES):
+            others = [Inequality(steps.indicator(each), len(each) - 1) for each in tied]
+            found, _ = self._solve(worth, [Inequality(np.ones(steps.count), len(plan)), as_much, *others], True)
+            if found is None:
+                break
+            if verdict(found).excesses:
+                self._conflicts.learn_from(found)
+            else:
+                tied.append(found)
+        return min(tied, key=lambda each: verdict(each)[:2])
+
+    def _solve(self, worth: Floats, more: Sequence[Inequality], exact: bool) -> tuple[Plan | None, float | None]:
+        """The plan of most worth that no known cut rules out; and a bound on the worth, if time ran out.
+
+        The variables are the steps, then each group's being covered.
+        """
+        steps, live = self.steps, self._live
+        cuts = [
+            Inequality(steps.indicator(cut.steps) - exact * cut.relief, len(cut.steps) - 1)
+            for cut in self._conflicts.cuts()
+            if live[list(cut.steps)].all()
+        ]
+        added, added_most = self._matrix([*cuts, *more])
+        limits = LinearConstraint(sparse.vstack([self._fixed, added]), ub=np.append(self._fixed_most, added_most))
+        options = {"mip_rel_gap": 0, "time_limit": MOST_SECONDS}
+        for whole in (False, True):  # the relaxation is far quicker, and its answer is often whole
+            integrality = whole & (np.arange(self._kept.sum()) < live.sum())
+            found = milp(
+                -worth[self._kept], integrality=integrality, bounds=(0, 1), constraints=limits, options=options
+            )
+            if found.x is None:
+                return None, None
+            taken = found.x[: live.sum()]
+            if found.success and np.abs(taken - taken.round()).max() < 1e-9:
+                break
+        return frozenset(np.flatnonzero(live)[taken > 0.5].tolist()), None if found.success else -found.mip_dual_bound
+
+    def _matrix(self, rows: Sequence[Inequality]) -> tuple[sparse.csr_array, Floats]:
+        """Over the variables that are kept, and without the rows that cannot bind. Short rows end in zeros."""
+        place = self._kept.cumsum() - 1
+        columns, values, most = [np.empty(0, dtype=np.int64)], [np.empty(0)], []
+        for row in rows:
+            own = np.flatnonzero(row.coefficients * self._kept[: len(row.coefficients)])
+            if np.maximum(row.coefficients[own], 0).sum() > row.most:
+                columns.append(place[own])
+                values.append(row.coefficients[own])
+                most.append(row.most)
+        parts = np.concatenate(values), np.concatenate(columns), np.cumsum(list(map(len, columns)))
+        return sparse.csr_array(parts, (len(most), self._kept.sum())), np.array(most)
