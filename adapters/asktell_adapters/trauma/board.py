@@ -7,9 +7,11 @@ import numpy as np
 from asktell.arrays import Ints
 from asktell.contract.result import Result
 from asktell_adapters.storage.study_file import StudyReader
-from asktell_adapters.trauma import atlas, words
+from asktell_adapters.trauma import atlas, step_words, words
 from asktell_adapters.trauma.facts import NOTICEABLE_MINUTES
-from asktell_adapters.trauma.findings import TraumaFindings
+from asktell_adapters.trauma.findings import NEW_BASE, TraumaFindings
+
+MOST_ALLOWED_STEPS = 5
 
 
 def report_page(study: StudyReader, result: Result) -> tuple[str, Ints, int, dict[str, Any]]:
@@ -19,21 +21,27 @@ def report_page(study: StudyReader, result: Result) -> tuple[str, Ints, int, dic
     today = found.details.get("today", {})
     cells = found.details.get("cells") or [[*place, 1] for place in subject.get("incidents", [])]
     todays = {"changes": 0.0, "steps": 0.0, **found.today_figures}
+    bases = [subject["sites"][site][1:] for row in rows for site in found.design(row).bases]
+    allowed = [step for step in found.single_steps if step["gain"] > 0 and not step["limits"]]
     good, shared = found.shared_changes()
+    reasons, cautions = step_words.advice(found) if found.from_today else (words.reasons(found), words.cautions(found))
     board = {
         "headline": words.headline(found),
-        "reasons": words.reasons(found),
-        "cautions": words.cautions(found),
-        "exactness": words.how_exact(found) if found.from_today else "",
+        "reasons": reasons,
+        "cautions": cautions,
+        "exactness": step_words.how_exact(found) if found.from_today else "",
         "fromToday": found.from_today,
         "today": today | {"rows": words.figure_rows(found, found.today_figures, today)},
         "todayOutputs": [todays[name] for name in found.goals] if found.today_figures else None,
         "options": [_option(found, row) for row in rows.tolist()],
+        "forbidden": [step_words.step_row(step) for step in found.forbidden_steps()],
+        "allowed": [step_words.step_row(step) for step in allowed[:MOST_ALLOWED_STEPS]],
+        "newBase": NEW_BASE,
         "good": good,
         "shared": [[words.change_in_words(change), f"{share:.0%}"] for change, share in shared],
         "noticeable": NOTICEABLE_MINUTES,
         "cells": cells,
-        "atlas": atlas.excerpt(_mapped(np.array(subject["hospitals"]), np.reshape(cells, (-1, 3)))),
+        "atlas": atlas.excerpt(_mapped(np.array(subject["hospitals"] + bases), np.reshape(cells, (-1, 3)))),
     }
     additions = {"board": board, "pickName": "recommendation" if result.feasible else "closest"}
     return "trauma.html", rows, rows.tolist().index(found.recommended), additions
@@ -52,10 +60,15 @@ def _option(found: TraumaFindings, row: int) -> dict[str, Any]:
     figures = {name: float(column[row]) for name, column in found.figures.items()} | details.get("figures", {})
     option = details | {
         "levels": found.levels[row].tolist(),
+        "bases": found.design(row).bases,
         "changes": found.changes(row),
         "rows": words.figure_rows(found, figures, details),
     }
     if found.from_today:
-        gain = words.patients(found.today_figures["late"] - figures["late"])
-        option |= {"steps": int(figures["steps"]), "gain": gain, "exact": figures["steps"] <= found.exact_steps}
+        option |= {
+            "steps": int(figures["steps"]),
+            "gain": words.patients(found.figures["late"][found.ladder[0]] - figures["late"]),
+            "expected": step_words.expected_gain(found, row),
+            "proved": found.is_proved(row),
+        }
     return option

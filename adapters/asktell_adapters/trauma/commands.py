@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from asktell.errors import InputError, counted, located
+from asktell.errors import InputError, counted, located, number
 from asktell_adapters.cli import options
 from asktell_adapters.cli.printing import say, say_what_was_read, warn
 
 if TYPE_CHECKING:
-    from asktell_adapters.study_toml import Plan
     from asktell_evaluators.trauma.system import TraumaSystem
 
 RegionToml = Annotated[Path, Argument(metavar="REGION.toml", help="The region file.", show_default=False)]
@@ -40,56 +39,55 @@ def _refuse_impossible(system: "TraumaSystem", path: Path) -> None:
         raise InputError(f"{path}: no design can meet the limits: {'; and '.join(causes)}. Relax that limit.")
 
 
-def _run(system: "TraumaSystem", plan: "Plan", out: Path, workers: int | None, warm_start: list[Path] | None) -> None:
-    from asktell_adapters.cli.conduct import conduct
-    from asktell_adapters.trauma.terminal import conclude, store_details
-
+def _introduce(system: "TraumaSystem") -> None:
     region = system.region
     say(f"{region.name}: {counted(len(region.hospitals), 'hospital')}, {counted(len(region.patients), 'incident')}.")
-    conduct(plan, out, workers or options.default_workers(), warm_start or ())
-    store_details(system, out)
-    conclude(out)
 
 
 def improve(
     region: RegionToml,
     out: options.Out,
     steps: Annotated[
-        int, Option(metavar="N", min=1, max=100, help="The most. A step moves a hospital by one level.")
-    ] = 10,
+        int | None,
+        Option(metavar="N", min=1, max=100, help="The most. A step raises a hospital by one level. [default: 10]"),
+    ] = None,
+    bases: Annotated[int, Option(metavar="N", min=0, max=100, help="So many steps may be new helicopter bases.")] = 0,
+    money: Annotated[
+        float | None, Option(metavar="SUM", min=0, help="Find the best plan for so much a year more than today.")
+    ] = None,
+    lower: Annotated[bool, Option("--lower", help="A step may lower a hospital. It searches for a minute.")] = False,
     workers: options.Workers = None,
     algorithm: options.Algorithm = None,
     budget: options.Budget = None,
     seed: options.Seed = None,
     warm_start: options.WarmStart = None,
 ) -> None:
-    """Find the best one, two, three ... steps from today. By default it takes about a minute."""
-    from asktell_adapters.study_toml import Plan, settings_from
-    from asktell_adapters.trauma.facts import subject_of
-    from asktell_evaluators.tables.writing import refuse_overwriting
+    """Find the best one, two, three ... steps from today, and how sure their gains are."""
+    from asktell_adapters.cli.conduct import conduct
+    from asktell_adapters.trauma.improving import Improver, is_of_an_earlier_release, refuse_overwriting_ours
+    from asktell_adapters.trauma.terminal import conclude, store_details
     from asktell_evaluators.trauma.impossible import impossible_limits
-    from asktell_evaluators.trauma.improvement import Improvement
-    from asktell_evaluators.trauma.search import default_budget
+    from asktell_evaluators.trauma.improvement import Improvement, Question
 
+    question = Question(steps, lower, bases, None if money is None else number("--money", money, 0, 1e18))
     system = _load(region)
+    if is_of_an_earlier_release(out):
+        say(f"The study in {out} may lower hospitals, so it goes on with --lower. For raises only, use a new folder.")
+        question = question._replace(lower=True, enforces_highest=False)
     with located(region):
-        improvement = Improvement(system, steps)
+        improvement = Improvement(system, question)
     for cause in impossible_limits(system):
         warn(f"Warning: no design can meet the limits: {cause}")
-    counts = improvement.design_counts(steps)
-    problem = improvement.problem
-    defaults = {"algorithm": "stepwise", "budget": default_budget(system.region)}
-    settings = settings_from(defaults, algorithm, budget, seed)
-    if settings.algorithm == "stepwise":
-        settings.options |= {"start": improvement.start.tolist(), "steps": steps}
-        settings.budget = min(settings.budget, sum(counts))
-    subject = subject_of(system, problem) | {"design_counts": counts, "front_file": "front-trials.csv"}
-    arguments = [str(region.resolve()), system.region.digest(), steps]
-    evaluator = {"python": "asktell_evaluators.trauma.improvement:load", "arguments": arguments}
-    if not (out / "study.db").exists():
-        refuse_overwriting(out, ["front-trials.csv"])
-    plan = Plan(region, problem, settings, evaluator, None, subject, [system.named(improvement.today)])
-    _run(system, plan, out, workers, warm_start)
+    refuse_overwriting_ours(out)
+    _introduce(system)
+    improver = Improver(improvement)
+    plan = improver.plan(region, algorithm, budget, seed)
+    if plan.settings.budget <= len(improver.designs):  # each worker would take longer to start than these to confirm
+        workers = 1
+    del system.routes  # the workers have their own, and a large region's take much memory
+    conduct(plan, out, workers or options.default_workers(), warm_start or ())
+    store_details(system, out, improver.details)
+    conclude(out)
 
 
 def design(
@@ -102,10 +100,12 @@ def design(
     warm_start: options.WarmStart = None,
 ) -> None:
     """Design the system from a blank sheet, by the region's objectives. By default it takes about a minute."""
+    from asktell_adapters.cli.conduct import conduct
     from asktell_adapters.storage.study_file import StudyReader
     from asktell_adapters.study_toml import Plan, settings_from
     from asktell_adapters.trauma.facts import subject_of
     from asktell_adapters.trauma.study_section import nearest_to_today
+    from asktell_adapters.trauma.terminal import conclude, store_details
     from asktell_evaluators.trauma.region import PAPER_OBJECTIVES
     from asktell_evaluators.trauma.search import QUICK, THOROUGH, default_algorithm, default_budget, head_start
 
@@ -126,7 +126,10 @@ def design(
     if not (algorithm or is_the_papers or has_results):
         say("Looking for designs to start from.")
         plan.first_designs += head_start(system, settings.budget, workers or options.default_workers())
-    _run(system, plan, out, workers, warm_start)
+    _introduce(system)
+    conduct(plan, out, workers or options.default_workers(), warm_start or ())
+    store_details(system, out)
+    conclude(out)
 
 
 def study(region: RegionToml) -> None:
@@ -180,13 +183,14 @@ def score(
     """Score one design, and list the limits that it breaks."""
     from asktell_adapters.trauma.terminal import say_score
     from asktell_evaluators.trauma.design_file import read_design
+    from asktell_evaluators.trauma.region import Design
 
     system = _load(region, quietly=True)
-    levels = read_design(design, system.region, trial, steps) if design else system.region.today
+    levels, bases = read_design(design, system.region, trial, steps) if design else (system.region.today, ())
     say_what_was_read(system.region.accounts, system.region.warnings)
     if levels is None:
         raise InputError(f"{region}: the hospitals have no `level` column for today's system, so give a DESIGN.csv")
-    say_score(system, levels)
+    say_score(system, Design(levels, bases))
 
 
 def sample(

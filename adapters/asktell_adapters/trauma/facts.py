@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Floats, Ints
+from asktell.arrays import Floats
 from asktell.errors import counted, listed
 from asktell.problem.problem import Problem
 from asktell_adapters.trauma.findings import choices_in
 from asktell_evaluators.trauma.geography import kilometres
-from asktell_evaluators.trauma.region import Region
+from asktell_evaluators.trauma.region import Design, Region
 from asktell_evaluators.trauma.system import CAVEAT, TraumaSystem
 
 CELLS_ACROSS = 45  # of the map's grid, on which patients are summed
@@ -27,6 +27,8 @@ LABELS = {
     "km_short": "Kilometres short of the least distances",
     "hospitals_over": "Hospitals over their level's most",
     "past_limits": "Further past limits than today",
+    "new_bases": "New helicopter bases",
+    "extra_cost": "Cost a year, more than today",
 }
 TODAY_FIGURES = ("late", "minutes", "exceptions", "cost")
 
@@ -62,15 +64,26 @@ def subject_from(facts: dict[str, Any], problem: Problem) -> dict[str, Any]:
     return subject
 
 
-def subject_of(system: TraumaSystem, problem: Problem) -> dict[str, Any]:
-    region = system.region
-    return subject_from(public_facts(system), problem) | {
+def subject_of(system: TraumaSystem, problem: Problem, new_bases: bool = False) -> dict[str, Any]:
+    region, sites = system.region, system.region.sites
+    subject: dict[str, Any] = subject_from(public_facts(system), problem) | {
         "name": region.name,
         "fingerprints": region.fingerprints(),
         "depots": [[name, *place] for name, place in zip(region.depots, region.depot_positions.tolist(), strict=True)],
         "accounts": region.accounts,
         "doubts": region.warnings,
     }
+    if new_bases:
+        subject["fingerprints"]["sites for bases"] = sites.fingerprint()
+        subject["sites"] = [[name, *place] for name, place in zip(sites.names, sites.positions.tolist(), strict=True)]
+        capacities = listed(
+            "any number" if most == np.inf else f"{most:,.10g}" for most in np.unique(sites.flights_per_year)
+        )
+        subject["assumptions"].append(
+            f"A new base could be at any of {counted(len(sites.names), 'site')}, which include every hospital. "
+            f"It would fly the patients to whom it is nearest. Flights a year that it could make: {capacities}."
+        )
+    return subject
 
 
 def _assumptions(region: Region) -> list[str]:
@@ -81,12 +94,18 @@ def _assumptions(region: Region) -> list[str]:
         f"Ambulances drive at {travel.road_kmh:g} km/h, on roads {travel.detour:g} times as long as a straight line."
     )
     incidents = counted(len(region.patients), "incident")
+    before = "The ambulance's way to the scene, and time spent there, are not counted."
+    if travel.prehospital_minutes:
+        before = (
+            f"That counts {travel.prehospital_minutes:g} minutes before the journey starts, which leaves "
+            f"{region.journey_limit:g} for it. The minutes in the tables are of the journey alone."
+        )
     lines = [
         f"There are {region.patients.sum():,.0f} patients a year, at the places of {incidents}.",
         f"The level that they need: {listed(f'{level} {share:.0%}' for share, level in needs)}. A hospital at "
         f"'{region.levels[-1]}' receives none.",
         f"A patient is in time if a hospital of that level or above can be reached within {region.time_limit:g} "
-        "minutes. The ambulance's way to the scene, and time spent there, are not counted.",
+        f"minutes. {before}",
         roads if region.road_minutes is None else "Driving times come from the region's own table.",
     ]
     if region.depots:
@@ -94,10 +113,11 @@ def _assumptions(region: Region) -> list[str]:
         lines.append(
             f"Where the drive is too long and flying is quicker, a helicopter comes from the nearest of "
             f"{counted(len(region.depots), 'depot')}, at {travel.air_kmh:g} km/h and with {travel.air_overhead:g} "
-            f"minutes added, in any weather. Flights a year that each can make: {capacities}."
+            f"minutes added, in any weather. Flights a year that each can make: {capacities}. Flights past "
+            "that still count as flown."
         )
     else:
-        lines.append("No patient is flown.")
+        lines.append("There is no helicopter today.")
     rules = {
         "The fewest cases a year at one hospital": region.min_cases,
         "The least distance in km between two hospitals": region.min_distance_km,
@@ -133,18 +153,24 @@ class Details:
     def _by_cell(self, patients: Floats) -> Floats:
         return np.bincount(self._cell, patients.sum(axis=1)).astype(float)
 
-    def of(self, levels: Ints) -> dict[str, Any]:
-        system, patients = self._system, self._patients
+    def of(self, design: Design) -> dict[str, Any]:
+        system, patients, levels = self._system.with_bases(design.bases), self._patients, design.levels
         score = system.score(levels)
+        if design.bases and "cost" in score.figures:
+            hospitals_cost, base_cost = score.figures.pop("cost"), system.region.sites.cost
+            if base_cost is not None:
+                score.figures["cost"] = hospitals_cost + len(design.bases) * base_cost
         journeys = system.routes.journeys(levels)
         some = patients > 0
-        details = {
+        details: dict[str, Any] = {
             "figures": {name: score.figures[name] for name in TODAY_FIGURES if name in score.figures},
             "ninetieth": float(np.quantile(journeys.minutes[some], 0.9, weights=patients[some], method="inverted_cdf")),
             "cases": score.allocation.cases.round(1).tolist(),
             "late": _sparse(self._by_cell(patients * journeys.late)),
             "broken": system.broken_limits(levels)[:100],
         }
+        if system.region.depots:
+            details |= {"flights": float(score.allocation.flights.sum()), "flights_over": score.figures["flights_over"]}
         if self._today is None:
             return details
         newly_late = patients * (journeys.late & ~self._today.late)

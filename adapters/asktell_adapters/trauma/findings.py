@@ -1,6 +1,8 @@
 """What a trauma study found, from its file alone: the designs to choose from, and the one to recommend."""
 
+from collections import Counter
 from functools import cached_property
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +12,17 @@ from asktell.contract.result import Result, compromise
 from asktell.problem.problem import Problem
 from asktell.problem.variables import Choice
 from asktell_adapters.storage.study_file import StudyReader
+from asktell_evaluators.trauma.region import Design
 
 MOST_SHOWN = 60
 NEARLY_AS_GOOD = 0.01  # a share of each objective
+ROUNDING = 1e-9  # a share of the patients
+NEW_BASE = "helicopter base"  # in place of a level
 
 
 class Change(NamedTuple):
-    hospital: str
-    before: str  # empty where today's levels are unknown
+    hospital: str  # or the site of a new base
+    before: str  # empty where today's levels are unknown, and for a base
     after: str
     raised: bool
 
@@ -32,12 +37,14 @@ class TraumaFindings:
     def __init__(self, study: StudyReader, result: Result) -> None:
         self._study, self.result = study, result
         self.subject = subject = study.fact("subject")
-        self.hospitals = list(study.codec.problem.variables)
+        count = len(subject["hospitals"])  # any other variables are sites for bases
+        self.hospitals = list(study.codec.problem.variables)[:count]
         self.level_names = subject["levels"]
-        self._highest = np.array([self.level_names.index(own[0]) for own in choices_in(study.codec.problem)])
-        self.levels: Ints = result.x.astype(np.int64) + self._highest
+        self._highest = np.array([self.level_names.index(own[0]) for own in choices_in(study.codec.problem)[:count]])
+        self.levels: Ints = result.x[:, :count].astype(np.int64) + self._highest
         self.goals = list(study.codec.problem.objectives)
         self.from_today = "design_counts" in subject
+        self.question: dict[str, Any] = subject.get("question", {"lower": True})
         self.figures = {name: study.noted_numbers(name, result.ids) for name in ("late", "minutes")}
         self.figures |= dict(zip(study.codec.outputs, result.outputs.T, strict=True))
         self.today: Ints | None = None
@@ -45,7 +52,42 @@ class TraumaFindings:
         if today := subject.get("today"):
             self.today = np.array([self.level_names.index(level) for level in today["levels"]])
             self.today_figures = today.get("figures") or dict(zip(study.codec.outputs, today["outputs"], strict=True))
+        self.start = np.array(subject["start"]) if "start" in subject else self.today
         self.details = study.fact("details", {})
+
+    def design(self, row: int) -> Design:
+        return self._design(self.result.x[row])
+
+    def _design(self, x: Floats) -> Design:
+        levels, bases = np.split(x.astype(np.int64), [len(self.hospitals)])
+        return Design(levels + self._highest, tuple(np.flatnonzero(bases).tolist()))
+
+    def gains_of(self, row: int) -> dict[str, float]:
+        """Empty until the study has ended."""
+        gains: dict[str, float] = self.details.get("gains", {}).get(str(self.result.ids[row]), {})
+        return gains
+
+    @property
+    def single_steps(self) -> list[dict[str, Any]]:
+        """Best first."""
+        return list(self.details.get("steps", []))
+
+    def forbidden_steps(self) -> list[dict[str, Any]]:
+        """Those that help, and come before the best single step that the limits allow."""
+        return list(takewhile(lambda step: step["limits"] and step["gain"] > 0, self.single_steps))
+
+    def best_tried(self, most: int) -> list[Design]:
+        """For each number of steps, so many of the allowed designs that leave the fewest late."""
+        codec = self._study.codec
+        x, y = np.empty((0, codec.width)), np.empty((0, len(codec.outputs)))
+        for block in self._study.blocks():
+            allowed = (codec.excesses(block.y) <= 0).all(axis=1)
+            x, y = np.vstack([x, block.x[allowed]]), np.vstack([y, block.y[allowed]])
+            late, steps, minutes = (y[:, codec.outputs.index(name)] for name in ("late", "steps", "minutes"))
+            order = np.lexsort([minutes, late, steps])
+            kept = order[np.arange(len(order)) - np.searchsorted(steps[order], steps[order]) < most]
+            x, y = x[kept], y[kept]
+        return list(map(self._design, x))
 
     def details_of(self, row: int) -> dict[str, Any]:
         details: dict[str, Any] = self.details.get("designs", {}).get(str(self.result.ids[row]), {})
@@ -61,8 +103,26 @@ class TraumaFindings:
                 rows.append(row)
         return rows
 
+    @property
+    def most_steps(self) -> int:
+        return len(self.subject["design_counts"]) - 1
+
+    def open_gain(self, steps: int) -> float:
+        """How many more patients than the ladder's row an allowed design of up to so many steps might bring in time."""
+        if steps <= self._enumerated_steps:
+            return 0.0
+        if "least_late" not in self.subject:
+            return np.inf
+        gap = (
+            self.figures["late"][self.figures["steps"] <= steps].min(initial=np.inf) - self.subject["least_late"][steps]
+        )
+        return float(gap) if gap > ROUNDING * self.subject["patients"] else 0.0
+
+    def is_proved(self, row: int) -> bool:
+        return not self.open_gain(int(self.figures["steps"][row]))
+
     @cached_property
-    def exact_steps(self) -> int:
+    def _enumerated_steps(self) -> int:
         """Every design with up to so many steps has a result."""
         column = self._study.codec.outputs.index("steps")
         counts = self.subject["design_counts"]
@@ -81,7 +141,7 @@ class TraumaFindings:
     @cached_property
     def recommended(self) -> int:
         if self.from_today:
-            return self.ladder[:2][-1]
+            return self.ladder[-1] if self.question.get("money") is not None else self.ladder[:2][-1]
         f = self._study.codec.objectives(self.result.outputs)
         return int(self.no_later[compromise(f[self.no_later])])
 
@@ -92,12 +152,23 @@ class TraumaFindings:
         return np.union1d(spread, [self.recommended])
 
     def changes(self, row: int) -> list[Change]:
-        """Raised hospitals first, and the most capable first among them."""
+        """From today: new bases, raised hospitals, then lowered ones, and the most capable first among them."""
         if self.today is None:
             return []
-        levels = self.levels[row]
+        levels, sites = self.design(row)
+        bases = [Change(self.subject["sites"][site][0], "", NEW_BASE, True) for site in sites]
         order = np.lexsort([levels, levels > self.today])
-        return [self._change(int(h), levels[h]) for h in order if levels[h] != self.today[h]]
+        return bases + [self._change(int(h), levels[h]) for h in order if levels[h] != self.today[h]]
+
+    def forced_changes(self) -> list[Change]:
+        """The hospitals that are above their `highest` today, and so are lowered before any step."""
+        if self.start is None:
+            return []
+        return [self._change(int(h), self.start[h]) for h in np.flatnonzero(self.start != self.today)]
+
+    def chosen_changes(self, row: int) -> list[Change]:
+        forced = self.forced_changes()
+        return [change for change in self.changes(row) if change not in forced]
 
     def _change(self, hospital: int, level: int) -> Change:
         if self.today is None:
@@ -109,7 +180,11 @@ class TraumaFindings:
         """The number of good designs, and the changes that most of them make, each with its share of them."""
         if not self.result.feasible:
             return 0, []
-        good = self.levels[self.ladder[1:]] if self.from_today else self._nearly_as_good()
+        if self.from_today:
+            plans = len(self.ladder) - 1
+            made = Counter(change for row in self.ladder[1:] for change in self.chosen_changes(row))
+            return plans, [(change, count / plans) for change, count in made.most_common() if 2 * count > plans > 1]
+        good = self._nearly_as_good()
         shared = []
         for hospital, column in enumerate(good.T if len(good) > 1 else ()):
             counts = np.bincount(column)

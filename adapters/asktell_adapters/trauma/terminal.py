@@ -1,6 +1,8 @@
 """The end of a trauma command: its files, and its findings in the terminal."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +13,18 @@ from asktell_adapters.report.study import write_files
 from asktell_adapters.report.wording import money
 from asktell_adapters.storage.export import stored_result
 from asktell_adapters.storage.study_file import StudyFile, StudyReader
-from asktell_adapters.trauma import words
+from asktell_adapters.trauma import step_words, words
 from asktell_adapters.trauma.facts import NOTICEABLE_MINUTES, Details
-from asktell_adapters.trauma.findings import Change, TraumaFindings
+from asktell_adapters.trauma.findings import NEW_BASE, Change, TraumaFindings
+from asktell_adapters.trauma.step_tables import write_ladder, write_single_steps
 from asktell_adapters.trauma.words import patients
-from asktell_evaluators.tables.writing import write_csv
+from asktell_evaluators.trauma.region import Design
 from asktell_evaluators.trauma.system import CAVEAT, TraumaSystem
 
 
-def store_details(system: TraumaSystem, out: Path) -> None:
+def store_details(
+    system: TraumaSystem, out: Path, more: Callable[[TraumaFindings], dict[str, Any]] = lambda _: {}
+) -> None:
     """Put beside the trials what the report needs from the incidents."""
     with StudyFile(out) as study, study.transaction():
         result = stored_result(study)
@@ -31,9 +36,9 @@ def store_details(system: TraumaSystem, out: Path) -> None:
         found = TraumaFindings(study, result)
         details = Details(system)
         today = system.region.today
-        designs = {str(result.ids[row]): details.of(found.levels[row]) for row in found.shown()}
-        todays = {} if today is None else details.of(today)
-        study.put_facts(details={"cells": details.cells, "today": todays, "designs": designs})
+        designs = {str(result.ids[row]): details.of(found.design(row)) for row in found.shown()}
+        todays = {} if today is None else details.of(Design(today))
+        study.put_facts(details={"cells": details.cells, "today": todays, "designs": designs, **more(found)})
 
 
 def conclude(out: Path) -> None:
@@ -42,26 +47,20 @@ def conclude(out: Path) -> None:
     with StudyReader(out) as study:
         found = TraumaFindings(study, result)
         if found.from_today:
-            _write_ladder(found, out / "front.csv")
+            write_ladder(found, out / "front.csv")
+            write_single_steps(found, out / "steps.csv")
             _say_ladder(found)
         else:
             _say_front(found, study)
+        reasons, cautions = (
+            step_words.advice(found) if found.from_today else (words.reasons(found), words.cautions(found))
+        )
     say(f"\n{words.headline(found)}")
-    for sentence in (*words.reasons(found), *words.cautions(found), CAVEAT):
+    for sentence in (*reasons, *cautions, CAVEAT):
         say_wrapped(sentence)
     general.say_files(out)
-
-
-def _write_ladder(found: TraumaFindings, path: Path) -> None:
-    rows, figures = found.ladder, found.figures
-    columns = {
-        "steps": figures["steps"][rows].astype(np.int64),
-        "late": figures["late"][rows],
-        "minutes": figures["minutes"][rows],
-        "exceptions": [found.details_of(row)["figures"]["exceptions"] for row in rows],
-    }
-    levels = np.array(found.level_names, dtype=object)[found.levels[rows]]
-    write_csv(path, [columns | dict(zip(found.hospitals, levels.T, strict=True))])
+    if found.from_today:
+        say(f"Every single step is in {out / 'steps.csv'}, with the limits that forbid it.")
 
 
 def _say_ladder(found: TraumaFindings) -> None:
@@ -70,16 +69,23 @@ def _say_ladder(found: TraumaFindings) -> None:
     for row in found.ladder:
         steps, late, minutes = (float(found.figures[name][row]) for name in ("steps", "late", "minutes"))
         changes = found.changes(row)
-        new = [words.change_in_words(change) for change in changes if change not in before]
-        undone = [change.hospital for change in before if change.hospital not in {each.hospital for each in changes}]
-        lines = [*new, *(f"but leave {hospital} as it is" for hospital in undone)] or ["today"]
+        lines = [words.change_in_words(change) for change in changes if change not in before]
+        kept = {(change.hospital, change.after == NEW_BASE) for change in changes}
+        for change in before:
+            if (change.hospital, is_base := change.after == NEW_BASE) not in kept:
+                lines.append(
+                    f"but no base at {change.hospital}" if is_base else f"but leave {change.hospital} as it is"
+                )
         mean = minutes / found.subject["patients"]
-        table.append([f"{steps:g}", f"{late:,.1f}", words.in_time(found, late), f"{mean:.1f}", lines[0]])
-        table += [["", "", "", "", more] for more in lines[1:]]
+        figures = [f"{steps:g}", f"{late:,.1f}", words.in_time(found, late), f"{mean:.1f}"]
+        figures += [step_words.expected_gain(found, row), "" if not steps else "yes" if found.is_proved(row) else "no"]
+        table.append([*figures, lines[0] if lines else "today"])
+        table += [[*[""] * len(figures), more] for more in lines[1:]]
         before = changes
     say()
-    say_table(["steps", "late a year", "in time", "mean minutes", "beyond the row above"], table, right=range(4))
-    say_wrapped(words.how_exact(found))
+    header = ["steps", "late a year", "in time", "mean minutes", "gain to expect", "proved", "beyond the row above"]
+    say_table(header, table, right=range(5))
+    say_wrapped(step_words.how_exact(found))
 
 
 def _say_front(found: TraumaFindings, study: StudyReader) -> None:
@@ -113,9 +119,10 @@ def _say_hospitals(
     say_table(["hospital", "level", "cases a year" if cases else "", ""], rows, right=[2])
 
 
-def say_score(system: TraumaSystem, levels: Ints) -> None:
+def say_score(system: TraumaSystem, design: Design) -> None:
+    details = Details(system).of(design)
+    system, levels = system.with_bases(design.bases), design.levels
     region = system.region
-    details = Details(system).of(levels)
     found = system.score(levels).allocation
     total = region.patients.sum()
     say(f"{region.name}: {found.minutes:,.1f} minutes and {found.exceptions:,.1f} exceptions a year.")
@@ -123,9 +130,11 @@ def say_score(system: TraumaSystem, levels: Ints) -> None:
     mean = found.minutes / total
     ninetieth = details["ninetieth"]
     say(f"A journey takes {mean:.1f} minutes on average, and 9 in 10 take at most {ninetieth:.1f}.")
-    if region.level_cost is not None:
+    if before := region.travel.prehospital_minutes:
+        say(f"In time is within {region.time_limit:g} minutes, of which {before:g} pass before the journey starts.")
+    if "cost" in details["figures"]:
         say(f"The cost is {money(details['figures']['cost'], region.currency)} a year.")
-    if region.today is not None and (levels != region.today).any():
+    if region.today is not None and (design.bases or (levels != region.today).any()):
         longer = f"{patients(details['longer'])} travel over {NOTICEABLE_MINUTES} minutes longer"
         say(f"Against today, {patients(details['newly_late'])} a year become late, and {longer}.")
     say()

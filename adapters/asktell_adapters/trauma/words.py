@@ -4,12 +4,14 @@ import math
 
 from asktell.errors import counted
 from asktell_adapters.report.wording import joined, money
-from asktell_adapters.trauma.findings import Change, TraumaFindings
+from asktell_adapters.trauma.findings import NEW_BASE, Change, TraumaFindings
 
 MOST_NAMED = 3  # changes in a sentence
 
 
 def change_in_words(change: Change) -> str:
+    if change.after == NEW_BASE:
+        return f"open a helicopter base at {change.hospital}"
     if not change.before:
         return f"make {change.hospital} {change.after}"
     return f"{'raise' if change.raised else 'lower'} {change.hospital} from {change.before} to {change.after}"
@@ -24,9 +26,13 @@ def in_time(found: TraumaFindings, late: float) -> str:
     return f"{min(share, 0.999) if late else 1:.1%}"
 
 
+def in_time_in_words(found: TraumaFindings) -> str:
+    return f"reach the care that they need within {found.subject['time_limit']:g} minutes"
+
+
 def headline(found: TraumaFindings) -> str:
     """What to do."""
-    changes = found.changes(found.recommended)
+    changes = found.chosen_changes(found.recommended)
     if not found.result.feasible:
         return "No design that was tried meets every limit, so none is recommended."
     if found.today is None:
@@ -40,19 +46,23 @@ def headline(found: TraumaFindings) -> str:
         ]
         return f"Make {named} {found.level_names[0]}" + (f". Of the others, make {joined(rest)}." if rest else ".")
     if not changes:
-        return "Keep today's system."
+        return "Take no step." if found.forced_changes() else "Keep today's system."
     if len(changes) <= MOST_NAMED:
         action = joined([change_in_words(change) for change in changes])
     else:
-        raised = sum(change.raised for change in changes)
-        counts_by_verb = {"raise": raised, "lower": len(changes) - raised}
-        action = joined([f"{verb} {counted(n, 'hospital')}" for verb, n in counts_by_verb.items() if n])
-        action += " in level, as listed"
+        bases = sum(change.after == NEW_BASE for change in changes)
+        lowered = sum(not change.raised for change in changes)
+        counts_by_verb = {"raise": len(changes) - bases - lowered, "lower": lowered}
+        moves = joined([f"{verb} {counted(n, 'hospital')}" for verb, n in counts_by_verb.items() if n])
+        parts = [bases and f"open {counted(bases, NEW_BASE)}", moves and f"{moves} in level"]
+        action = f"{joined([part for part in parts if part])}, as listed"
+    if (most := found.question.get("money")) is not None:
+        return f"With {money(most, found.subject['currency'])} a year more, {action}."
     return f"First, {action}." if found.from_today else f"{action[0].upper()}{action[1:]}."
 
 
 def reasons(found: TraumaFindings) -> list[str]:
-    """Why, and how sure it is."""
+    """Why a design from a blank sheet is recommended."""
     row = found.recommended
     late = float(found.figures["late"][row])
     today = found.today_figures.get("late")
@@ -60,7 +70,7 @@ def reasons(found: TraumaFindings) -> list[str]:
         return ["The closest is shown, with the limits that it breaks."]
     if math.isnan(late) or "patients" not in found.subject:
         return ["Of the designs tried, it balances the goals best. Run the command again to see the patients in time."]
-    timely = f"reach the care that they need within {found.subject['time_limit']:g} minutes"
+    timely = in_time_in_words(found)
     if today is None or late == today:
         gain = f"{in_time(found, late)} of patients {timely}{'' if today is None else ', as today'}."
     else:
@@ -68,40 +78,7 @@ def reasons(found: TraumaFindings) -> list[str]:
         gain = f"{difference} would {timely}: {in_time(found, late)}, against {in_time(found, today)} today."
     if newly_late := found.details_of(row).get("newly_late"):
         gain += f" That is after counting {patients(newly_late)} who are in time today, and would be late."
-    return [gain, _further_steps(found) if found.from_today else _why_this_design(found)]
-
-
-def _further_steps(found: TraumaFindings) -> str:
-    steps = found.figures["steps"]
-    late = found.figures["late"]
-    ladder = found.ladder
-    most = len(found.subject["design_counts"]) - 1
-    exact = found.exact_steps
-    if len(ladder) == 1:
-        sure = "No design" if exact == most else "No design that was tried"
-        return f"{sure} within {counted(most, 'step')} brings more in time, without going further past a limit."
-    best = "the best there is" if steps[ladder[1]] <= exact else "the best found"
-    words = f"A step moves one hospital by one level, and for {counted(int(steps[ladder[1]]), 'step')} this is {best}."
-    if len(ladder) > 2:
-        last = ladder[-1]
-        gain = patients(late[ladder[0]] - late[last])
-        words += (
-            f" With {steps[last]:g} steps it could be {gain} more patients than today ({in_time(found, late[last])})."
-        )
-    return words
-
-
-def how_exact(found: TraumaFindings) -> str:
-    exact = found.exact_steps
-    most = len(found.subject["design_counts"]) - 1
-    if exact == most:
-        return f"Every design within {counted(most, 'step')} was tried, so every row is exact."
-    if exact < 1:
-        return "Not even every single step was tried, so no row is exact: better designs may exist."
-    return (
-        f"Rows are exact up to {counted(exact, 'step')}, where every design was tried. "
-        "Beyond that they are the best found, and better ones may exist."
-    )
+    return [gain, _why_this_design(found)]
 
 
 def _why_this_design(found: TraumaFindings) -> str:
@@ -124,13 +101,11 @@ def cautions(found: TraumaFindings) -> list[str]:
             f"Every design on offer leaves more patients late than today. {cause}. "
             "`asktell trauma improve` finds changes that do not."
         )
-    if not found.from_today and "late" not in found.goals and "exceptions" in found.goals:
+    if "late" not in found.goals and "exceptions" in found.goals:
         words.append(
             "Closing a rural hospital removes exceptions and helps nobody, so they make a poor goal. "
             'Put objectives = ["late", "minutes", "steps"] in the region file.'
         )
-    if found.from_today and breaks_limits:
-        words.append("Today's system breaks some limits. These designs may too, but none by more than today.")
     return words
 
 
@@ -150,6 +125,9 @@ def figure_rows(found: TraumaFindings, figures: dict[str, float], details: dict[
         rows["Minutes within which 9 in 10 arrive"] = f"{details['ninetieth']:.1f}"
     if "exceptions" in known:
         rows[f"Need {found.level_names[0]} and go to a lower level, a year"] = patients(known["exceptions"])
+    if "flights" in details:
+        rows["Flights a year"] = patients(details["flights"])
+        rows["Flights past a base's capacity"] = patients(details["flights_over"])
     if "cost" in known:
         rows["Cost a year"] = money(known["cost"], found.subject.get("currency", ""))
     return rows

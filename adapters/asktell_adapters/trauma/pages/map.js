@@ -1,5 +1,7 @@
 // A region as SVG, at the size of its box, so that names stay legible on a phone.
 const LEVEL_COLOURS = ["#12355b", "#1f6fb5", "#5aa9d6", "#b9dcef", "#d5d9de"];
+const hospitalNames = data.variables.slice(0, data.subject.hospitals.length);
+const changedHospitals = (option) => option.changes.filter(([, , after]) => after !== data.board.newBase);
 const LATE = "#d7301f", HELPED = "#1a9850", SLIGHT = "#8a96a3";
 
 function hospitalMark(parent, [x, y], level, title) {
@@ -12,6 +14,7 @@ function hospitalMark(parent, [x, y], level, title) {
 const blot = (parent, [cx, cy], r, fill, title) => shape(parent, "circle", { cx, cy, r, fill, opacity: 0.55 }, title);
 const ring = (parent, [cx, cy]) => shape(parent, "circle", { cx, cy, r: 9, fill: "none", stroke: ORANGE, "stroke-width": 2.5 });
 const depotMark = (parent, [x, y], title) => shape(parent, "path", { d: `M${x},${y - 9}l8,14h-16z`, fill: "none", stroke: DARK }, title);
+const newBaseMark = (parent, [x, y], title) => shape(parent, "path", { d: `M${x},${y - 11}l10,18h-20z`, fill: "none", stroke: ORANGE, "stroke-width": 2.5 }, title);
 
 // Each name takes the first free side of its point, or is left out.
 function labeller(svg, width, height) {
@@ -53,12 +56,17 @@ function drawMap(option) {
   option.helped?.forEach(([cell, count]) => blot(svg, at(cells[cell]), radius(count), HELPED, `${figure(count)} newly in time a year`));
   depots.forEach(([name, ...place]) => depotMark(svg, at(place), name));
   const byLevel = hospitals.map((_, h) => h).sort((a, b) => option.levels[b] - option.levels[a]);
-  byLevel.forEach((h) => hospitalMark(svg, at(hospitals[h]), option.levels[h], `${data.variables[h]}: ${levels[option.levels[h]]}`));
+  byLevel.forEach((h) => hospitalMark(svg, at(hospitals[h]), option.levels[h], `${hospitalNames[h]}: ${levels[option.levels[h]]}`));
 
   const label = labeller(svg, width, height);
-  const changed = option.changes.map(([name]) => data.variables.indexOf(name));
+  const changed = changedHospitals(option).map(([name]) => hospitalNames.indexOf(name));
   changed.forEach((h) => ring(svg, at(hospitals[h])));
-  changed.slice(0, width / 60).forEach((h) => label(at(hospitals[h]), data.variables[h], { fill: "#9c4400", "font-weight": 700 }));
+  const bases = option.bases.map((site) => data.subject.sites[site]);
+  bases.forEach(([name, ...place]) => {
+    newBaseMark(svg, at(place), name).classList.add("new-base");
+    label(at(place), `Base: ${name}`, { fill: "#9c4400", "font-weight": 700 });
+  });
+  changed.slice(0, width / 60).forEach((h) => label(at(hospitals[h]), hospitalNames[h], { fill: "#9c4400", "font-weight": 700 }));
   atlas.towns.slice(0, width / 22).forEach(([name, ...point]) => label(onPage(point), name, { class: "town", fill: "#566372", "font-style": "italic" }));
   drawLegend(option, changed.length, depots.length);
 }
@@ -76,4 +84,5 @@ function drawLegend(option, anyChanged, anyDepots) {
   data.subject.levels.forEach((name, level) => entry(name, (svg, centre) => hospitalMark(svg, centre, level)));
   if (anyChanged) entry("Changes", ring);
   if (anyDepots) entry("Helicopters", depotMark);
+  if (option.bases.length) entry("New helicopter base", newBaseMark);
 }

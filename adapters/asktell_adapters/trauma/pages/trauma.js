@@ -4,7 +4,7 @@ const whole = (count) => (count < 9.95 ? +count.toFixed(1) : Math.round(count));
 const counted = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 function showWorseOff(option) {
-  const areas = (option.worse ?? []).map(([h, late, longer]) => [data.variables[h], whole(late), whole(longer)]);
+  const areas = (option.worse ?? []).map(([h, late, longer]) => [hospitalNames[h], whole(late), whole(longer)]);
   areas.sort((a, b) => b[1] - a[1] || b[2] - a[2]);
   const longer = `travel over ${board.noticeable} minutes longer`;
   byId("worse-summary").textContent = !option.worse
@@ -22,13 +22,13 @@ function showWorseOff(option) {
 
 function showHospitals(option) {
   const columns = [
-    ["Hospital", (h) => data.variables[h]],
+    ["Hospital", (h) => hospitalNames[h]],
     ...(subject.today ? [["Today", (h) => subject.today.levels[h]]] : []),
     ["Proposed", (h) => subject.levels[option.levels[h]]],
     ...(board.today.cases ? [["Cases a year today", (h) => whole(board.today.cases[h])]] : []),
     ...(option.cases ? [["Cases a year then", (h) => whole(option.cases[h])]] : []),
   ];
-  const order = data.variables.map((_, h) => h).sort((a, b) => option.levels[a] - option.levels[b]);
+  const order = hospitalNames.map((_, h) => h).sort((a, b) => option.levels[a] - option.levels[b]);
   fillTable("hospitals", columns.map(([title]) => title), order.map((h) => columns.map(([, cell]) => cell(h))));
   order.forEach((h, place) => {
     const changes = subject.today && subject.today.levels[h] !== subject.levels[option.levels[h]];
@@ -37,13 +37,14 @@ function showHospitals(option) {
 }
 
 function showDesign(index) {
-  const option = board.options[index], count = option.changes.length;
+  const option = board.options[index], count = changedHospitals(option).length;
   byId("option").value = index;
   byId("changes-title").textContent = subject.today
-    ? `${count} of ${counted(data.variables.length, "hospital")} ${count === 1 ? "changes" : "change"} from today`
+    ? `${count} of ${counted(hospitalNames.length, "hospital")} ${count === 1 ? "changes" : "change"} from today`
+      + (option.bases.length ? `, with ${counted(option.bases.length, "new helicopter base")}` : "")
     : "The hospitals' levels";
   byId("design").className = count > MOST_BESIDE_THE_MAP ? "" : "split";
-  const atLevel = (level) => data.variables.filter((_, h) => option.levels[h] === level).join("; ");
+  const atLevel = (level) => hospitalNames.filter((_, h) => option.levels[h] === level).join("; ");
   byId("changes").classList.toggle("levels", Boolean(subject.today));
   if (subject.today) fillTable("changes", ["Hospital", "Today", "Proposed"], option.changes.map((change) => change.slice(0, 3)));
   else fillTable("changes", ["Level", "Hospitals"], subject.levels.map((name, level) => [name, atLevel(level)]));
@@ -58,7 +59,7 @@ function showDesign(index) {
 }
 
 board.options.forEach((option, index) => {
-  const name = board.fromToday ? (option.steps ? counted(option.steps, "step") : "Today") : `Design ${data.ids[index]}`;
+  const name = board.fromToday ? (option.steps || option.changes.length ? counted(option.steps, "step") : "Today") : `Design ${data.ids[index]}`;
   const share = option.rows["Patients in time"];
   byId("option").add(new Option(`${name}${share ? `: ${share} in time` : ""}${index === data.compromise ? ` (the ${data.pickName})` : ""}`, index));
 });
