@@ -40,6 +40,19 @@ def test_so_does_the_default_with_each_kind_as_its_objective_and_as_its_limit(ki
     check("auto", ["smooth", *some_kinds(rng, 1)], [kind], mode, rng)
 
 
+@pytest.mark.filterwarnings("error::scipy.linalg.LinAlgWarning")
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("rf-cmoco-fs", "mixed", ["rounded", "mostly failing"], ["rarely passes"], "asynchronous", 118, 130),
+        ("auto", "reals", ["pass or fail"], ["tiny, and then not", "any size"], "asynchronous", 119, 40),
+    ],
+    ids=["predictions that differ by rounding", "a violation next to nothing"],
+)
+def test_rarer_troubles(arguments):
+    assert run_to_the_end(*arguments).result().evaluations == arguments[-1]
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_a_limit_that_is_passed_or_failed(seed):
     problem = at.Problem({"x": at.Real(0, 1, size=4)}, {"f": "min"}, {"broke": at.AtMost(0)})

@@ -7,6 +7,8 @@ from sklearn.linear_model import LogisticRegression
 
 from asktell.arrays import Bools, Floats
 
+ROUNDING = 1e-6  # predictions that differ by a smaller share of their size are alike, and make the fit singular
+
 
 def feasibility_offset(predictions: Floats, feasible: Bools, confidence: float) -> float:
     """The predicted value at which a design is truly feasible with probability `confidence`.
@@ -14,7 +16,7 @@ def feasibility_offset(predictions: Floats, feasible: Bools, confidence: float) 
     It is 0, which corrects nothing, when there is one class only or the predictions do not tell the classes apart.
     """
     spread = float(predictions.std())
-    if feasible.all() or not feasible.any() or spread == 0:
+    if feasible.all() or not feasible.any() or spread <= ROUNDING * np.abs(predictions).max():
         return 0.0
     # The slight penalty keeps the slope finite under perfect separation.
     fit = LogisticRegression(C=1e3, solver="newton-cholesky").fit((predictions / spread)[:, None], feasible)

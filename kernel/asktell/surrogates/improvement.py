@@ -12,6 +12,7 @@ from asktell.compiled import compiled_in_place
 
 REFERENCE = 1.2  # in each objective, where the front spans 0 to 1
 SHORTLIST = 16
+LEAST_VIOLATION = 1e-150  # to divide by
 
 
 @compiled_in_place
@@ -33,6 +34,7 @@ class Prospects:
 
     def __init__(self, f: Floats, violation: Floats, success: Floats, front: Floats, least_violation: float) -> None:
         if not len(front):
+            least_violation = max(least_violation, LEAST_VIOLATION)
             f = np.log1p(10 * violation / least_violation)[:, :, None]
             front = np.log([[11.0]])
             violation = np.zeros_like(violation)
