@@ -10,9 +10,12 @@ from scipy import stats
 import asktell as at
 from asktell.contract.optimizer import engine_of
 from asktell.contract.verdict import runs_to_settle
+from asktell.noise.beliefs import Beliefs, first_tunings
 from asktell.noise.intervals import intervals, wilson
 from asktell.noise.pool import Pool, moments
 from asktell.problem.codec import Codec
+from asktell.problem.problem import without_seed
+from asktell.problem.space import Space
 from asktell.surrogates.stochastic import StochasticProcess, first_noisy_tuning
 from support.studies import finish
 
@@ -150,6 +153,17 @@ def test_intervals_cover_the_mean(law, runs):
     low, high = intervals(*pool_of_samples(law.rvs((3000, runs), random_state=1).astype(float)), 0.9)
     assert 0.86 < np.mean((low <= law.mean()) & (law.mean() <= high)) < 0.995
     assert np.mean(high < law.mean()) < 0.12
+
+
+def test_neighbours_that_share_two_calm_seeds_do_not_pass_for_a_calm_region():
+    problem = at.Problem({"x": at.Real(0, 1), "seed": at.Seed()}, {"y": "min"})
+    effects = {1: 0.01, 2: -0.01} | {seed: (-1) ** seed * 0.7 for seed in range(3, 27)}
+    calm = [(x, seed) for x in np.linspace(0.5, 0.51, 12) for seed in (1, 2)]
+    others = [(x, 3 + 2 * k + run) for k, x in enumerate(np.linspace(0, 0.4, 12)) for run in (0, 1)]
+    x = np.array(calm + others)
+    pool = Pool(Codec(problem), np.arange(len(x)), x, np.array([[own + effects[seed]] for own, seed in x.tolist()]))
+    beliefs = Beliefs(pool, Space(without_seed(problem)), first_tunings(1, 1), np.random.default_rng(0))
+    assert beliefs.deviations[:12].min() > 0.4  # elsewhere they are 1
 
 
 def test_wilson_agrees_with_scipy():

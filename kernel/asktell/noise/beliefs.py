@@ -4,7 +4,7 @@ import numpy as np
 
 from asktell.arrays import Floats, Ints, Rng
 from asktell.noise.intervals import limit_deviations, score_of
-from asktell.noise.models import AmountModel, ChanceModel, MeanModel, Sites
+from asktell.noise.models import AmountModel, ChanceModel, MeanModel, Sites, echoes_of
 from asktell.noise.pool import Pool, modelled
 from asktell.parts.directions import nearest_rows
 from asktell.parts.population import total_violation
@@ -65,9 +65,10 @@ class Beliefs:
         self.genes = space.genes(pool.designs[rows])
         features = space.features(self.genes, steps=True)
         owner = space.feature_genes(steps=True)
-        sites = Sites(
-            features, owner, pool.runs[rows].astype(float), pool.overlap(rows), nearest_rows(features, NEIGHBOURS)
-        )
+        overlap = pool.overlap(rows)
+        neighbours = nearest_rows(features, NEIGHBOURS)
+        echoes = echoes_of(overlap, neighbours)
+        sites = Sites(features, owner, pool.runs[rows].astype(float), overlap, neighbours, echoes)
         self.models = [self._model(sites, output, tuning) for output, tuning in enumerate(tunings[:-1])]
         self._random = pool.random | pool.chances
         self.means = np.where(self._random, np.column_stack([model.means for model in self.models]), pool.means[rows])

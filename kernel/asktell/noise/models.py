@@ -27,6 +27,14 @@ class Sites(NamedTuple):
     runs: Floats
     overlap: Floats  # see `Pool.overlap`
     neighbours: Ints  # a row for each design, itself first
+    echoes: Floats  # see `echoes_of`
+
+
+def echoes_of(overlap: Floats, neighbours: Ints) -> Floats:
+    """For each design's neighbours: how many of them had the same seeds, and so tell of one sample's variance."""
+    errors = np.sqrt(np.diag(overlap))
+    correlations = overlap / np.outer(errors, errors)
+    return cast(Floats, (correlations[neighbours[:, :, None], neighbours[:, None, :]] ** 2).sum(axis=2))
 
 
 class MeanModel(ABC):
@@ -133,6 +141,7 @@ def _shrunk(sites: Sites, variances: Floats) -> Floats:
     overall = freedom @ variances / max(freedom.sum(), 1)
     weights = np.minimum(freedom, 4)[sites.neighbours]
     weights[:, 0] = OWN_WEIGHT * freedom
+    weights /= sites.echoes
     return cast(
         Floats, np.sqrt(((weights * variances[sites.neighbours]).sum(axis=1) + overall) / (weights.sum(axis=1) + 1))
     )
