@@ -122,6 +122,14 @@ def test_a_smaller_budget_holds_and_a_larger_one_goes_on(tmp_path, population, b
     assert results(120) == 120
 
 
+def test_the_command_refuses_a_new_budget_that_is_already_overspent(tmp_path):
+    words = "run", write_study(tmp_path, budget=10), "--out", tmp_path / "out", "--workers", 1
+    asktell(*words)
+    asktell(*words, "--budget", 14)
+    assert "has 14 results already, so a budget of 6 cannot hold" in asktell(*words, "--budget", 6, status=2).stderr
+    assert "It keeps its 14 results" in asktell(*words).stdout
+
+
 def test_a_noisy_study_that_ends_by_the_clock_is_stored_as_confirmed(tmp_path, monkeypatch):
     problem = at.Problem({"x": at.Real(0, 4), "seed": at.Seed()}, {"f": "min"})
     clock = [0.0]

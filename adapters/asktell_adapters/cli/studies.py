@@ -48,9 +48,11 @@ def run(
 ) -> None:
     """Run a study with workers on this machine."""
     from asktell_adapters.cli.conduct import conduct
+    from asktell_adapters.storage.opening import refuse_spent_budget
     from asktell_adapters.study_toml import read_study
 
     plan = read_study(study, algorithm, budget, seed, local=True, out=out)
+    refuse_spent_budget(out, plan.settings.budget)
     conduct(plan, out, workers or options.default_workers(), warm_start or (), assume=assume or ())
     conclude(out)
 
@@ -73,12 +75,14 @@ def serve(
 ) -> None:
     """Serve a study to workers started elsewhere."""
     from asktell_adapters.cli.conduct import conduct
+    from asktell_adapters.storage.opening import refuse_spent_budget
     from asktell_adapters.study_toml import read_study
     from asktell_adapters.wire.security import checked_bind_address, server_keys
 
     keys = server_keys(key, allow or ())
     address = checked_bind_address(bind, keys, insecure)
     plan = read_study(study, algorithm, budget, seed, local=False)
+    refuse_spent_budget(out, plan.settings.budget)
     conduct(plan, out, 0, warm_start or (), address, keys, link_timeout, assume or ())
     conclude(out)
 

@@ -2,6 +2,7 @@
 
 import secrets
 import warnings
+from pathlib import Path
 from typing import Any
 
 from asktell.contract.engine import Engine
@@ -9,7 +10,7 @@ from asktell.contract.generations import Generations
 from asktell.errors import InputError, listed
 from asktell.problem.description import describe, difference, problem_from
 from asktell.study.resume import bring, resumed
-from asktell_adapters.storage.study_file import StudyFile
+from asktell_adapters.storage.study_file import StudyFile, StudyReader
 
 
 def attach(engine: Engine, file: StudyFile, subject: dict[str, Any], new_first: bool = False) -> Engine:
@@ -30,8 +31,9 @@ def attach(engine: Engine, file: StudyFile, subject: dict[str, Any], new_first: 
     with file.transaction():
         if fresh:
             file.start_afresh()
-            file.put_facts(id=secrets.token_hex(8), problem=describe(engine.problem))
+            file.put_facts(id=secrets.token_hex(8), problem=describe(engine.problem), least_budget=engine.budget)
         else:
+            file.put_facts(least_budget=min(file.fact("least_budget", 0), engine.budget))
             engine = _resume(engine, file, new_first)
         undisturbed = engine.ledger.next_id == file.next_id and file.fact("settings") == engine.settings.plain()
         file.put_facts(settings=engine.settings.plain(), subject=subject)
@@ -40,6 +42,21 @@ def attach(engine: Engine, file: StudyFile, subject: dict[str, Any], new_first: 
         if not (undisturbed and file.fact("failing")):  # see `LiveStudy._snapshot`
             put_snapshot(engine, file)
     return engine
+
+
+def refuse_spent_budget(folder: Path, budget: int) -> None:
+    """A budget that is lowered beneath the stored results cannot hold. One from before an extension is no mistake."""
+    try:
+        with StudyReader(folder) as study:
+            counts = study.counts()
+            least = study.fact("least_budget", 0)
+    except InputError:  # there is no study yet, or opening it will say what is wrong
+        return
+    if budget < min(least, results := counts["done"] + counts["failed"]):
+        raise InputError(
+            f"{folder}: the study has {results:,} results already, so a budget of {budget:,} cannot hold. Nothing was "
+            f"run or changed. A budget of {results:,} ends it with those."
+        )
 
 
 def _resume(given: Engine, file: StudyFile, new_first: bool) -> Engine:
