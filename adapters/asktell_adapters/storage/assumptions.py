@@ -59,7 +59,9 @@ class Assumptions:
         """After every table has been read, since a mistyped name would let all of their rows in."""
         for name in self._fixed:
             if name not in self._found:
-                raise InputError(f"--assume {name}: this is neither a variable nor a column of a warm start")
+                raise InputError(
+                    f"--assume {name}: this is neither a variable nor a column with values in a warm start"
+                )
 
 
 def _named(name: str, columns: Iterable[str]) -> list[str]:
