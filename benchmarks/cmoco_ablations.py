@@ -10,7 +10,7 @@ from asktell.parts.ranking import survivors, tournament
 from asktell.parts.stochastic_ranking import stochastic_survivors
 from asktell.parts.variation import mutate_surely, point_crossover
 from asktell.problem.space import Space
-from asktell.search.cmoco import RANKINGS
+from asktell.search.published.cmoco import RANKINGS
 from asktell.surrogates.correction import feasibility_offset
 from asktell.surrogates.forest import Forest
 from asktell.surrogates.selection import strongest_features

@@ -12,7 +12,7 @@ import numpy as np
 
 import asktell as at
 from asktell.arrays import Bools, Floats
-from asktell.contract.archive import best_rows
+from asktell.engine.archive import best_rows
 from asktell.problem.codec import Codec
 from asktell.problem.space import Space
 from asktell_adapters.compare.jobs import Job

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import asktell as at
-from asktell.contract.result import compromise
+from asktell.result import compromise
 from asktell_adapters.compare.jobs import Job
 from asktell_evaluators.procurement import planner, subproblem
 from asktell_evaluators.procurement.advice import advise

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from asktell.contract.settings import Settings
+from asktell.engine.settings import Settings
 from asktell.errors import InputError, check_keys, flag, listed, located, mapping, positive, text
 from asktell.problem.description import SECTIONS, problem_from
 from asktell.problem.problem import Problem

@@ -9,15 +9,15 @@ from asktell.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from asktell.contract.optimizer import Optimizer, optimizer, restore
-    from asktell.contract.result import Result
-    from asktell.contract.trials import Batch, Trial
     from asktell.errors import InputError, StudyError
     from asktell.indicators import coverage, hypervolume, igd, igd_plus
     from asktell.problem.division import Division
     from asktell.problem.limits import AtLeast, AtMost, Between
     from asktell.problem.problem import Problem
     from asktell.problem.variables import Binary, Choice, Integer, Permutation, Real, Seed
+    from asktell.result import Result
     from asktell.search.registry import algorithms
+    from asktell.trials import Batch, Trial
 
 __version__ = "0.1.0"
 __all__ = [
@@ -52,8 +52,8 @@ if not TYPE_CHECKING:
         globals(),
         {
             "contract.optimizer": ["Optimizer", "optimizer", "restore"],
-            "contract.result": ["Result"],
-            "contract.trials": ["Batch", "Trial"],
+            "result": ["Result"],
+            "trials": ["Batch", "Trial"],
             "errors": ["InputError", "StudyError"],
             "indicators": ["coverage", "hypervolume", "igd", "igd_plus"],
             "problem.division": ["Division"],

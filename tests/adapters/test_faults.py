@@ -80,7 +80,7 @@ def test_a_slow_model_fit_does_not_make_workers_look_dead(tmp_path, processes):
         free_address(),
     )
     slow_server = (
-        "import ctypes; from asktell.search.nsga2 import Nsga2; from asktell_adapters.cli.main import main\n"
+        "import ctypes; from asktell.search.published.nsga2 import Nsga2; from asktell_adapters.cli.main import main\n"
         "breed = Nsga2.breed; Nsga2.breed = lambda self: (ctypes.PyDLL(None).sleep(2), breed(self))[1]; main()"
     )
     for _ in range(2):

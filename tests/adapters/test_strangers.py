@@ -19,7 +19,7 @@ from support.studies import assert_undisturbed, write_study
 
 SLOW_SERVER = """
 import pathlib, sys, time
-from asktell.search.nsga2 import Nsga2
+from asktell.search.published.nsga2 import Nsga2
 from asktell_adapters.cli.main import main
 here, breed = pathlib.Path(sys.argv[2]).parent, Nsga2.breed
 def slowly(self):

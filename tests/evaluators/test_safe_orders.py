@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from asktell.contract.result import compromise
+from asktell.result import compromise
 from asktell_evaluators.procurement import planner
 from asktell_evaluators.procurement.advice import advise
 from asktell_evaluators.procurement.hospital import MICRO

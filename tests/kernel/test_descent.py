@@ -6,7 +6,8 @@ from scipy.optimize import approx_fprime
 from scipy.stats import special_ortho_group
 
 import asktell as at
-from asktell.search import auto, surrogate
+from asktell.search import auto
+from asktell.search.bayesian import surrogate
 from asktell.surrogates.polynomial import FIRST_VARIANCES, Polynomials
 from asktell_evaluators import benchmark
 from support.studies import finish, same_history

@@ -7,7 +7,7 @@ import pytest
 
 import asktell as at
 from asktell.contract.optimizer import engine_of
-from asktell.contract.records import Status
+from asktell.engine.records import Status
 from asktell.study.resume import bring, resumed
 from support.actors import LATER, Simulation
 from support.contract import NAMES, make

@@ -9,14 +9,14 @@ from scipy import stats
 
 import asktell as at
 from asktell.contract.optimizer import engine_of
-from asktell.contract.verdict import runs_to_settle
-from asktell.noise.beliefs import Beliefs, first_tunings
-from asktell.noise.intervals import intervals, wilson
-from asktell.noise.pool import Pool, moments
+from asktell.engine.noisy.estimates import runs_to_settle
 from asktell.problem.codec import Codec
 from asktell.problem.problem import without_seed
 from asktell.problem.space import Space
-from asktell.surrogates.stochastic import StochasticProcess, first_noisy_tuning
+from asktell.surrogates.noisy.intervals import intervals, wilson
+from asktell.surrogates.noisy.kriging import StochasticProcess, first_noisy_tuning
+from asktell.surrogates.noisy.pool import Pool, moments
+from asktell.surrogates.noisy.posterior import Beliefs, first_tunings
 from support.studies import finish
 
 STAFF = at.Problem({"staff": at.Integer(1, 30), "seed": at.Seed()}, {"wages": "min"}, {"late": at.AtMost(0.1)})

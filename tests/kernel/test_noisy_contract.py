@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import asktell as at
-from asktell.noise import shares
+from asktell.engine.noisy import shares
 from support.contract import NAMES, designs, make, outputs_of, restore
 from support.studies import MIXED, same_history
 

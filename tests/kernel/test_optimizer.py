@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import asktell as at
-from asktell.contract import generations
 from asktell.contract.optimizer import engine_of
-from asktell.search.nsga2 import Nsga2
+from asktell.engine import generations
+from asktell.search.published.nsga2 import Nsga2
 from support.studies import MIXED, PLANE, finish, mixed, plane, plane_optimizer, same_history
 
 

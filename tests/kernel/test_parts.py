@@ -12,8 +12,8 @@ from asktell.parts.ranking import stable_order
 from asktell.parts.regions import Regions
 from asktell.parts.strength import strongest
 from asktell.problem.space import Space
-from asktell.search.cmoea import modified_objectives
-from asktell.search.moead import replace
+from asktell.search.published.cmoea import modified_objectives
+from asktell.search.published.moead import replace
 
 
 def violating(amounts, f=1.0):

@@ -5,10 +5,10 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import asktell as at
-from asktell.contract import snapshot
-from asktell.contract.ledger import Ledger
 from asktell.contract.optimizer import engine_of
-from asktell.contract.records import Status
+from asktell.engine import snapshot
+from asktell.engine.ledger import Ledger
+from asktell.engine.records import Status
 from support.contract import designs
 
 

@@ -9,10 +9,10 @@ from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeRegressor
 
 import asktell as at
+from asktell.surrogates.acquisition import REFERENCE, Prospects, lower_to
 from asktell.surrogates.correction import feasibility_offset
 from asktell.surrogates.forest import Forest
 from asktell.surrogates.gaussian import Process
-from asktell.surrogates.improvement import REFERENCE, Prospects, lower_to
 from asktell.surrogates.rbf import Basis, Network, disagreement
 from asktell.surrogates.selection import kendall, strongest_features
 from asktell_evaluators import benchmark

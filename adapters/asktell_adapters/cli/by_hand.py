@@ -26,7 +26,7 @@ def ask(
     assume: options.Assume = None,
 ) -> None:
     """Print the next designs as CSV, to try by hand and fill in."""
-    from asktell_adapters.cli.conduct import started
+    from asktell_adapters.cli.running import started
     from asktell_adapters.storage import by_hand
     from asktell_adapters.storage.study_file import StudyFile
     from asktell_adapters.study_toml import read_study

@@ -47,13 +47,13 @@ def run(
     assume: options.Assume = None,
 ) -> None:
     """Run a study with workers on this machine."""
-    from asktell_adapters.cli.conduct import conduct
+    from asktell_adapters.cli.running import run_study
     from asktell_adapters.storage.opening import refuse_spent_budget
     from asktell_adapters.study_toml import read_study
 
     plan = read_study(study, algorithm, budget, seed, local=True, out=out)
     refuse_spent_budget(out, plan.settings.budget)
-    conduct(plan, out, workers or options.default_workers(), warm_start or (), assume=assume or ())
+    run_study(plan, out, workers or options.default_workers(), warm_start or (), assume=assume or ())
     conclude(out)
 
 
@@ -74,7 +74,7 @@ def serve(
     link_timeout: options.LinkTimeout = 10.0,
 ) -> None:
     """Serve a study to workers started elsewhere."""
-    from asktell_adapters.cli.conduct import conduct
+    from asktell_adapters.cli.running import run_study
     from asktell_adapters.storage.opening import refuse_spent_budget
     from asktell_adapters.study_toml import read_study
     from asktell_adapters.wire.security import checked_bind_address, server_keys
@@ -83,13 +83,13 @@ def serve(
     address = checked_bind_address(bind, keys, insecure)
     plan = read_study(study, algorithm, budget, seed, local=False)
     refuse_spent_budget(out, plan.settings.budget)
-    conduct(plan, out, 0, warm_start or (), address, keys, link_timeout, assume or ())
+    run_study(plan, out, 0, warm_start or (), address, keys, link_timeout, assume or ())
     conclude(out)
 
 
 def conclude(out: Path) -> None:
     """Write a study's files, and say what it found."""
-    from asktell_adapters.cli import findings
+    from asktell_adapters.cli import summary
     from asktell_adapters.report.study import write_files
     from asktell_adapters.storage.study_file import StudyReader
 
@@ -105,8 +105,8 @@ def conclude(out: Path) -> None:
         say("No trial has a result yet.")
         return
     if settings.noisy:
-        findings.say_noisy_front(result, codec, settings.certainty)
+        summary.say_noisy_front(result, codec, settings.certainty)
     else:
-        findings.say_front(result, codec.problem, codec.outputs[: findings.SHOWN_OUTPUTS])
-    findings.say_pick(result, codec)
-    findings.say_files(out)
+        summary.say_front(result, codec.problem, codec.outputs[: summary.SHOWN_OUTPUTS])
+    summary.say_pick(result, codec)
+    summary.say_files(out)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
-from asktell.contract.engine import Engine
+from asktell.engine.engine import Engine
 from asktell.errors import StudyError
 from asktell.problem.rounding import Formats
 from asktell.study.actor import StudyActor

@@ -12,8 +12,8 @@ from queue import SimpleQueue
 from typing import Any
 
 from asktell.contract.optimizer import Optimizer, engine_of, set_engine
-from asktell.contract.result import Result
 from asktell.errors import InputError, flag, positive, shown, whole
+from asktell.result import Result
 from asktell.study.leases import MOST_OPEN_TRIALS
 from asktell.study.messages import Asks, Delivers
 from asktell.study.stopping import stop_rules

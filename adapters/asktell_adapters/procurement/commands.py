@@ -11,7 +11,7 @@ from asktell_adapters.cli.printing import say, say_table, say_what_was_read, say
 from asktell_adapters.report.wording import figure
 
 if TYPE_CHECKING:
-    from asktell.contract.settings import Settings
+    from asktell.engine.settings import Settings
     from asktell_evaluators.procurement.hospital import Hospital
     from asktell_evaluators.procurement.simulation import Outcome
 
@@ -96,7 +96,7 @@ def order(
 
 def _search(hospital: "Hospital", source: Path, settings: "Settings", out: Path, workers: int) -> "list[Outcome]":
     """Run a study whose workers simulate whole plans, and replay its front."""
-    from asktell_adapters.cli.conduct import conduct
+    from asktell_adapters.cli.running import run_study
     from asktell_adapters.study_toml import Plan
     from asktell_evaluators.procurement.division import HospitalDivision
     from asktell_evaluators.procurement.problems import OBJECTIVES, Scorer, constraints
@@ -115,7 +115,7 @@ def _search(hospital: "Hospital", source: Path, settings: "Settings", out: Path,
         first_designs.append(cheapest)
     evaluator = {"python": "asktell_evaluators.procurement.problems:load", "arguments": [str(source.resolve())]}
     subject = {"name": hospital.name, "fingerprints": hospital.fingerprints(), "front_file": "front-trials.csv"}
-    result = conduct(Plan(source, problem, settings, evaluator, None, subject, first_designs), out, workers).result()
+    result = run_study(Plan(source, problem, settings, evaluator, None, subject, first_designs), out, workers).result()
     return [simulate(hospital, scorer.order(**params)) for params in result.params]
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from asktell.arrays import Array, Floats
 from asktell.errors import counted
-from asktell_adapters.cli.findings import say_designs
 from asktell_adapters.cli.printing import say
+from asktell_adapters.cli.summary import say_designs
 from asktell_adapters.procurement import words
 from asktell_adapters.procurement.purchase_order import PLANS_FILE, in_units, save_plans, write_order
 from asktell_adapters.report.page import write_page

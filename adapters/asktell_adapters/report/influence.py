@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.contract.verdict import pool_of
+from asktell.engine.noisy.estimates import pool_of
 from asktell.problem.codec import Codec
 from asktell.problem.problem import column_names, without_seed
 from asktell.problem.space import Space

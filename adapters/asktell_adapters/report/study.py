@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Floats, Ints
-from asktell.contract.archive import Archive
-from asktell.contract.records import Records
-from asktell.contract.result import Result, compromise
-from asktell.contract.verdict import pool_of
+from asktell.engine.archive import Archive
+from asktell.engine.noisy.estimates import pool_of
+from asktell.engine.records import Records
 from asktell.indicators import hypervolume
 from asktell.problem.codec import Codec
 from asktell.problem.limits import Between, Limit, sides
 from asktell.problem.problem import column_names
+from asktell.result import Result, compromise
 from asktell_adapters.planners import planners_offering
+from asktell_adapters.report.certainty import figures_of, how_sure
 from asktell_adapters.report.digits import exact_figure, output_figures, variable_figures
 from asktell_adapters.report.influence import influence_in
 from asktell_adapters.report.page import write_page
-from asktell_adapters.report.sureness import figures_of, how_sure
 from asktell_adapters.report.wording import failures_by_cause
 from asktell_adapters.storage.export import export, stored_result
 from asktell_adapters.storage.study_file import StudyReader

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints
-from asktell.contract.engine import Engine
-from asktell.contract.records import Records, Status
+from asktell.engine.engine import Engine
+from asktell.engine.records import Records, Status
 from asktell.errors import InputError, listed
 from asktell.problem.codec import Codec
 from asktell.problem.problem import column_names

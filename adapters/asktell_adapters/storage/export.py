@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.contract.archive import Archive
-from asktell.contract.records import Records, Status
-from asktell.contract.result import Result, exactly
-from asktell.contract.verdict import Confirmation, verdict
+from asktell.engine.archive import Archive
+from asktell.engine.noisy.estimates import Confirmation, verdict
+from asktell.engine.records import Records, Status
+from asktell.result import Result, exactly
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_evaluators.tables.writing import Block, plain_cells, replacing, write_csv, write_workbook
 

@@ -5,8 +5,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from asktell.contract.engine import Engine
-from asktell.contract.generations import Generations
+from asktell.engine.engine import Engine
+from asktell.engine.generations import Generations
 from asktell.errors import InputError, listed
 from asktell.problem.description import describe, difference, problem_from
 from asktell.study.resume import bring, resumed

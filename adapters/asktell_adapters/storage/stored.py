@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from asktell.contract.engine import Engine
-from asktell.contract.generations import Generations
 from asktell.contract.optimizer import Optimizer
-from asktell.contract.records import Status
-from asktell.contract.settings import OBJECT
+from asktell.engine.engine import Engine
+from asktell.engine.generations import Generations
+from asktell.engine.records import Status
+from asktell.engine.settings import OBJECT
 from asktell.errors import InputError
 from asktell.study.resume import resumed
 from asktell_adapters.storage.opening import put_snapshot

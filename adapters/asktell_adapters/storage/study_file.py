@@ -16,8 +16,8 @@ import numpy as np
 from filelock import Timeout
 
 from asktell.arrays import Floats, Ints
-from asktell.contract.records import STATUS_NAMES, Records
-from asktell.contract.settings import Settings
+from asktell.engine.records import STATUS_NAMES, Records
+from asktell.engine.settings import Settings
 from asktell.errors import InputError, StudyError
 from asktell.problem.codec import Codec
 from asktell.problem.description import problem_from

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from asktell.arrays import Bools, Floats
-from asktell.contract.engine import Engine
-from asktell.contract.records import Records, Status
+from asktell.engine.engine import Engine
+from asktell.engine.records import Records, Status
 from asktell.errors import listed
 from asktell.problem.codec import Codec
 from asktell.problem.problem import column_names

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Ints
-from asktell.contract.result import Result
+from asktell.result import Result
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_adapters.trauma import atlas, step_words, words
 from asktell_adapters.trauma.facts import NOTICEABLE_MINUTES

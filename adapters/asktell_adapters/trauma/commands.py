@@ -63,7 +63,7 @@ def improve(
     warm_start: options.WarmStart = None,
 ) -> None:
     """Find the best one, two, three ... steps from today, and how sure their gains are."""
-    from asktell_adapters.cli.conduct import conduct
+    from asktell_adapters.cli.running import run_study
     from asktell_adapters.trauma.improving import Improver, is_of_an_earlier_release, refuse_overwriting_ours
     from asktell_adapters.trauma.terminal import conclude, store_details
     from asktell_evaluators.trauma.impossible import impossible_limits
@@ -85,7 +85,7 @@ def improve(
     if plan.settings.budget <= len(improver.designs):  # each worker would take longer to start than these to confirm
         workers = 1
     del system.routes  # the workers have their own, and a large region's take much memory
-    conduct(plan, out, workers or options.default_workers(), warm_start or ())
+    run_study(plan, out, workers or options.default_workers(), warm_start or ())
     store_details(system, out, improver.details)
     conclude(out)
 
@@ -100,7 +100,7 @@ def design(
     warm_start: options.WarmStart = None,
 ) -> None:
     """Design the system from a blank sheet, by the region's objectives. By default it takes about a minute."""
-    from asktell_adapters.cli.conduct import conduct
+    from asktell_adapters.cli.running import run_study
     from asktell_adapters.storage.study_file import StudyReader
     from asktell_adapters.study_toml import Plan, settings_from
     from asktell_adapters.trauma.facts import subject_of
@@ -127,7 +127,7 @@ def design(
         say("Looking for designs to start from.")
         plan.first_designs += head_start(system, settings.budget, workers or options.default_workers())
     _introduce(system)
-    conduct(plan, out, workers or options.default_workers(), warm_start or ())
+    run_study(plan, out, workers or options.default_workers(), warm_start or ())
     store_details(system, out)
     conclude(out)
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asktell.arrays import Floats, Ints
-from asktell.contract.result import Result, compromise
 from asktell.problem.problem import Problem
 from asktell.problem.variables import Choice
+from asktell.result import Result, compromise
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_evaluators.trauma.region import Design
 

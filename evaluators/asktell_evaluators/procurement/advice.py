@@ -6,7 +6,7 @@ import moocore
 import numpy as np
 
 from asktell.arrays import Ints
-from asktell.contract.result import compromise
+from asktell.result import compromise
 from asktell_evaluators.procurement import planner
 from asktell_evaluators.procurement.accounts import spending_by_disease
 from asktell_evaluators.procurement.hospital import Hospital

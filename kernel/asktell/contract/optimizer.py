@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.contract import snapshot, told
-from asktell.contract.engine import Engine, restored
-from asktell.contract.records import Records, Status
-from asktell.contract.result import Result
-from asktell.contract.settings import Settings
-from asktell.contract.trials import Batch
+from asktell.contract import told
+from asktell.engine import snapshot
+from asktell.engine.engine import Engine, restored
+from asktell.engine.records import Records, Status
+from asktell.engine.settings import Settings
 from asktell.errors import InputError, shown, whole
 from asktell.outputs import clean_cause, read_outputs, why_not_finite
 from asktell.problem.problem import Problem
+from asktell.result import Result
+from asktell.trials import Batch
 
 
 class Optimizer:

@@ -7,9 +7,9 @@ from typing import Any, cast
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.contract.trials import Batch, Trial
 from asktell.errors import InputError, listed, located, shown
 from asktell.outputs import by_name, read_outputs
+from asktell.trials import Batch, Trial
 
 Which = Trial | Batch | int | Iterable[Trial | int]
 

@@ -16,8 +16,8 @@ from asktell.problem.space import Space
 from asktell.stateful import Stateful
 
 if TYPE_CHECKING:
-    from asktell.noise.pool import Pool
-    from asktell.noise.selection import Test
+    from asktell.surrogates.noisy.pool import Pool
+    from asktell.surrogates.noisy.selection import Test
 
 MOST_MEMBERS = 100_000
 

@@ -33,40 +33,49 @@ class Entry:
 
 
 REGISTRY = {
-    "nsga2": Entry(".nsga2:Nsga2", ANY, "NSGA-II with constrained domination"),
+    "nsga2": Entry(".published.nsga2:Nsga2", ANY, "NSGA-II with constrained domination"),
     "surrogate": Entry(
-        ".surrogate:Surrogate",
+        ".bayesian.surrogate:Surrogate",
         ANY,
         "Search on models of the outputs, and by evolution once they stop paying",
-        noisy_path=".noisy_surrogate:NoisySurrogate",
+        noisy_path=".bayesian.noisy:NoisySurrogate",
     ),
-    "ccmo": Entry(".ccmo:Ccmo", SEVERAL, "Two populations, of which one ignores the constraints"),
-    "lshade": Entry(".lshade:Lshade", ONE, "Adaptive differential evolution with a shrinking population"),
-    "de": Entry(".de:De", ONE, "Plain differential evolution"),
-    "rf-cmoco": Entry(".cmoco:RfCmoco", ANY, "Wang and Jin's search assisted by random forests"),
-    "rf-cmoco-fs": Entry(".cmoco:RfCmocoFs", ANY, "RF-CMOCO with feature selection by Kendall's correlation"),
-    "rbf-cmoco": Entry(".cmoco:RbfCmoco", ANY, "RF-CMOCO's framework with radial basis networks"),
-    "mo-gvns": Entry(".mo_gvns:MoGvns", ANY, "Variable neighbourhood search on a front"),
+    "ccmo": Entry(".published.ccmo:Ccmo", SEVERAL, "Two populations, of which one ignores the constraints"),
+    "lshade": Entry(".published.lshade:Lshade", ONE, "Adaptive differential evolution with a shrinking population"),
+    "de": Entry(".published.de:De", ONE, "Plain differential evolution"),
+    "rf-cmoco": Entry(".published.cmoco:RfCmoco", ANY, "Wang and Jin's search assisted by random forests"),
+    "rf-cmoco-fs": Entry(".published.cmoco:RfCmocoFs", ANY, "RF-CMOCO with feature selection by Kendall's correlation"),
+    "rbf-cmoco": Entry(".published.cmoco:RbfCmoco", ANY, "RF-CMOCO's framework with radial basis networks"),
+    "mo-gvns": Entry(".published.mo_gvns:MoGvns", ANY, "Variable neighbourhood search on a front"),
     "stepwise": Entry(".stepwise:Stepwise", ANY, "The best few steps from one design", "start", public=False),
-    "moead-m2m": Entry(".m2m:MoeadM2m", SEVERAL, "A subpopulation for each region of the objective space"),
-    "m2m-iepsilon": Entry(".m2m:M2mIEpsilon", SEVERAL, "Fan et al.'s M2M regions with a tolerance for violations"),
-    "dmoead-m2m": Entry(".dmoead_m2m:DmoeadM2m", ONE, "Zhang et al.'s M2M regions with a shrinking niche radius"),
-    "cm2m": Entry(".cm2m:Cm2m", SEVERAL, "M2M regions whose feasible designs mate with infeasible ones"),
-    "cm2m2": Entry(".cm2m:Cm2m2", SEVERAL, "M2M regions with weights that keep infeasible designs"),
-    "merde": Entry(".merde:Merde", ONE, "Differential evolution with near, fit donors and a quasi-Newton search"),
-    "lx-bbo": Entry(".lx_bbo:LxBbo", ONE, "Biogeography-based optimization with Laplace migration"),
-    "m-pso-ma": Entry(".membranes:Membranes", ONE, "Six particle swarms that share their best design"),
-    "moead": Entry(".moead:Moead", SEVERAL, "MOEA/D with constrained domination"),
-    "moead-penalty": Entry(".moead:MoeadPenalty", SEVERAL, "MOEA/D with a threshold penalty"),
-    "moead-iepsilon": Entry(".moead:MoeadIEpsilon", SEVERAL, "MOEA/D with a tolerance for violations"),
-    "pps-moead": Entry(".moead:PpsMoead", SEVERAL, "MOEA/D that ignores the constraints at first"),
-    "cmoea": Entry(".cmoea:Cmoea", ANY, "NSGA-II with an adaptive penalty"),
-    "demowsa": Entry(".demowsa:Demowsa", ANY, "Self-adaptive differential evolution"),
-    "decmosa": Entry(".demowsa:Decmosa", ANY, "DEMOwSA with local search"),
-    "mopso": Entry(".swarms:Mopso", ANY, "A comprehensive-learning particle swarm"),
-    "d2mopso": Entry(".swarms:D2mopso", SEVERAL, "A particle swarm with decomposition and dominance"),
+    "moead-m2m": Entry(".published.m2m:MoeadM2m", SEVERAL, "A subpopulation for each region of the objective space"),
+    "m2m-iepsilon": Entry(
+        ".published.m2m:M2mIEpsilon", SEVERAL, "Fan et al.'s M2M regions with a tolerance for violations"
+    ),
+    "dmoead-m2m": Entry(
+        ".published.dmoead_m2m:DmoeadM2m", ONE, "Zhang et al.'s M2M regions with a shrinking niche radius"
+    ),
+    "cm2m": Entry(".published.cm2m:Cm2m", SEVERAL, "M2M regions whose feasible designs mate with infeasible ones"),
+    "cm2m2": Entry(".published.cm2m:Cm2m2", SEVERAL, "M2M regions with weights that keep infeasible designs"),
+    "merde": Entry(
+        ".published.merde:Merde", ONE, "Differential evolution with near, fit donors and a quasi-Newton search"
+    ),
+    "lx-bbo": Entry(".published.lx_bbo:LxBbo", ONE, "Biogeography-based optimization with Laplace migration"),
+    "m-pso-ma": Entry(".published.membranes:Membranes", ONE, "Six particle swarms that share their best design"),
+    "moead": Entry(".published.moead:Moead", SEVERAL, "MOEA/D with constrained domination"),
+    "moead-penalty": Entry(".published.moead:MoeadPenalty", SEVERAL, "MOEA/D with a threshold penalty"),
+    "moead-iepsilon": Entry(".published.moead:MoeadIEpsilon", SEVERAL, "MOEA/D with a tolerance for violations"),
+    "pps-moead": Entry(".published.moead:PpsMoead", SEVERAL, "MOEA/D that ignores the constraints at first"),
+    "cmoea": Entry(".published.cmoea:Cmoea", ANY, "NSGA-II with an adaptive penalty"),
+    "demowsa": Entry(".published.demowsa:Demowsa", ANY, "Self-adaptive differential evolution"),
+    "decmosa": Entry(".published.demowsa:Decmosa", ANY, "DEMOwSA with local search"),
+    "mopso": Entry(".published.swarms:Mopso", ANY, "A comprehensive-learning particle swarm"),
+    "d2mopso": Entry(".published.swarms:D2mopso", SEVERAL, "A particle swarm with decomposition and dominance"),
     "transform-divide": Entry(
-        ".transform_divide:TransformDivide", ANY, "Zheng et al.'s search over budgets for a problem's parts", "division"
+        ".published.transform_divide:TransformDivide",
+        ANY,
+        "Zheng et al.'s search over budgets for a problem's parts",
+        "division",
     ),
 }
 

@@ -3,8 +3,7 @@
 import math
 from typing import Any
 
-from asktell.contract.engine import Engine
-from asktell.contract.trials import Trial
+from asktell.engine.engine import Engine
 from asktell.errors import InputError
 from asktell.outputs import why_not_finite
 from asktell.study.diagnosis import Diagnosis
@@ -30,6 +29,7 @@ from asktell.study.postponements import Postponements
 from asktell.study.resume import beyond_budget
 from asktell.study.stopping import Stopping, StopRules
 from asktell.study.supply import Supply
+from asktell.trials import Trial
 
 BATCH_SECONDS = 0.05  # cheap trials are batched up to about this much work
 # A lost link says less against a design than a crash does: a trial fails at five losses or three crashes.

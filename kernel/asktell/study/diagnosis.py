@@ -3,11 +3,11 @@
 import re
 from collections.abc import Collection
 
-from asktell.contract.engine import Engine
-from asktell.contract.trials import Trial
+from asktell.engine.engine import Engine
 from asktell.study.leases import Worker
 from asktell.study.messages import Stop
 from asktell.study.outages import CHECKS, LONG_RUN, Outages
+from asktell.trials import Trial
 
 
 class Diagnosis:

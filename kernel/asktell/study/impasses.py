@@ -1,6 +1,6 @@
 """With checks off, a trial that is put off has no witness once every other design has run (see `postponements`)."""
 
-from asktell.contract.engine import Engine
+from asktell.engine.engine import Engine
 from asktell.study.outages import RUN_AT_THE_END, Outages
 from asktell.study.postponements import Postponements
 

@@ -5,7 +5,7 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from itertools import islice
 
-from asktell.contract.trials import Trial
+from asktell.trials import Trial
 
 MOST_OPEN_TRIALS = 1000  # for each worker
 QUEUED, LEASED, CLOSED = "queued", "leased", "closed"

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:  # workers import this module, and start without numpy
-    from asktell.contract.records import Records
-    from asktell.contract.trials import Trial
+    from asktell.engine.records import Records
+    from asktell.trials import Trial
 
 
 class Outcome(NamedTuple):

@@ -3,7 +3,7 @@
 from collections import deque
 from statistics import median
 
-from asktell.contract.replications import Replications
+from asktell.engine.noisy.replications import Replications
 
 REVIEWS = 20  # of the plan, evenly spread over the time
 LEAST_RESULTS = 3

@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from asktell.arrays import Bools, Floats
-from asktell.contract import snapshot
-from asktell.contract.engine import Engine, restored
-from asktell.contract.records import Records, Status
-from asktell.contract.settings import OBJECT
+from asktell.engine import snapshot
+from asktell.engine.engine import Engine, restored
+from asktell.engine.records import Records, Status
+from asktell.engine.settings import OBJECT
 from asktell.errors import InputError
 from asktell.problem.variables import UNKNOWN_SEED
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Bools, Floats
-from asktell.contract.engine import Engine
-from asktell.contract.generations import Generations
-from asktell.contract.records import Records, Status
-from asktell.contract.replications import Replications
+from asktell.engine.engine import Engine
+from asktell.engine.generations import Generations
+from asktell.engine.noisy.replications import Replications
+from asktell.engine.records import Records, Status
 from asktell.errors import InputError, check_keys, counted, listed, located, mapping, number, positive, whole
 from asktell.problem.problem import Problem, seed_name
 from asktell.study.pacing import Pacing

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from asktell.contract.engine import Engine
+from asktell.engine.engine import Engine
 from asktell.study.leases import MOST_OPEN_TRIALS, Leases, Worker
 from asktell.study.messages import Asks, Command, StoreSnapshot, StoreState, StoreTrials
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from asktell.contract.engine import Engine
-from asktell.contract.records import Status
+from asktell.engine.engine import Engine
+from asktell.engine.records import Status
 
 RESULTS = 20
 

@@ -7,7 +7,7 @@ import numpy as np
 from asktell.arrays import Floats, Ints, Rng
 from asktell.parts.directions import farthest_first
 from asktell.problem.space import Space
-from asktell.surrogates.committee import best_view
+from asktell.surrogates.ensemble import best_view
 from asktell.surrogates.gaussian import first_tuning, tune
 
 LEAST_RESULTS, MOST_RESULTS, MOST_CANDIDATES = 20, 200, 3000

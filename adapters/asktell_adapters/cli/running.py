@@ -1,0 +1,149 @@
+"""Conducting a study from the command line: serve it, stop cleanly, and write its files."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from asktell.engine.engine import Engine
+from asktell.errors import InputError, StudyError, located
+from asktell_adapters.cli.printing import Stopped, say
+from asktell_adapters.drivers.live import LiveStudy
+from asktell_adapters.drivers.progress import announce_compiling, showing_progress
+from asktell_adapters.drivers.server import Server
+from asktell_adapters.report.study import write_files
+from asktell_adapters.report.wording import about_failures
+from asktell_adapters.storage.assumptions import Assumptions
+from asktell_adapters.storage.study_file import StudyReader
+from asktell_adapters.storage.warm_start import warm_start
+from asktell_adapters.study_toml import Plan
+from asktell_adapters.wire.protocol import RESEND_SECONDS
+from asktell_adapters.wire.router import LINK_TIMEOUT, Router
+from asktell_adapters.wire.security import ServerKeys
+from asktell_adapters.workers.pool import Pool
+from asktell_evaluators.tables.writing import refuse_overwriting
+
+OUTPUT_FILES = ("front.csv", "trials.csv", "report.html")
+
+
+def started(
+    plan: Plan, out: Path, warm_starts: Sequence[Path], tell_user: Callable[[str], None], assume: Sequence[str] | None
+) -> Engine:
+    """The plan's engine, before it meets the study file. `assume` is None for a command without that option."""
+    announce_compiling()
+    with located(plan.source):
+        engine = Engine(plan.problem, plan.settings)
+    for params in plan.first_designs:
+        engine.schedule.enqueued.append(engine.codec.design(params))
+    if assume and not warm_starts:
+        raise InputError("--assume is about a warm start's table, so it needs --warm-start")
+    assumptions = None if assume is None else Assumptions(assume, engine.codec)
+    for path in warm_starts:
+        results, designs = warm_start(engine, path, assumptions)
+        tell_user(f"Warm start from {path}: {results:,} results, and {designs:,} designs to try.")
+    if assumptions:
+        assumptions.refuse_unused()
+    if not (out / "study.db").exists():
+        refuse_overwriting(out, OUTPUT_FILES)
+    return engine
+
+
+def run_study(
+    plan: Plan,
+    out: Path,
+    workers: int = 0,
+    warm_starts: Sequence[Path] = (),
+    address: str = "tcp://127.0.0.1:*",
+    keys: ServerKeys | None = None,
+    link_timeout: float = LINK_TIMEOUT,
+    assume: Sequence[str] | None = None,
+) -> Engine:
+    """Run the study to its end, with local `workers` or else for workers started elsewhere."""
+    if workers and os.name != "posix":
+        raise StudyError("local workers need a POSIX system; on Windows, run this command under WSL")
+    engine = started(plan, out, warm_starts, say, assume)
+    if os.name == "posix":
+        _allow_many_sockets()
+    with ExitStack() as stack:
+        interrupted = stack.enter_context(_stop_signals())
+        grace = 1.5 * link_timeout + 1
+        study = stack.enter_context(
+            LiveStudy(engine, out / "study.db", plan.subject, plan.timeout, grace, plan.stop, plan.checks, plan.formats)
+        )
+        engine = study.engine
+        router = stack.enter_context(Router(address, keys, link_timeout))
+        _introduce(engine)
+        pool = None
+        if not workers:
+            say(f"Serving at {router.address}")
+        elif plan.evaluator and not engine.done:
+            pool = stack.enter_context(Pool(workers, router.address, plan.evaluator))
+
+        def keep_going() -> bool:
+            if pool and not study.stop:
+                with located(plan.source):
+                    pool.tend()
+            return not interrupted()
+
+        with showing_progress(study):
+            Server(router, study, workers).serve(keep_going, linger=0 if workers else 1.5 * RESEND_SECONDS)
+    if not study.stop:
+        done = engine.evaluations
+        _say_failures(out)
+        raise Stopped(f"Stopped with {done:,} of {engine.budget:,} results stored. Run the same command to resume.")
+    if study.stop.error:
+        write_files(out)
+        study.raise_if_broken()
+    say(f"Done: {engine.state()['stopped']}.")
+    if engine.evaluations > plan.settings.budget:
+        say(f"It keeps its {engine.evaluations:,} results, although the budget is now {plan.settings.budget:,}.")
+    elif engine.ended_early and engine.evaluations < plan.settings.budget:
+        advice = "To go on, run it again; change [stop] if that would end it at once."
+        say(f"It has {engine.evaluations:,} of {engine.budget:,} results. {advice}")
+    _say_failures(out)
+    return engine
+
+
+def _say_failures(out: Path) -> None:
+    with StudyReader(out) as study:
+        counts = study.counts()
+        if counts["failed"]:
+            say(about_failures(counts["failed"], counts["failed"] + counts["done"], study.causes()))
+            kept = f" Their folders are in {out / 'trials'}." if (out / "trials").is_dir() else ""
+            say(f"Once the cause is mended, `asktell retry {out}` reopens them.{kept}")
+
+
+def _introduce(engine: Engine) -> None:
+    state = engine.state()
+    say(f"Algorithm: {state['algorithm']}" + (f" ({state['why']})." if "why" in state else "."))
+    if state["evaluations"]:
+        say(f"Resuming with {state['evaluations']:,} of {engine.budget:,} results.")
+
+
+def _allow_many_sockets() -> None:
+    """Each worker takes a file descriptor, and the usual soft limit is 1,024."""
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard % sys.maxsize or 2**14, 2**14)), hard))
+
+
+@contextmanager
+def _stop_signals() -> Iterator[Callable[[], bool]]:
+    """Ctrl-C or SIGTERM asks for a clean stop. A second one does not wait for a model fit."""
+    received: list[int] = []
+
+    def note(number: int, _: object) -> None:
+        received.append(number)
+        if len(received) > 1:
+            raise Stopped("Stopped at once. Run the same command to resume.")
+
+    before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield lambda: bool(received)
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

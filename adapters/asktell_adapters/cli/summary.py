@@ -1,0 +1,105 @@
+"""What a study found, in the terminal."""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+from pathlib import Path
+from textwrap import fill
+
+from asktell.arrays import Floats, Ints
+from asktell.errors import StudyError, counted
+from asktell.problem.codec import Codec
+from asktell.problem.problem import Problem
+from asktell.problem.space import Space
+from asktell.result import Result
+from asktell_adapters.cli.printing import say, say_table
+from asktell_adapters.report.certainty import figures_of, how_sure
+from asktell_adapters.report.digits import limits_on, output_figures, variable_figures
+from asktell_adapters.report.study import shown_rows
+
+SHOWN_DESIGNS, SHOWN_OUTPUTS, SHOWN_VARIABLES = 12, 8, 20
+
+
+def require_a_design(result: Result) -> None:
+    if not len(result):
+        advice = "Mend those; then `asktell retry` reopens the trials."
+        raise StudyError(f"every trial failed, and `asktell status` lists the causes. {advice}")
+
+
+def say_size_of_front(result: Result) -> None:
+    require_a_design(result)
+    if result.feasible:
+        say(f"\nThe front has {counted(len(result), 'feasible design')}, from {result.evaluations:,} evaluations:")
+    else:
+        say(f"\nNo design met every constraint in {result.evaluations:,} evaluations. The closest:")
+
+
+def say_front(result: Result, problem: Problem, names: Sequence[str]) -> None:
+    """Some designs from along the front, with the compromise marked. `names` are the first of the outputs."""
+    say_size_of_front(result)
+    say_designs(
+        ["trial", *names],
+        result.ids,
+        result.outputs[:, : len(names)],
+        Codec(problem).objectives(result.outputs),
+        [limits_on(problem, name) for name in names],
+    )
+    if not result.feasible:
+        say(advice_when_infeasible(result, problem))
+
+
+def advice_when_infeasible(result: Result, problem: Problem) -> str:
+    if result.evaluations >= Space(problem).size:
+        return "Every design was tried, so the limits cannot all be met. The report shows which stand in the way."
+    return "The report shows which limits stand in the way. If they can all be met, a larger --budget may find how."
+
+
+def say_designs(
+    header: Sequence[str],
+    ids: Ints,
+    figures: Floats,
+    f: Floats,
+    limits: Sequence[Sequence[tuple[float, float]]] = (),
+    picked: int | None = None,
+    mark: str = "compromise",
+) -> None:
+    rows, picked = shown_rows(f, SHOWN_DESIGNS, picked)
+    columns = [output_figures(*pair) for pair in zip_longest(figures[rows].T.tolist(), limits, fillvalue=())]
+    marks = [f"<- {mark}" if place == picked and len(rows) > 1 else "" for place in range(len(rows))]
+    say_table([*header, ""], zip(map(str, ids[rows]), *columns, marks, strict=True), right=range(1, len(header)))
+    if len(rows) < len(ids):
+        say(f"  ... and {len(ids) - len(rows):,} more")
+
+
+def say_noisy_front(result: Result, codec: Codec, certainty: float) -> None:
+    require_a_design(result)
+    if result.feasible and result.confirmed:
+        say(f"\nThe front has {counted(len(result), 'confirmed design')}, from {result.evaluations:,} replications:")
+    else:
+        say(f"\nNo design was confirmed in {result.evaluations:,} replications. The likeliest:")
+    rows, picked = shown_rows(codec.objectives(result.outputs), SHOWN_DESIGNS)
+    header = ["trial", *codec.outputs[:SHOWN_OUTPUTS], "runs", *(["failed"] if result.failed.any() else []), ""]
+    table = []
+    for row, figures in zip(rows.tolist(), figures_of(result, codec, rows), strict=True):
+        failed = [f"{result.failed[row]:.1%}"] if result.failed.any() else []
+        mark = "<- compromise" if row == rows[picked] and len(rows) > 1 else ""
+        table.append([str(result.ids[row]), *figures[:SHOWN_OUTPUTS], int(result.runs[row]), *failed, mark])
+    say_table(header, table)
+    if len(rows) < len(result):
+        say(f"  ... and {len(result) - len(rows):,} more")
+    for paragraph in how_sure(result, codec, certainty):
+        say("\n" + fill(paragraph, 100, break_on_hyphens=False).replace("--budget\n", "\n--budget "))
+
+
+def say_pick(result: Result, codec: Codec) -> None:
+    picked = result.pick()
+    figures = variable_figures(codec.problem, codec.columns(picked.x[None]))
+    columns = [(name, texts[0]) for name, texts in figures.items() if name != codec.seed_name]
+    say(f"\nThe {'compromise' if len(result) > 1 else 'design'}, trial {picked.id}:")
+    say_table(["variable", "value"], columns[:SHOWN_VARIABLES], right=[1])
+    if len(columns) > SHOWN_VARIABLES:
+        say(f"  ... and {len(columns) - SHOWN_VARIABLES:,} more")
+
+
+def say_files(out: Path) -> None:
+    say(f"\nOpen {out / 'report.html'} to explore the results.")
+    say(f"The front is in {out / 'front.csv'}, and every trial in {out / 'trials.csv'} and {out / 'study.db'}.")

@@ -1,0 +1,81 @@
+"""How sure a noisy study's result is, in words that the terminal and the report share."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from asktell.arrays import Ints
+from asktell.engine.noisy.estimates import runs_to_settle, worst_excesses
+from asktell.errors import counted, listed
+from asktell.problem.codec import Codec
+from asktell.result import Result
+from asktell_adapters.report.digits import decimals_for, limits_on, output_figures, same_side, with_decimals
+
+
+def with_interval(mean: float, low: float, high: float, limits: Sequence[tuple[float, float]]) -> str:
+    """Digits go as far as the interval supports them, or as a limit needs."""
+    if not math.isfinite(high - low):
+        return f"{output_figures([mean], limits)[0]} (one run)"
+    decimals = decimals_for((high - low) / 10) if high > low else 4
+    for more in range(18):
+        texts = [with_decimals(value, decimals + more) for value in (mean, low, high)]
+        if all(same_side(text, value, limits) for text, value in zip(texts, (mean, low, high), strict=True)):
+            break
+    return "{} ({} to {})".format(*texts)
+
+
+def figures_of(result: Result, codec: Codec, rows: Ints) -> list[list[str]]:
+    """For each of these designs, its outputs as text; with intervals, where they have any."""
+    columns = []
+    for output, name in enumerate(codec.outputs if len(rows) else ()):
+        limits = limits_on(codec.problem, name)
+        means, lows, highs = (values[rows, output].tolist() for values in (result.outputs, result.low, result.high))
+        ends = zip(output_figures(means, limits), means, lows, highs, strict=True)
+        columns.append(
+            [text if low == high else with_interval(mean, low, high, limits) for text, mean, low, high in ends]
+        )
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def how_sure(result: Result, codec: Codec, certainty: float) -> list[str]:
+    """Paragraphs about a result that has a design."""
+    level = f"{100 * certainty:g}%"
+    which = "this design" if len(result) == 1 else "these designs"
+    if not result.confirmed:
+        paragraphs = [
+            f"Unconfirmed: {which} led so far, partly by luck, so the figures flatter. "
+            "Only the end of the study, on fresh runs, gives figures to act on."
+        ]
+    else:
+        paragraphs = [
+            f"The figures for {which} are averages of fresh runs that had no part in the choice. Brackets give the "
+            f"range that holds the true average with {level} certainty; single runs vary more. "
+            "Other designs may be as good: the study does not prove that none is better."
+        ]
+        if len(codec.limited_outputs):
+            paragraphs.insert(0, _about_limits(result, codec, level))
+    if result.failed.any():
+        paragraphs.append(
+            f"Take care: {'up to ' * (len(result) > 1)}{result.failed.max():.1%} of the runs of {which} failed. The "
+            "figures cover only the runs that finished, and mislead if the hard cases are those that fail."
+        )
+    return paragraphs
+
+
+def _about_limits(result: Result, codec: Codec, level: str) -> str:
+    if result.feasible:
+        subject = "this design meets" if len(result) == 1 else "each of these designs meets"
+        return f"Confirmed: {subject} every limit on average, with at least {level} certainty."
+    doubtful = codec.limited_outputs[worst_excesses(codec, result.low, result.high)[0] > 0]
+    names = listed(codec.outputs[output] for output in np.unique(doubtful))
+    if (more := runs_to_settle(codec, result)) is None:
+        return (
+            f"Not feasible: even the likeliest design is not within the limit on {names}, on its average. "
+            "Relax that limit, widen the variables' ranges, or search further with at least twice the budget."
+        )
+    return (
+        f"Undecided: the likeliest design is within the limit on {names} on its average, but not with {level} "
+        f"certainty. About {counted(more, 'more replication')} would settle it: "
+        f"run again with --budget {result.evaluations + more}."
+    )

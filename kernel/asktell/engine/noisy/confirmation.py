@@ -1,0 +1,73 @@
+"""The finalists of a noisy study, while they are confirmed."""
+
+import numpy as np
+
+from asktell.arrays import Floats, Ints, Rng
+from asktell.engine.noisy.estimates import Confirmation, confirming_runs
+from asktell.engine.noisy.finalists import Outlook, nominated
+from asktell.engine.noisy.shares import apportioned
+from asktell.engine.records import Records
+from asktell.stateful import Stateful
+from asktell.surrogates.noisy.pool import modelled
+from asktell.surrogates.noisy.posterior import Beliefs
+from asktell.surrogates.noisy.selection import Test
+
+# Each round: its share of the trials left, and the chance of passing that a new finalist needs.
+ROUNDS = ((0.2, 0.85), (0.25, 0.9), (0.33, 0.95), (1.0, 0.97))
+HOPELESS = 0.55  # a chance of passing
+
+
+class Panel(Stateful):
+    """Before each round, a finalist that is unlikely to show that it meets the limits gives way to a safer design.
+
+    That starts from no runs. Nobody is dropped for its objectives, or passes early, as either would flatter the rest.
+    """
+
+    def __init__(self) -> None:
+        self.finalists = np.empty(0, dtype=np.int64)  # see `Confirmation`
+        self.since = np.empty(0, dtype=np.int64)
+        self.weights = np.empty(0)  # for sharing out runs
+        self.round = 0
+
+    @property
+    def confirmation(self) -> Confirmation:
+        return Confirmation(self.finalists.tolist(), self.since.tolist())
+
+    def keep(self, places: Ints) -> None:
+        self.finalists, self.since, self.weights = self.finalists[places], self.since[places], self.weights[places]
+
+    def next_round(self, beliefs: Beliefs, records: Records, test: Test, left: int, rng: Rng) -> tuple[Floats, Ints]:
+        """Designs, and the runs of each. `left` is all that the budget has."""
+        pool = beliefs.pool
+        share, least_chance = ROUNDS[min(self.round, len(ROUNDS) - 1)]
+        self.round += 1
+        if np.isin(pool.rows_of(self.finalists), beliefs.rows).all():
+            self._review(beliefs, records, test, left, least_chance, rng)
+        counts = np.ceil(share * apportioned(left, self.weights)).astype(np.int64)
+        return pool.designs[pool.rows_of(self.finalists)], counts
+
+    def _review(self, beliefs: Beliefs, records: Records, test: Test, left: int, least_chance: float, rng: Rng) -> None:
+        places = np.searchsorted(beliefs.rows, beliefs.pool.rows_of(self.finalists))
+        outlook = Outlook(beliefs, test.certainty, *self._so_far(beliefs, records, places), rng)
+        owed = np.full(len(beliefs.rows), float(left))
+        owed[places] = left * self.weights / (self.weights.sum() or 1)
+        chances = outlook.chances(owed)
+        hopeful = chances[places] >= min(HOPELESS, chances.max() / 2)
+        if len(places) and hopeful.all():
+            return
+        kept = places[hopeful]
+        before = dict(zip(places.tolist(), self.since.tolist(), strict=True))
+        new, needs = nominated(beliefs, outlook, test, left - owed[kept].sum(), least_chance, kept)
+        chosen = np.concatenate([kept, new])
+        self.finalists = beliefs.pool.a_success_of(beliefs.rows[chosen])
+        self.since = np.array([before.get(place, len(records)) for place in chosen.tolist()])
+        self.weights = np.concatenate([owed[kept], needs])
+
+    def _so_far(self, beliefs: Beliefs, records: Records, places: Ints) -> tuple[Ints, Floats]:
+        """Each design's confirming runs, and their sums."""
+        _, sample = confirming_runs(beliefs.pool, records, self.confirmation)
+        runs = np.zeros(len(beliefs.rows), dtype=np.int64)
+        sums = np.zeros_like(beliefs.means)
+        runs[places] = sample.runs
+        sums[places] = modelled(np.nan_to_num(sample.means)) * sample.runs[:, None]
+        return runs, sums

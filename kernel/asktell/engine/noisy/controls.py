@@ -1,0 +1,24 @@
+"""When all the leaders fail on a seed, only a design from elsewhere can tell whether the seed or they are to blame."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from asktell.arrays import Floats
+from asktell.problem.space import Space
+from asktell.surrogates.noisy.pool import Pool
+
+MOST_CONTROLS, MOST_COMPARED = 2, 200
+
+
+def control_runs(pool: Pool, space: Space, since: int) -> Floats:
+    """Rows of `x`: the design farthest from any failure, on seeds that failed unexplained from trial `since` on."""
+    codec = pool.codec
+    unexplained = pool.unexplained_failures() & (pool.trial_ids >= since)
+    failing = np.unique(pool.members[np.isnan(pool.trial_y[:, 0])])
+    sound = np.setdiff1d(np.arange(len(pool)), failing)
+    if codec.seed_column is None or not unexplained.any() or not len(sound):
+        return np.empty((0, codec.width))
+    features = space.features(space.genes(pool.designs), steps=True)
+    clearances = cdist(features[sound], features[failing[-MOST_COMPARED:]]).min(axis=1)
+    seeds = np.unique(codec.seeds_of(pool.trial_x[unexplained]))[:MOST_CONTROLS]
+    return codec.seeded(pool.designs[np.full(len(seeds), sound[clearances.argmax()])], seeds)

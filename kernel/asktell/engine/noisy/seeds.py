@@ -1,0 +1,51 @@
+"""Seeds for replications."""
+
+import numpy as np
+
+from asktell.arrays import Floats, Ints, Rng
+from asktell.engine.ledger import Ledger
+from asktell.engine.records import Status
+from asktell.problem.codec import Codec
+from asktell.problem.variables import MOST_SEED
+
+FAILURES_OF_A_BAD_SEED, RECENT_TRIALS = 4, 5000
+
+
+class Seeds:
+    """For a problem that takes no seed, they only count the runs."""
+
+    def __init__(self, codec: Codec, ledger: Ledger, rng: Rng) -> None:
+        self._codec, self._ledger, self._rng = codec, ledger, rng
+
+    def fresh(self, count: int) -> Floats:
+        """Seeds that no trial has had, not even one of a warm start."""
+        used = self._codec.seeds_of(self._ledger.records().x)
+        seeds = np.empty(0)
+        while len(seeds) < count:
+            drawn = self._rng.choice(MOST_SEED, count - len(seeds), replace=False) + 1.0
+            seeds = np.concatenate([seeds, drawn[~np.isin(drawn, np.concatenate([used, seeds]))]])
+        return seeds
+
+    def without_bad(self, seeds: Floats) -> Floats:
+        """Replace the seeds on which the simulator fails whatever the design."""
+        recent = self._ledger.records(self._ledger.next_id - RECENT_TRIALS)
+        theirs = self._codec.seeds_of(recent.x)
+        failing, failures = np.unique(theirs[recent.status == Status.FAILED], return_counts=True)
+        bad = np.isin(seeds, failing[failures >= FAILURES_OF_A_BAD_SEED])
+        bad &= ~np.isin(seeds, theirs[recent.status == Status.DONE])
+        return np.concatenate([seeds[~bad], self.fresh(int(bad.sum()))]) if bad.any() else seeds
+
+    def crossed(self, designs: Floats, seeds: Floats) -> Floats:
+        """Rows of `x`: every design in turn, once for each seed. A design that has had a seed gets a fresh one."""
+        # Staggered, so that neither one bad design nor one bad seed makes a run of failures.
+        turns = (np.arange(len(seeds))[:, None] + np.arange(len(designs))) % len(seeds)
+        x = self._codec.seeded(np.tile(designs, (len(seeds), 1)), seeds[turns.ravel()])
+        if self._codec.seed_column is not None and (repeated := ~self._ledger.unseen(x)).any():
+            x[repeated, self._codec.seed_column] = self.fresh(int(repeated.sum()))
+        return x
+
+    def shared_out(self, designs: Floats, counts: Ints) -> Floats:
+        """Rows of `x`, so many for each design, on fresh seeds that the designs share."""
+        seeds = self.fresh(int(counts.max()))
+        turns, owners = np.nonzero(np.arange(len(seeds))[:, None] < counts)
+        return self._codec.seeded(designs[owners], seeds[turns])

@@ -1,1 +1,0 @@
-"""Statistics for noisy studies: pooling replications, intervals, beliefs, and choosing among leaders."""

@@ -1,0 +1,101 @@
+"""One descent after another: each goes on until it has converged, or can no longer catch up with the best design.
+
+Between two, one batch goes where there are no results, to find the next one a start.
+"""
+
+import numpy as np
+
+from asktell.parts.population import Population
+from asktell.parts.ranking import beats, best_front
+from asktell.search.base import Proposal, Task
+from asktell.search.bayesian.basins import distances, next_start, unexplored
+from asktell.search.bayesian.sources import STEP
+from asktell.search.bayesian.trust_region import Descent
+from asktell.stateful import Stateful
+
+MOST_FEATURES, MOST_CONSTRAINTS = 100, 40
+PATIENCE = 3  # results for each variable, between checks of progress
+RETRACING = 0.02  # of the box's diagonal
+CATCHING_UP = 5  # checks, within which a descent must reach the best design at its present pace
+
+
+def can_descend(task: Task) -> bool:
+    space = task.space
+    is_smooth = not (space.all_discrete or space.orders or task.run.repeats)
+    is_small = len(space.feature_genes()) <= MOST_FEATURES and task.constraints <= MOST_CONSTRAINTS
+    return task.objectives == 1 and is_smooth and is_small
+
+
+class Descents(Stateful):
+    def __init__(self, task: Task, nobody: Population) -> None:
+        self._space, self._rng = task.space, task.rng
+        self.current = Descent(task, nobody)
+        self.starts = np.empty((0, task.space.width))
+        self.ends = nobody
+        self.open = 0  # trials that wait for results
+        self.milestone = nobody  # the centre at the last check
+        self.unchecked = 0  # results since then
+
+    @property
+    def busy(self) -> bool:
+        """More designs round one step would teach the models little."""
+        return self.open > 2 * self._space.width + 2
+
+    def gain(self, best: Population, told: Population) -> float:
+        """By merit, over both the best design and the centre."""
+        if not len(self.starts):
+            return 0.0
+        lead = self.current.merit(best + self.current.centre).min()
+        return max(float(lead - self.current.merit(told).min()), 0.0)
+
+    def observe(self, told: Population, best: Population) -> None:
+        """`best` is from before these results. If another search has bettered it, the descent moves there."""
+        if not len(self.starts):
+            return
+        descent = self.current
+        own = told[told.slot >= STEP]
+        others = told[told.slot < STEP]
+        if len(own):
+            descent.observe(own)
+            self.open -= len(own)
+            self.unchecked += len(own)
+        if others.succeeded.any() and beats(found := best_front(others), best)[0]:
+            there, here = descent.merit(found + descent.centre)
+            if there < here and len(self.ends) < len(self.starts):
+                descent.move_to(found)
+
+    def propose(self, results: Population, failures: Population, count: int) -> Proposal | None:
+        """None beside `failures`: its models know nothing of them, so it would keep stepping over their edge."""
+        if not len(self.starts):
+            self._start(best_front(results))
+        elif len(self.ends) == len(self.starts):
+            self._start(next_start(self._space, results, np.concatenate([self.starts, self.ends.genes])))
+        elif self.current.ended or self._retraces() or self._lags(best_front(results)):
+            self.ends += self.current.centre
+            return Proposal(unexplored(self._space, (results + failures).genes, count, self._rng))
+        if len(failures) and not self.current.avoids(failures):
+            return None
+        self.open += count
+        return Proposal(*self.current.propose(results, count))
+
+    def _start(self, design: Population) -> None:
+        self.current.start(design)
+        self.starts = np.concatenate([self.starts, design.genes])
+        self._mark()
+
+    def _mark(self) -> None:
+        self.milestone = self.current.centre
+        self.unchecked = 0
+
+    def _retraces(self) -> bool:
+        """Whether it has come close to where an earlier one ended better."""
+        centre = self.current.centre
+        better = self.ends[self.current.merit(self.ends) < self.current.merit(centre)]
+        return bool(len(better) and distances(self._space, centre.genes, better.genes).min() < RETRACING)
+
+    def _lags(self, best: Population) -> bool:
+        if self.unchecked < PATIENCE * (self._space.width + 2):
+            return False
+        before, now, lead = self.current.merit(self.milestone + self.current.centre + best)
+        self._mark()
+        return bool(CATCHING_UP * (before - now) < now - lead)

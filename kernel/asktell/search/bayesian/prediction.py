@@ -1,0 +1,88 @@
+"""What the models of the outputs, and of failure, expect of designs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from asktell.arrays import Floats, Rng
+from asktell.parts.population import Population, total_violation
+from asktell.problem.space import Space
+from asktell.search.base import Task
+from asktell.search.bayesian.sources import FAR, NEAR
+from asktell.surrogates.ensemble import Committee, Committees, best_view
+from asktell.surrogates.failures import FailureModel
+
+MOST_CONSTRAINT_MODELS = 12  # of more, only the worst is modelled
+RECENT, LEAST_SUCCESS, WARINESS, MOST_SUCCESS = 20, 0.6, 1.5, 0.95
+
+
+class Model(Protocol):
+    def quantiles(self, x: Floats, scores: Floats) -> Floats:
+        """For each standard score, a row of predictions that many deviations above the mean."""
+
+
+class Risk:
+    """Of failing. `data` has every design, oldest first."""
+
+    def __init__(self, space: Space, data: Population, rng: Rng) -> None:
+        self._space = space
+        failed = ~data.succeeded
+        self._model = FailureModel(space.features(data.genes, True), failed, rng) if failed.any() else None
+        self.has_a_place = bool(self._model and self._model.has_a_place)
+        # The chance that a candidate needs rises with the share of recent designs that failed.
+        surveyed = np.isin(data.slot, (NEAR, FAR))
+        recent_failures = int(failed[surveyed][-RECENT:].sum())
+        wary = min(LEAST_SUCCESS + WARINESS * recent_failures / RECENT, MOST_SUCCESS)
+        self.least_success = wary if self.has_a_place else 0.5
+
+    def success(self, genes: Floats) -> Floats:
+        """Each design's chance of not failing."""
+        return self._model.success(self._space.features(genes, True)) if self._model else np.ones(len(genes))
+
+
+@dataclass
+class Forecast:
+    """The objectives' models come first. Each model has its own view of the orders, or None."""
+
+    task: Task
+    models: Sequence[Model]
+    views: Sequence[str | None]
+    risk: Risk
+
+    def predict(self, genes: Floats, scores: Floats) -> tuple[Floats, Floats]:
+        """Objectives and violations, for each row of standard `scores`."""
+        objectives = self.task.objectives
+        features = {view: self.task.space.features(genes, True, view) for view in set(self.views)}
+        each = zip(self.models, self.views, scores.T, strict=True)
+        values = np.stack([model.quantiles(features[view], own) for model, view, own in each], axis=2)
+        violation = np.array([total_violation(g) for g in values[:, :, objectives:]])
+        return values[:, :, :objectives], violation
+
+
+def fitted(task: Task, training: Population, committees: Committees) -> tuple[list[Committee], list[str | None]]:
+    """A model of each objective and of each constraint that was ever broken; and their views."""
+    space = task.space
+    inputs = {
+        view: (space.features(training.genes, True, view), space.feature_genes(True, view)) for view in space.views
+    }
+    models, views = [], []
+    for output, y, anchor in _targets(training):
+        views.append(best_view(inputs, y))
+        models.append(committees.fit(output, *inputs[views[-1]], y, anchor, task.rng))
+    return models, views
+
+
+def _targets(training: Population) -> list[tuple[int, Floats, float]]:
+    """Each one's number, its values, and the value at which precision matters."""
+    objectives, constraints = training.f.shape[1], training.g.shape[1]
+    targets = [(k, y, float(y.min())) for k, y in enumerate(training.f.T)]
+    limits = {objectives + k: g for k, g in enumerate(training.g.T) if g.max() > 0}
+    if len(limits) > MOST_CONSTRAINT_MODELS:
+        limits = {objectives + constraints: training.g.max(axis=1)}
+    for output, g in limits.items():
+        # An amount of excess is 0 for every design that is fine. Put those clearly on the right side.
+        is_excess = g.min() == 0
+        targets.append((output, np.where(g > 0, g, -np.median(g[g > 0]) / 2) if is_excess else g, 0.0))
+    return targets

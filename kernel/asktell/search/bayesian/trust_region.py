@@ -1,0 +1,183 @@
+"""A trust-region search on local models, for one objective. It converges as a local solver does.
+
+A batch has the step that the models promise most of; with constraints, a safer one; and designs scattered round the
+step, which teach the models. The region's size follows how well steps keep their promises, and its shape the curvature.
+"""
+
+import numpy as np
+
+from asktell.arrays import Floats, Ints
+from asktell.parts.population import Population, predicted
+from asktell.search.base import Task
+from asktell.search.bayesian.local_model import Vicinity
+from asktell.search.bayesian.sources import SCATTER, STEP
+from asktell.stateful import Stateful
+from asktell.surrogates.polynomial import FIRST_VARIANCES
+
+FIRST_RADIUS, LEAST_RADIUS, MOST_RADIUS = 0.15, 1e-9, 0.5  # of the box's diagonal
+EXACT = 0.05  # the error of a promise, as a share of it, below which the models are trusted
+GOOD, POOR = 0.6, 0.1  # shares of its promise that a step keeps
+GROWTH, FASTEST_SHRINKING = 2.0, 0.3
+HALVING = 4.0  # results for each variable, in which a region without gains halves
+SCATTERED = 0.9  # in radii
+LEAST_MARGIN, SAFE_MARGIN = 1e-9, 1.5  # in radii, and in the models' deviations
+LEARNING, LEAST_BEND, MOST_ELONGATION = 0.85, 0.02, 1e4  # of the shape
+CLEARANCE, RETREAT = 2.0, 0.8  # from failures, in radii; and of the radius, while there is none
+SHORT = 0.1  # in radii: a step that shows the region to be wider than it needs to be
+STILL, ROUNDING = 1e-11, 2e-16  # a negligible gain, as shares of the objective and of its fall so far
+MOST_IDLE = 3
+
+
+class Descent(Stateful):
+    """`centre` is the best design by merit: the objective, plus each constraint's excess at its penalty."""
+
+    def __init__(self, task: Task, nobody: Population) -> None:
+        self._task, self._space, self._rng = task, task.space, task.rng
+        self._width = len(task.space.feature_genes())
+        self._diagonal: float = self._width**0.5
+        self.stepping = False  # a step waits for its result
+        self.start(nobody)
+
+    def start(self, centre: Population) -> None:
+        self.centre = centre
+        self.first_objective = float(centre.f.sum())
+        self.shape = np.eye(self._width)
+        self.radius = FIRST_RADIUS * self._diagonal
+        self.variances = np.tile(FIRST_VARIANCES, (1 + self._task.constraints, 1))
+        self.penalties = np.zeros(self._task.constraints)
+        self.promised = 0.0  # the last step's gain, by the models
+        self.luck = 0.0  # by how much the centre's result is better than they would have it
+        self.length = 0.0  # of the last step, in radii
+        self.idle = 0  # steps that promised next to nothing, since the last gain
+        self.unheeded = 0  # results since the radius was set
+
+    @property
+    def ended(self) -> bool:
+        return self.radius < LEAST_RADIUS * self._diagonal or self.idle >= MOST_IDLE
+
+    def merit(self, designs: Population) -> Floats:
+        excesses = np.where(designs.succeeded[:, None], np.maximum(designs.g, 0), 0)
+        return designs.f[:, 0] + excesses @ self.penalties
+
+    def avoids(self, failures: Population) -> bool:
+        """Whether the region is clear of these. If not, it shrinks, so that it may be later."""
+        offsets = self._space.features(failures.genes) - self._space.features(self.centre.genes)
+        if np.linalg.norm(offsets, axis=1).min() > CLEARANCE * self.radius:
+            return True
+        self.radius *= RETREAT
+        return False
+
+    def move_to(self, design: Population) -> None:
+        """Go on from a better design that was found otherwise, in a region that is wide enough to have found it."""
+        offset = self._space.features(design.genes) - self._space.features(self.centre.genes)
+        distance = min(float(np.linalg.norm(offset)), FIRST_RADIUS * self._diagonal)
+        if distance > 10 * self.radius:
+            self.start(design)
+        self.centre = design
+        self.radius = max(self.radius, distance / 2)
+
+    def observe(self, told: Population) -> None:
+        gains = self.merit(self.centre)[0] - self.merit(told)
+        self.unheeded += len(told)
+        objective = float(self.centre.f[0, 0])
+        negligible = STILL * abs(objective) + ROUNDING * abs(self.first_objective - objective)
+        if (told.slot == STEP).any():
+            self._resize(float(gains[told.slot == STEP].max()))
+            self.idle += abs(self.promised) <= negligible
+        if gains.max() > negligible:
+            self.idle = 0
+        if gains.max() > 0:
+            self.centre = told[gains.argmax(keepdims=True)]
+
+    def _resize(self, gain: float) -> None:
+        kept = (gain + self.luck) / self.promised if self.promised > 0 else -1
+        shrinking = 0.5 ** (self.unheeded / (HALVING * (self._width + 2)))
+        if abs(kept - 1) < EXACT:
+            self.radius *= max(GROWTH * self.length, FASTEST_SHRINKING)
+        elif kept > GOOD:
+            self.radius *= max(GROWTH * self.length, shrinking**2)
+        elif kept > POOR:
+            self.radius *= max(self.length, shrinking**2)
+        else:
+            self.radius *= shrinking
+        if self.length < SHORT:
+            self.radius *= shrinking**2
+        self.radius = min(self.radius, MOST_RADIUS * self._diagonal)
+        self.unheeded = 0
+        self.stepping = False
+
+    def propose(self, results: Population, count: int) -> tuple[Floats, Ints]:
+        around = Vicinity(self._space, self.centre.genes[0], self.radius * self.shape, results, self.variances)
+        best = self._best_step(around)
+        steps = [] if self.stepping else [best]
+        if self._task.constraints and len(steps) < count and (count > 1 or self._rng.random() < 0.25):
+            steps.append(self._safer_step(around, best))
+        points = np.vstack([*steps, self._scatter(around, best, count - len(steps))])
+        slots = np.full(count, SCATTER)
+        if not self.stepping:
+            slots[0] = STEP
+            self._expect(around, points[0], max(count, self.unheeded))
+        return around.genes(points), slots
+
+    def _best_step(self, around: Vicinity) -> Floats:
+        origin = np.zeros(self._width)
+        margins = LEAST_MARGIN * around.steepness(origin)[1:]
+        step = around.best_point(margins, origin, np.full(self._space.width, 0.5))
+        if self._space.all_real:
+            return step
+        steps = np.array([step, around.best_reals(margins, origin)])  # rounding may have spoilt the first
+        values = np.array([around.values(step) for step in steps])
+        best: Floats = steps[self.merit(predicted(steps, values[:, :1], values[:, 1:])).argmin()]
+        return best
+
+    def _safer_step(self, around: Vicinity, best: Floats) -> Floats:
+        doubt = around.deviations(best) + 1e3 * LEAST_MARGIN * around.steepness(best)
+        margins = SAFE_MARGIN * self._rng.exponential() * doubt[1:]
+        return around.best_point(margins, best, self._rng.random(self._space.width))
+
+    def _scatter(self, around: Vicinity, best: Floats, count: int) -> Floats:
+        directions = around.directions()
+        freedom = directions.shape[1]
+        draws = self._rng.standard_normal((count, freedom)) / np.sqrt(max(freedom, 1))
+        scatter: Floats = best + SCATTERED * draws @ directions.T
+        return scatter
+
+    def _expect(self, around: Vicinity, step: Floats, count: int) -> None:
+        """Note what the step promises, and learn what the models say of the penalties and the shape."""
+        origin = np.zeros(self._width)
+        before, after = around.values(origin), around.values(step)
+        reliefs = np.maximum(before[1:], 0) - np.maximum(after[1:], 0)
+        multipliers = _multipliers(around, step)
+        steepness = np.maximum(around.steepness(step), 1e-100)
+        self.penalties = np.max([2 * multipliers, steepness[0] / steepness[1:] / 2, self.penalties / 2], axis=0)
+        if (relief := reliefs @ self.penalties) > 0:  # a step toward the limits must count as a gain
+            self.penalties *= np.clip(2 * (after[0] - before[0]) / relief, 1, 1e6)
+        self.promised = float(before[0] - after[0] + reliefs @ self.penalties)
+        self.luck = float(before[0] - self.centre.f[0, 0])
+        self.length = min(float(np.linalg.norm(step)), 1)
+        self.stepping = True
+        shares = np.append(1.0, multipliers)
+        self._reshape(around.curvature(shares), shares @ around.slopes(origin), count)
+
+    def _reshape(self, curvature: Floats, slope: Floats, count: int) -> None:
+        """Stretch the region a little along the directions in which the Lagrangian bends least."""
+        bends, axes = np.linalg.eigh(curvature)
+        bends = np.abs(bends) + LEAST_BEND * np.abs(bends).mean() + np.linalg.norm(slope) + 1e-300
+        rate = min(LEARNING * count / (self._width + 10), 0.5)
+        stretch = -rate * np.log(bends) / 2
+        turned, lengths, _ = np.linalg.svd(self.shape @ axes * np.exp(stretch - stretch.mean()))
+        self.radius *= float(lengths[0])
+        self.shape = turned * np.maximum(lengths / lengths[0], 1 / MOST_ELONGATION)
+
+
+def _multipliers(around: Vicinity, point: Floats) -> Floats:
+    """Lagrange's, of the constraints that are active at this point."""
+    slopes = around.slopes(point)
+    steepness = np.maximum(around.steepness(point), 1e-100)
+    active = 1 + np.flatnonzero(around.values(point)[1:] > -steepness[1:] / 100)
+    multipliers = np.zeros(len(slopes))
+    if len(active):
+        normals = slopes[active] / steepness[active, None]
+        pulls = np.abs(np.linalg.lstsq(normals.T, -slopes[0], rcond=1e-3)[0])
+        multipliers[active] = np.minimum(pulls, 100 * steepness[0]) / steepness[active]
+    return multipliers[1:]

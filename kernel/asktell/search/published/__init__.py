@@ -1,0 +1,1 @@
+"""Methods from the literature, each beside its paper."""

@@ -1,0 +1,1 @@
+"""Statistics of replications: pooling, confidence intervals, stochastic kriging, and ranking and selection."""

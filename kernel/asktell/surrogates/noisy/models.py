@@ -1,0 +1,170 @@
+"""A model of one output's mean, on a scale where a Gaussian process suits it."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, cast
+
+import numpy as np
+from scipy.special import expit, logit
+
+from asktell.arrays import Floats, Ints, Rng
+from asktell.surrogates.noisy.kriging import StochasticProcess, tune_noisy
+
+FIRST_STEPS, LATER_STEPS = 25, 4
+STRAIGHT = (0.3, 1.0, 4.0)  # median distances from the anchor, within which a scale is nearly straight
+OWN_WEIGHT = 0.5  # of a design's own variance, beside each of its neighbours'
+# A search finds the places where a model is too hopeful. So about a limit, the model's word on a design counts for only
+# so many of its own runs; and about a probability, it may be off by this much in the logit.
+WORTH_IN_RUNS, LOGIT_QUIRK = 30, 0.15
+MOST_DEVIATION = 1e6  # of one run, in deviations of the standardised means
+NEWTON_STEPS, LOGITS_PER_UNIT, MOST_LOGIT = 5, 4.0, 7.0
+
+
+class Sites(NamedTuple):
+    """The designs that a model is fitted to."""
+
+    features: Floats
+    owner: Ints  # each feature's variable
+    runs: Floats
+    overlap: Floats  # see `Pool.overlap`
+    neighbours: Ints  # a row for each design, itself first
+    echoes: Floats  # see `echoes_of`
+
+
+def echoes_of(overlap: Floats, neighbours: Ints) -> Floats:
+    """For each design's neighbours: how many of them had the same seeds, and so tell of one sample's variance."""
+    errors = np.sqrt(np.diag(overlap))
+    correlations = overlap / np.outer(errors, errors)
+    return cast(Floats, (correlations[neighbours[:, :, None], neighbours[:, None, :]] ** 2).sum(axis=2))
+
+
+class MeanModel(ABC):
+    """`means` are the sites' expected true means, and `deviations` those of one run there."""
+
+    means: Floats
+    deviations: Floats
+
+    def _fit(self, sites: Sites, targets: Floats, errors: Floats, tuning: Floats, quirks: Floats | float) -> None:
+        self._process = StochasticProcess(sites.features, sites.owner, tuning[0], errors, quirks)
+        self._weights = self._process.weights(targets)
+        self._denoised = self._process.denoised(targets)
+        self.means = self._natural(self._denoised)
+
+    @abstractmethod
+    def _natural(self, values: Floats) -> Floats:
+        """From the process's scale to the output's."""
+
+    def quantiles(self, x: Floats, scores: Floats) -> Floats:
+        """For each standard score, a row of predicted means that many deviations above the expected."""
+        mean, deviation = self._process.predict(x, self._weights)
+        return self._natural(mean + scores[:, None] * deviation)
+
+    def draws(self, count: int, rng: Rng) -> Floats:
+        """Rows of what the sites' true means may be, together."""
+        return self._natural(self._denoised + rng.standard_normal((count, len(self.means))) @ self._process.doubt().T)
+
+
+def _steps(tuning: Floats) -> int:
+    return LATER_STEPS if tuning[2].any() else FIRST_STEPS
+
+
+def _error_covariance(sites: Sites, deviations: Floats) -> Floats:
+    return sites.overlap * np.outer(deviations, deviations)
+
+
+def _ratio(amounts: Floats, units: Floats | float, most: float) -> Floats:
+    """No larger than `most`, however small the units."""
+    units = np.maximum(units, np.finfo(float).tiny)
+    return np.clip(amounts, -most * units, most * units) / units
+
+
+class Scale:
+    """Standardised means, of which those more than a `unit` from the `anchor` are pulled in."""
+
+    def __init__(self, means: Floats, anchor: float, unit: float) -> None:
+        pulled = np.arcsinh(_ratio(means - anchor, unit, 1e100))
+        self._anchor, self._unit = anchor, unit
+        self._centre = pulled.mean()
+        self._spread = pulled.std() or 1.0
+        self.targets: Floats = (pulled - self._centre) / self._spread
+
+    def natural(self, values: Floats) -> Floats:
+        return self._anchor + self._unit * np.sinh(self._pulled(values))
+
+    def slope(self, values: Floats) -> Floats:
+        return self._unit * self._spread * np.cosh(self._pulled(values))
+
+    def variances(self, spreads: Floats) -> Floats:
+        """Of single runs about the targets, from their deviations in the output's units."""
+        return _ratio(spreads, self.slope(self.targets), MOST_DEVIATION) ** 2
+
+    def _pulled(self, values: Floats) -> Floats:
+        return cast(Floats, np.clip(self._centre + self._spread * values, -200, 200))
+
+
+class AmountModel(MeanModel):
+    """Precision matters at `anchor`. Within the noise around it every scale is straight, so skew adds no bias.
+
+    `spreads` are the deviations that the sites' own runs show.
+    """
+
+    def __init__(
+        self, sites: Sites, means: Floats, spreads: Floats, anchor: float, tuning: Floats, limited: bool
+    ) -> None:
+        distances = np.abs(means - anchor)
+        nearest = np.argsort(distances, kind="stable")[: max(len(means) // 3, 1)]
+        noise = np.hypot.reduce(spreads[nearest] / np.sqrt(len(nearest) * sites.runs[nearest]))
+        units = [float(max(k * np.median(distances), 3 * noise) or distances.max() or 1.0) for k in STRAIGHT]
+        scales = [Scale(means, anchor, unit) for unit in units]
+        self._scale = scale = min(scales, key=lambda scale: _misfit(sites, scale, spreads, tuning))
+        targets = scale.targets
+        deviations = _shrunk(sites, scale.variances(spreads))
+        errors = _error_covariance(sites, deviations)
+        for _ in range(_steps(tuning)):
+            tune_noisy(sites.features, sites.owner, targets, errors, tuning, fixed_total=False)
+        self._fit(sites, targets, errors, tuning, deviations**2 / WORTH_IN_RUNS if limited else 0.0)
+        self.deviations = deviations * scale.slope(self._denoised)
+
+    def _natural(self, values: Floats) -> Floats:
+        return self._scale.natural(values)
+
+
+def _misfit(sites: Sites, scale: Scale, spreads: Floats, tuning: Floats) -> float:
+    """The negative log likelihood of the means in their own units, so that scales can be compared."""
+    errors = _error_covariance(sites, _shrunk(sites, scale.variances(spreads)))
+    process = StochasticProcess(sites.features, sites.owner, tuning[0], errors)
+    return process.misfit(scale.targets) + float(np.log(scale.slope(scale.targets)).sum())
+
+
+def _shrunk(sites: Sites, variances: Floats) -> Floats:
+    """Deviations, from variances pooled with the neighbours', as a few runs say little about their own."""
+    freedom = sites.runs - 1.0
+    overall = freedom @ variances / max(freedom.sum(), 1)
+    weights = np.minimum(freedom, 4)[sites.neighbours]
+    weights[:, 0] = OWN_WEIGHT * freedom
+    weights /= sites.echoes
+    return cast(
+        Floats, np.sqrt(((weights * variances[sites.neighbours]).sum(axis=1) + overall) / (weights.sum(axis=1) + 1))
+    )
+
+
+class ChanceModel(MeanModel):
+    """The logit of a probability, by Laplace's approximation."""
+
+    def __init__(self, sites: Sites, shares: Floats, tuning: Floats) -> None:
+        logits = logit((shares * sites.runs + 0.5) / (sites.runs + 1))
+        for step in range(NEWTON_STEPS + _steps(tuning)):
+            chances = expit(logits)
+            variances = chances * (1 - chances)
+            targets = (logits + (shares - chances) / variances) / LOGITS_PER_UNIT
+            errors = _error_covariance(sites, 1 / np.sqrt(variances) / LOGITS_PER_UNIT)
+            # This approximation holds for independent runs only.
+            errors = np.diag(np.diag(errors))
+            if step >= NEWTON_STEPS - 1:
+                tune_noisy(sites.features, sites.owner, targets, errors, tuning, fixed_total=True)
+            self._fit(sites, targets, errors, tuning, (LOGIT_QUIRK / LOGITS_PER_UNIT) ** 2)
+            logits += np.clip(LOGITS_PER_UNIT * self._denoised - logits, -2, 2)
+            logits = logits.clip(-MOST_LOGIT, MOST_LOGIT)
+        self.deviations = np.sqrt(self.means * (1 - self.means))
+
+    def _natural(self, values: Floats) -> Floats:
+        return cast(Floats, expit(LOGITS_PER_UNIT * values))

@@ -1,0 +1,119 @@
+"""What a noisy study believes about the true means of its more promising designs."""
+
+import numpy as np
+
+from asktell.arrays import Floats, Ints, Rng
+from asktell.parts.directions import nearest_rows
+from asktell.parts.population import total_violation
+from asktell.parts.ranking import survivors
+from asktell.problem.space import Space
+from asktell.surrogates.noisy.intervals import limit_deviations, score_of
+from asktell.surrogates.noisy.kriging import first_noisy_tuning
+from asktell.surrogates.noisy.models import AmountModel, ChanceModel, MeanModel, Sites, echoes_of
+from asktell.surrogates.noisy.pool import Pool, modelled
+
+MOST_SITES, NEIGHBOURS = 220, 12
+WIDENING = 1.25  # intervals reach further than a known, normal deviation would need
+CAUTIONS = (0, 1, 2, 4)  # standard errors by which shortlisted designs are inside their limits
+# A design is flaky if it fails this much more often than the steadier designs do.
+FLAKY_FACTOR, FLAKY_SHARE, STEADY_QUANTILE = 2.0, 0.04, 0.2
+
+
+def first_tunings(outputs: int, variables: int) -> Floats:
+    """What `Beliefs` carries from one fit to the next: for each output, then for failing."""
+    return np.tile(first_noisy_tuning(variables), (outputs + 1, 1, 1))
+
+
+def side_scales(pool: Pool) -> Floats:
+    """For each side of each limit, a usual distance from it, by which violations are compared."""
+    distances = np.abs(pool.codec.excesses(pool.means[pool.runs > 0])).mean(axis=0)
+    return np.where(distances > 0, distances, 1.0)
+
+
+def cautious_leaders(pool: Pool, rows: Ints, count: int, caution: float) -> Ints:
+    """Of these designs, the best if each mean were `caution` standard errors worse. No model is needed."""
+    codec = pool.codec
+    errors = pool.typical_deviations / np.sqrt(pool.runs[rows])[:, None]
+    f = codec.objectives(pool.means[rows]) + errors[:, : len(codec.signs)]
+    excesses = codec.excesses(pool.means[rows]) + caution * errors[:, codec.limited_outputs]
+    best, fitness = survivors(f, total_violation(excesses / side_scales(pool)), min(count, len(rows)))
+    return rows[best[np.argsort(fitness, kind="stable")]]
+
+
+def _shortlist(pool: Pool, since: int, rng: Rng) -> Ints:
+    """The most replicated, the best of those run from trial `since` on, the latest, and others at random."""
+    rows = np.flatnonzero(pool.runs > 0)
+    if len(rows) <= MOST_SITES:
+        return rows
+    latest = rows[np.argsort(-pool.last_ids[rows], kind="stable")]
+    recent = latest[: max(int((pool.last_ids[rows] >= since).sum()), MOST_SITES)]
+    replicated = latest[np.argsort(-pool.runs[latest], kind="stable")]
+    cautions = CAUTIONS if len(pool.codec.limited_outputs) else (0,)
+    leaders = [cautious_leaders(pool, recent, MOST_SITES // 2 // len(cautions), caution) for caution in cautions]
+    preferred = np.concatenate(
+        [replicated[: MOST_SITES // 6], latest[: MOST_SITES // 4], *leaders, rng.permutation(rows)]
+    )
+    return np.sort(preferred[np.sort(np.unique(preferred, return_index=True)[1])[:MOST_SITES]])
+
+
+class Beliefs:
+    """`rows` are the designs in the pool, of which at least one must have a result. Arrays have a row for each."""
+
+    def __init__(self, pool: Pool, space: Space, tunings: Floats, rng: Rng, since: int = 0) -> None:
+        self.pool, self.codec = pool, pool.codec
+        self.rows = rows = _shortlist(pool, since, rng)
+        self.genes = space.genes(pool.designs[rows])
+        features = space.features(self.genes, steps=True)
+        owner = space.feature_genes(steps=True)
+        overlap = pool.overlap(rows)
+        neighbours = nearest_rows(features, NEIGHBOURS)
+        echoes = echoes_of(overlap, neighbours)
+        sites = Sites(features, owner, pool.runs[rows].astype(float), overlap, neighbours, echoes)
+        self.models = [self._model(sites, output, tuning) for output, tuning in enumerate(tunings[:-1])]
+        self._random = pool.random | pool.chances
+        self.means = np.where(self._random, np.column_stack([model.means for model in self.models]), pool.means[rows])
+        self.deviations = np.column_stack([model.deviations for model in self.models])
+        self.scales = side_scales(pool)
+
+        self.failing: ChanceModel | None = None
+        self.tolerated_failures = 1.0
+        self.flakiness = np.zeros(len(rows))  # above 0 for a flaky design
+        counts, failures = pool.telling_failures()
+        if failures[rows].any():
+            attempts = np.maximum(counts[rows], 0.01)  # none would make the errors infinite
+            attempted = sites._replace(runs=attempts, overlap=np.diag(1 / attempts))
+            self.failing = ChanceModel(attempted, failures[rows] / attempts, tunings[-1])
+            # Across the whole space, since the search may have gathered where designs are flaky.
+            everywhere = space.features(space.latin_hypercube(MOST_SITES, rng), steps=True)
+            steady = float(np.quantile(self.failing.quantiles(everywhere, np.zeros(1)), STEADY_QUANTILE))
+            self.tolerated_failures = FLAKY_FACTOR * steady + FLAKY_SHARE
+            self.flakiness = self.failing.means - self.tolerated_failures
+
+    def _model(self, sites: Sites, output: int, tuning: Floats) -> MeanModel:
+        codec = self.codec
+        means = self.pool.means[self.rows, output]
+        if self.pool.chances[output]:
+            return ChanceModel(sites, means, tuning)
+        if output < len(codec.signs):
+            anchor = means[(means * codec.signs[output]).argmin()]
+        else:
+            anchor = modelled(codec.side_bounds[None, codec.limited_outputs == output]).mean()
+        spreads = self.pool.deviations[self.rows, output]
+        return AmountModel(sites, means, spreads, float(anchor), tuning, output in codec.limited_outputs)
+
+    def scenarios(self, count: int, rng: Rng) -> Floats:
+        """What the true means may be: by scenario, design and output."""
+        values = np.tile(self.means, (count, 1, 1))
+        for output in np.flatnonzero(self._random):
+            values[:, :, output] = self.models[output].draws(count, rng)
+        return values
+
+    def margins(self, runs: Floats | float, certainty: float) -> Floats:
+        """By design and side: how far inside a limit the mean of so many runs must be, to show that it is met."""
+        deviations = limit_deviations(self.pool, WIDENING * self.deviations)
+        margins: Floats = score_of(certainty) * deviations / np.sqrt(runs)
+        return margins
+
+    def violation(self, means: Floats, margins: Floats) -> Floats:
+        """Of each design, if these were its means and it had to keep these margins. Flakiness counts too."""
+        return total_violation((self.codec.excesses(means) + margins) / self.scales) + np.maximum(self.flakiness, 0)

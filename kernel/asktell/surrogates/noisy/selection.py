@@ -1,0 +1,95 @@
+"""Which designs deserve more runs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell.arrays import Floats, Ints, Rng
+from asktell.parts.population import finite_range
+from asktell.parts.ranking import constrained_ranks, pareto_ranks
+from asktell.surrogates.noisy.intervals import runs_to_show
+from asktell.surrogates.noisy.pool import Pool
+from asktell.surrogates.noisy.posterior import Beliefs
+
+CONTEST_SCENARIOS, DIRECTIONS = 40, 256
+MOST_FINALISTS, LEAST_RUNS = 50, 5
+MOST_SHARE = 0.25  # of the trials for confirming a front, that one finalist may have
+FINALISTS_PER_ROOT = 1.5  # of the trials for confirming
+AIM = 1.4  # the search aims this many times the least margin inside a limit, so that confirmation tends to succeed
+RUNS_FOR_A_CHANCE = 3  # times the least that could show its limit
+
+
+class Test(NamedTuple):
+    """The confirmation that a design will have to pass."""
+
+    trials: int
+    finalists: int  # at most
+    runs: int  # of the finalist that is nearest to a limit
+    certainty: float
+
+
+def least_runs(pool: Pool, certainty: float) -> float:
+    """How many runs a finalist should have."""
+    codec = pool.codec
+    least: float = LEAST_RUNS
+    for output, sign, bound in zip(codec.limited_outputs, codec.side_signs, codec.side_bounds, strict=True):
+        if pool.chances[output] and 0 < bound < 1:
+            slack = bound if sign > 0 else 1 - bound
+            least = max(least, RUNS_FOR_A_CHANCE * runs_to_show(slack, math.sqrt(bound * (1 - bound)), certainty))
+    return least
+
+
+def planned_test(pool: Pool, trials: int, certainty: float) -> Test:
+    """With more trials, both the finalists and the runs of each grow."""
+    if len(pool.codec.signs) == 1:
+        return Test(trials, 1, max(trials, 1), certainty)
+    least = least_runs(pool, certainty)
+    finalists = min(trials / least, FINALISTS_PER_ROOT * math.sqrt(trials), MOST_FINALISTS)
+    return Test(trials, max(int(finalists), 1), max(int(min(max(MOST_SHARE * trials, least), trials)), 1), certainty)
+
+
+def aimed_margins(beliefs: Beliefs, test: Test) -> Floats:
+    """By design and side. No margin asks a probability to be below 0, or above 1."""
+    codec = beliefs.codec
+    room = np.where(codec.side_signs > 0, codec.side_bounds, 1 - codec.side_bounds)
+    most = np.where(beliefs.pool.chances[codec.limited_outputs], 0.8 * np.maximum(room, 0), np.inf)
+    return np.minimum(AIM * beliefs.margins(test.runs, test.certainty), most)
+
+
+def covering(f: Floats, costs: Floats, allowance: float, held: Floats) -> Ints:
+    """Rows whose costs fit the allowance, each adding the most hypervolume for its cost to those before and `held`."""
+    if f.shape[1] == 1:
+        return np.argsort(f[:, 0], kind="stable")[:1]
+    points = np.concatenate([f, held])
+    low, span = finite_range(points[pareto_ranks(points) == 0])
+    room = np.maximum(1.2 - (points - low) / span, 0)
+    directions = np.abs(np.random.default_rng(0).standard_normal((DIRECTIONS, f.shape[1])))
+    directions /= np.linalg.norm(directions, axis=1)[:, None]
+    volumes = (room[:, None, :] / directions).min(axis=2) ** f.shape[1]
+    covered = volumes[len(f) :].max(axis=0, initial=0)
+    chosen = list[int]()
+    while True:
+        gains = np.maximum(volumes[: len(f)] - covered, 0).sum(axis=1) / costs * (costs <= allowance)
+        if gains.max() <= 0:
+            return np.array(chosen, dtype=np.int64)
+        chosen.append(int(gains.argmax()))
+        covered = np.maximum(covered, volumes[chosen[-1]])
+        allowance -= costs[chosen[-1]]
+
+
+def contenders(beliefs: Beliefs, test: Test, count: int, rng: Rng) -> Ints:
+    """At most `count` designs, the likeliest to deserve being finalists first.
+
+    There are two where possible, since a comparison is what they are for.
+    """
+    margins = aimed_margins(beliefs, test)
+    wins = np.zeros(len(beliefs.rows))
+    for means in beliefs.scenarios(CONTEST_SCENARIOS, rng):
+        f = beliefs.codec.objectives(means)
+        ranks = constrained_ranks(f, beliefs.violation(means, margins))
+        front = np.flatnonzero(ranks == 0)
+        wins[front[covering(f[front], np.ones(len(front)), test.finalists, f[:0])]] += 1
+        wins += 1e-3 / (1 + ranks)
+    order = np.argsort(-wins, kind="stable")
+    return order[: min(count, max(int((wins >= 1).sum()), 2))]
