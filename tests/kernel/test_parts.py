@@ -103,14 +103,14 @@ def test_the_adaptive_penalty():
 def test_a_child_replaces_at_most_two_of_the_subproblems_that_it_improves():
     rng, weights = np.random.default_rng(0), spread_weights(12, 2)
     inverse, neighbours = 1 / np.maximum(weights, 1e-6), nearest_rows(weights, 5)
-    for seat in list(range(12)) * 5:
+    for slot in list(range(12)) * 5:
         f, violation = rng.random((13, 2)), rng.choice([0, 0, 1.0, 2.0], 13)
         improved = {
             k
-            for k in neighbours[seat]
+            for k in neighbours[slot]
             if (violation[12], max(f[12] * inverse[k])) < (violation[k], max(f[k] * inverse[k]))
         }
-        holders = replace(f, violation, np.array([seat]), np.array([False]), neighbours, inverse, False, rng)
+        holders = replace(f, violation, np.array([slot]), np.array([False]), neighbours, inverse, False, rng)
         assert set(np.flatnonzero(holders == 12)) <= improved and (holders == 12).sum() == min(len(improved), 2)
 
 

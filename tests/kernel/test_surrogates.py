@@ -9,7 +9,8 @@ from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeRegressor
 
 import asktell as at
-from asktell.surrogates.acquisition import REFERENCE, Prospects, lower_to
+from asktell.parts.hypervolume import REFERENCE
+from asktell.surrogates.acquisition import Acquisition, lower_to
 from asktell.surrogates.correction import feasibility_offset
 from asktell.surrogates.forest import Forest
 from asktell.surrogates.gaussian import Process
@@ -128,12 +129,12 @@ def test_the_process_matches_its_formulas_and_its_gradient():
 
 def test_a_pick_leaves_nothing_for_its_neighbour():
     f, front = np.array([[[0.4, 0.4], [0.41, 0.41], [0.1, 0.8], [0.0, 0.0]]]), np.array([[0.0, 1], [1, 0]])
-    prospects = Prospects(f, np.array([[0, 0, 0, 1.0]]), np.ones(4), front, 0.0)
+    acquisition = Acquisition(f, np.array([[0, 0, 0, 1.0]]), np.ones(4), front, 0.0)
     lower_to(leads := np.full(4, np.inf), f[0], front)
     np.testing.assert_allclose(leads, (front - f[0][:, None]).max(axis=2).min(axis=1))
-    assert prospects.best_of(np.arange(4)) == 0
-    prospects.assume(0)
-    assert prospects.best_of(np.arange(1, 4)) == 2
+    assert acquisition.best_of(np.arange(4)) == 0
+    acquisition.assume(0)
+    assert acquisition.best_of(np.arange(1, 4)) == 2
 
 
 def test_picks_by_hypervolume_are_those_of_the_exact_volume():
@@ -141,12 +142,12 @@ def test_picks_by_hypervolume_are_those_of_the_exact_volume():
     points, rays = (np.abs(rng.standard_normal((count, 3))) for count in (22, 20_000))
     points, rays = (each / np.linalg.norm(each, axis=1, keepdims=True) for each in (points, rays))
     front, f = points[:10], points[10:]
-    prospects, free = Prospects(f[None], np.zeros((1, 12)), np.ones(12), front, 0.0), list(range(12))
+    acquisition, free = Acquisition(f[None], np.zeros((1, 12)), np.ones(12), front, 0.0), list(range(12))
     for _ in range(3):
         volumes = [at.hypervolume(np.vstack([front, f[k]]), np.full(3, REFERENCE)) for k in free]
-        pick = prospects.most_voluminous(np.array(free), rays)
+        pick = acquisition.most_voluminous(np.array(free), rays)
         assert pick == free[np.argmax(volumes)]
-        prospects.assume(pick)
+        acquisition.assume(pick)
         free.remove(pick)
         front = np.vstack([front, f[pick]])
 

@@ -83,13 +83,13 @@ def pulled_inside(genes: Floats, parents: Floats, space: Space, share: Floats | 
     return _pulled(genes, parents, space.low, space.high, np.ravel(share))
 
 
-def winners(members: Population, children: Population, seats: Ints) -> Ints:
-    """The children that are no worse than the member in their seat, on violation and then the first objective.
+def winners(members: Population, children: Population, slots: Ints) -> Ints:
+    """The children that are no worse than the member in their slot, on violation and then the first objective.
 
-    They come worst first, so that of several for one seat the best is assigned last.
+    They come worst first, so that of several for one slot the best is assigned last.
     """
     f = children.f[:, 0]
     violation = children.violation
-    held = members.violation[seats]
-    won = np.flatnonzero((violation < held) | ((violation == held) & (f <= members.f[seats, 0])))
+    held = members.violation[slots]
+    won = np.flatnonzero((violation < held) | ((violation == held) & (f <= members.f[slots, 0])))
     return won[np.lexsort([-f[won], -violation[won]])]

@@ -27,7 +27,7 @@ class Regions(Stateful):
         self.occupancy = [0] * self._count  # how many of the last pool lay in each
 
     @property
-    def seats(self) -> Ints:
+    def slots(self) -> Ints:
         """Each region's rows of the population."""
         return np.arange(self._count * self._size).reshape(self._count, self._size)
 
@@ -70,5 +70,5 @@ def _seat_own(chosen: Ints, region: Ints, scaled: Floats, violation: Floats) -> 
                 count += 1
         crowded = count > chosen.shape[1]
         best = survivors(own_f[:count], own_violation[:count], chosen.shape[1])[0] if crowded else np.arange(count)
-        for seat in range(len(best)):
-            chosen[k, seat] = rows[best[seat]]
+        for slot in range(len(best)):
+            chosen[k, slot] = rows[best[slot]]

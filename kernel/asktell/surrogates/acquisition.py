@@ -1,16 +1,15 @@
-"""Choosing a batch by expected improvement, for any number of objectives and constraints.
+"""The acquisition function: expected improvement by Monte Carlo, for any number of objectives and constraints.
 
 A design improves a front by the least amount that it is ahead of any member, each in its best objective (the maximin
-improvement). Predictions come as scenarios that all candidates share, so picking one leaves its neighbours nothing.
-The gain in hypervolume is estimated along rays from the reference point (Golovin and Zhang, 2020).
+improvement). Predictions come as samples that all candidates share, so picking one leaves its neighbours nothing.
 """
 
 import numpy as np
 
 from asktell.arrays import Floats, Ints
 from asktell.compiled import compiled_in_place
+from asktell.parts.hypervolume import cone_volumes
 
-REFERENCE = 1.2  # in each objective, where the front spans 0 to 1
 SHORTLIST = 16
 LEAST_VIOLATION = 1e-150  # to divide by
 
@@ -26,8 +25,8 @@ def lower_to(leads: Floats, f: Floats, rivals: Floats) -> None:
             leads[i] = min(leads[i], lead)
 
 
-class Prospects:
-    """`f` is by scenario, candidate and objective; `violation` by scenario and candidate; `success` by candidate.
+class Acquisition:
+    """`f` is by sample, candidate and objective; `violation` by sample and candidate; `success` by candidate.
 
     With no feasible `front` yet, improvement is a fall in violation below `least_violation`.
     """
@@ -65,7 +64,7 @@ class Prospects:
         """Of those that promise most improvement, the one with the greatest expected gain in hypervolume."""
         shortlist = candidates[np.argsort(-self._expected(candidates), kind="stable")[:SHORTLIST]]
         covered = np.maximum(
-            _volumes(self._front, rays).max(axis=0), self._volumes_of(self._assumed, rays).max(axis=1, initial=0)
+            cone_volumes(self._front, rays).max(axis=0), self._volumes_of(self._assumed, rays).max(axis=1, initial=0)
         )
         gains = np.maximum(self._volumes_of(shortlist.tolist(), rays) - covered[:, None], 0)
         expected = gains.mean(axis=(0, 2)) * self._success[shortlist]
@@ -77,14 +76,4 @@ class Prospects:
         return expected
 
     def _volumes_of(self, candidates: list[int], rays: Floats) -> Floats:
-        return np.where(self._violation[:, candidates, None] <= 0, _volumes(self._f[:, candidates], rays), 0)
-
-
-def _volumes(f: Floats, rays: Floats) -> Floats:
-    """By design and ray, the volume of the cone round the ray that the design dominates, but for a constant."""
-    room = np.clip(REFERENCE - f, 0, 1e6)
-    lengths = room[..., 0, None] / rays[:, 0]
-    for objective in range(1, f.shape[-1]):
-        np.minimum(lengths, room[..., objective, None] / rays[:, objective], out=lengths)
-    volumes: Floats = lengths ** f.shape[-1]
-    return volumes
+        return np.where(self._violation[:, candidates, None] <= 0, cone_volumes(self._f[:, candidates], rays), 0)

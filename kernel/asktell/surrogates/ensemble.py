@@ -1,4 +1,4 @@
-"""One output's model, chosen by how well it orders held-out designs.
+"""Model selection for one output, by how well each model orders designs in leave-one-out cross-validation.
 
 The candidates are a Gaussian process on the values as they are; one on values whose tails are pulled in, which suits
 outputs that span orders of magnitude; and the latter averaged with a forest, which suits steps and interactions.
@@ -13,6 +13,7 @@ from asktell.arrays import Floats, Ints, Rng
 from asktell.stateful import Stateful
 from asktell.surrogates.forest import Forest
 from asktell.surrogates.gaussian import Process, first_tuning, tune
+from asktell.surrogates.regression import Regression, Scale
 
 FIRST_STEPS, EARLY_STEPS, LATER_STEPS = 20, 10, 3  # of tuning
 FEW_RESULTS = 60  # up to here each result changes the best tuning much, and steps are cheap
@@ -21,7 +22,7 @@ CLEARLY_LESS = 0.6  # of what a view leaves unexplained
 GOOD_ENOUGH = 0.95  # a rank correlation at which no forest is tried
 
 
-class Committee:
+class Ensemble(Regression):
     """`tuning` and `warped` come from the last fit of the same output, and go to the next. `anchor` is where
     precision matters: a constraint's limit, or an objective's best value.
     """
@@ -29,42 +30,30 @@ class Committee:
     def __init__(
         self, x: Floats, owner: Ints, y: Floats, anchor: float, tuning: Floats, warped: bool, rng: Rng
     ) -> None:
-        self._anchor = anchor
         distances = np.abs(y - anchor)
-        self._unit = float(np.median(distances[distances > 0])) / 2 if distances.any() else 1.0
-        plain = np.clip((y - anchor) / self._unit, -1e100, 1e100)
-        targets = [(values - values.mean()) / (values.std() or 1.0) for values in (plain, np.arcsinh(plain))]
+        unit = float(np.median(distances[distances > 0])) / 2 if distances.any() else 1.0
+        scales = [Scale(y, anchor, unit, each) for each in (False, True)]
         steps = EARLY_STEPS if len(y) <= FEW_RESULTS else LATER_STEPS
-        self._process = tune(x, owner, targets[warped], tuning, steps if tuning[2].any() else FIRST_STEPS)
+        process = tune(x, owner, scales[warped].targets, tuning, steps if tuning[2].any() else FIRST_STEPS)
 
         ranks = rankdata(y)
-        held_out = [self._process.held_out(target) for target in targets]
+        held_out = [process.held_out(scale.targets) for scale in scales]
         skills = [_correlation(ranks, rankdata(guesses)) for guesses in held_out]
         self.warped = bool(skills[1] > skills[0])
-        target, self.skill = targets[self.warped], skills[self.warped]
-        values = np.arcsinh(plain) if self.warped else plain
-        self._mean, self._spread, self._weights = values.mean(), values.std(), self._process.weights(target)
-        guesses = held_out[self.warped]
+        scale, guesses = scales[self.warped], held_out[self.warped]
+        super().__init__(process, scale.targets, scale.natural)
 
         self._forest: Forest | None = None
-        if self.skill < GOOD_ENOUGH:
-            forest = Forest(x, target, rng, features_per_split=max(x.shape[1] // 3, 2), trees=TREES)
-            if (skill := _correlation(ranks, rankdata(guesses + forest.held_out))) > self.skill:
+        if skills[self.warped] < GOOD_ENOUGH:
+            forest = Forest(x, scale.targets, rng, features_per_split=max(x.shape[1] // 3, 2), trees=TREES)
+            if _correlation(ranks, rankdata(guesses + forest.held_out)) > skills[self.warped]:
                 self._forest = forest
-                self.skill = skill
                 guesses = (guesses + forest.held_out) / 2
-        self.error = float(np.sqrt(np.mean((guesses - target) ** 2)))
+        self.error = float(np.sqrt(np.mean((guesses - scale.targets) ** 2)))
 
-    def quantiles(self, x: Floats, scores: Floats) -> Floats:
-        """For each standard score, a row of predictions that many deviations above the mean."""
-        mean, deviation = self._process.predict(x, self._weights)
-        if self._forest:
-            mean = (mean + self._forest.predict(x)) / 2
-        values = self._mean + self._spread * (mean + scores[:, None] * deviation)
-        predictions: Floats = self._anchor + self._unit * (
-            np.sinh(np.clip(values, -200, 200)) if self.warped else values
-        )
-        return predictions
+    def predict(self, x: Floats) -> tuple[Floats, Floats]:
+        mean, deviation = super().predict(x)
+        return (mean + self._forest.predict(x)) / 2 if self._forest else mean, deviation
 
 
 def _correlation(a: Floats, b: Floats) -> float:
@@ -91,14 +80,14 @@ def best_view(inputs: Mapping[str | None, tuple[Floats, Ints]], y: Floats) -> st
     return best if 1 - skills[best] < CLEARLY_LESS * (1 - skills[first]) else first
 
 
-class Committees(Stateful):
+class Hyperparameters(Stateful):
     """What is learnt about each output between fits."""
 
     def __init__(self, outputs: int, variables: int) -> None:
         self.tunings = np.tile(first_tuning(variables), (outputs, 1, 1))
         self.warped = [False] * outputs
 
-    def fit(self, output: int, x: Floats, owner: Ints, y: Floats, anchor: float, rng: Rng) -> Committee:
-        model = Committee(x, owner, y, anchor, self.tunings[output], self.warped[output], rng)
+    def fit(self, output: int, x: Floats, owner: Ints, y: Floats, anchor: float, rng: Rng) -> Ensemble:
+        model = Ensemble(x, owner, y, anchor, self.tunings[output], self.warped[output], rng)
         self.warped[output] = model.warped
         return model

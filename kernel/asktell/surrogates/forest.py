@@ -8,7 +8,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from asktell.arrays import Array, Floats, Ints, Rng
-from asktell.compiled import compiled
+from asktell.compiled import compiled, compiled_in_place
 
 MOST_BINS = 4096
 LEAF = -1
@@ -63,6 +63,12 @@ def _binned(x: Floats) -> tuple[Array, Floats, Ints]:
         values[feature, : len(starts)] = starts
         sizes[feature] = len(starts)
     return bins, values, sizes
+
+
+@compiled_in_place
+def _split_gain(left: int, weight: float, total: float, mask: int, shift: int) -> tuple[float, float]:
+    """The fall in squared error, as a numerator and a denominator. `left` packs a sum above a count."""
+    return ((left >> shift) * weight - total * (left & mask)) ** 2, (left & mask) * (weight - (left & mask))
 
 
 @compiled
@@ -142,9 +148,8 @@ def _grow(
                 if sizes[f] <= 2:
                     for i in range(start, end):
                         left += tallies[i] & (np.int64(bins[f, rows[i]]) - 1)
-                    product = (left & mask) * (weight - (left & mask))
+                    lead, product = _split_gain(left, weight, total, mask, shift)
                     splittable |= product > 0
-                    lead = ((left >> shift) * weight - total * (left & mask)) ** 2
                     if lead > best_gain * product:
                         best_gain = lead / product
                         best_feature = int(f)
@@ -174,9 +179,8 @@ def _grow(
                     while bits:
                         above = np.uint64(64) * word + trailing_zeros(bits)
                         bits &= bits - np.uint64(1)
-                        product = (left & mask) * (weight - (left & mask))
+                        lead, product = _split_gain(left, weight, total, mask, shift)
                         splittable |= product > 0
-                        lead = ((left >> shift) * weight - total * (left & mask)) ** 2
                         if lead > best_gain * product:
                             best_gain = lead / product
                             best_feature = int(f)

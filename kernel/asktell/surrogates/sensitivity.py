@@ -1,5 +1,6 @@
 """Which variables an output depends on, and how, by a model that has first shown its worth on held-out designs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,7 @@ from asktell.parts.directions import farthest_first
 from asktell.problem.space import Space
 from asktell.surrogates.ensemble import best_view
 from asktell.surrogates.gaussian import first_tuning, tune
+from asktell.surrogates.regression import Regression, Scale
 
 LEAST_RESULTS, MOST_RESULTS, MOST_CANDIDATES = 20, 200, 3000
 FOLDS, TUNING_STEPS = 4, 15
@@ -58,10 +60,10 @@ def influence(space: Space, genes: Floats, y: Floats, groups: list[slice], in_bl
     if not found.trusted:
         return found
 
-    model = _Model(x, owner, np.arcsinh(plain) if compressed else plain)
+    model = _fitted(x, owner, np.arcsinh(plain) if compressed else plain)
 
     def predicted(designs: Floats) -> Floats:
-        return model.predict(space.features(space.snap(designs), True, view))
+        return model(space.features(space.snap(designs), True, view))
 
     draws = min(max(PREDICTIONS // len(groups), LEAST_DRAWS), MOST_DRAWS)
     first, second = space.uniform(draws, rng), space.uniform(draws, rng)
@@ -83,17 +85,11 @@ def _with(designs: Floats, group: slice, values: Floats) -> Floats:
     return changed
 
 
-class _Model:
-    def __init__(self, x: Floats, owner: Ints, y: Floats) -> None:
-        self._mean = y.mean()
-        self._spread = y.std() or 1.0
-        target = (y - self._mean) / self._spread
-        self._process = tune(x, owner, target, first_tuning(int(owner.max()) + 1), TUNING_STEPS)
-        self._weights = self._process.weights(target)
-
-    def predict(self, x: Floats) -> Floats:
-        predictions: Floats = self._mean + self._spread * self._process.predict(x, self._weights)[0]
-        return predictions
+def _fitted(x: Floats, owner: Ints, y: Floats) -> Callable[[Floats], Floats]:
+    scale = Scale(y, 0.0, 1.0, warped=False)
+    process = tune(x, owner, scale.targets, first_tuning(int(owner.max()) + 1), TUNING_STEPS)
+    model = Regression(process, scale.targets, scale.natural)
+    return lambda points: model.quantiles(points, np.zeros(1))[0]
 
 
 def _skill(x: Floats, owner: Ints, y: Floats, folds: Ints) -> float:
@@ -101,5 +97,5 @@ def _skill(x: Floats, owner: Ints, y: Floats, folds: Ints) -> float:
     guesses = np.empty(len(y))
     for fold in range(FOLDS):
         held = folds == fold
-        guesses[held] = _Model(x[~held], owner, y[~held]).predict(x[held])
+        guesses[held] = _fitted(x[~held], owner, y[~held])(x[held])
     return float(1 - np.mean((guesses - y) ** 2) / y.var())

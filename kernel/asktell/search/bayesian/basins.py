@@ -1,4 +1,4 @@
-"""Where results lie among each other. One that is far from any better one may lead into a basin of its own."""
+"""Nearest-better distances (Preuss, 2010): a result that is far from any better one may have a basin of its own."""
 
 import numpy as np
 from scipy.spatial.distance import cdist

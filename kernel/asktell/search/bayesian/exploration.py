@@ -1,4 +1,4 @@
-"""Candidates from NSGA-II run on the models, which goes far when they are good."""
+"""Exploration: candidates from NSGA-II run on the models, which goes far when they are good."""
 
 import numpy as np
 
@@ -8,38 +8,40 @@ from asktell.parts.population import Population
 from asktell.parts.ranking import survivors, tournament
 from asktell.parts.variation import offspring
 from asktell.search.base import Task
-from asktell.search.bayesian.prediction import Forecast
+from asktell.search.bayesian.prediction import Prediction
 
 MOST_HOPE, WARINESS = 1.5, (-0.5, 1.0)  # in deviations: of objectives, and of constraints
 OFFERED_EVERY = 4  # generations
 
 
-def scouted(forecast: Forecast, results: Population, scouts: Floats, size: int, generations: int) -> list[Floats]:
-    """Some of the run's populations. The last is the next run's `scouts`."""
-    task, rng = forecast.task, forecast.task.rng
-    is_objective = np.arange(len(forecast.models)) < task.objectives
+def explored(
+    prediction: Prediction, results: Population, explorers: Floats, size: int, generations: int
+) -> list[Floats]:
+    """Some of the run's populations. The last is the next run's `explorers`."""
+    task, rng = prediction.task, prediction.task.rng
+    is_objective = np.arange(len(prediction.models)) < task.objectives
     scores = np.where(is_objective, -MOST_HOPE * rng.random() ** 2, rng.uniform(*WARINESS))
 
     best = results.genes[survivors(results.f, results.violation, size // 2)[0]]
-    genes = np.unique(np.concatenate([scouts, best, task.space.uniform(size // 4, rng)]), axis=0)
-    f, violation = _judged(forecast, genes, scores)
+    genes = np.unique(np.concatenate([explorers, best, task.space.uniform(size // 4, rng)]), axis=0)
+    f, violation = _judged(prediction, genes, scores)
     offered = []
     for generation in range(generations):
         kept, fitness = survivors(f, violation, size)
         if generation % OFFERED_EVERY == 0:
             offered.append(genes[kept])
         children = _bred(task, genes[kept], fitness, size)
-        new_f, new_violation = _judged(forecast, children, scores)
+        new_f, new_violation = _judged(prediction, children, scores)
         genes = np.concatenate([genes[kept], children])
         f = np.concatenate([f[kept], new_f])
         violation = np.concatenate([violation[kept], new_violation])
     return [*offered, genes[survivors(f, violation, size)[0]]]
 
 
-def _judged(forecast: Forecast, genes: Floats, scores: Floats) -> tuple[Floats, Floats]:
+def _judged(prediction: Prediction, genes: Floats, scores: Floats) -> tuple[Floats, Floats]:
     """Too great a chance of failing counts as a violation."""
-    f, violation = forecast.predict(genes, scores[None])
-    danger = np.maximum(forecast.risk.least_success - forecast.risk.success(genes), 0)
+    f, violation = prediction.predict(genes, scores[None])
+    danger = np.maximum(prediction.risk.least_success - prediction.risk.success(genes), 0)
     return np.ascontiguousarray(f[0]), violation[0] + danger
 
 

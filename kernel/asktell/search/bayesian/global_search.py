@@ -1,11 +1,12 @@
-"""A search of the whole space on Gaussian processes, for any objectives and variables.
+"""Global search on Gaussian processes (efficient global optimization: Jones, Schonlau and Welch, 1998),
+for any objectives and variables.
 
 Each generation fits a model of each output, and of failure, to a bounded set of results. Candidates come from
 children of the best designs, and from a search on the models. The batch is shared between the two by their recent
 success.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,26 +17,30 @@ from asktell.parts.ranking import best_front, survivors, tournament
 from asktell.search.base import Algorithm, Proposal, Task
 from asktell.search.bayesian.batch import chosen
 from asktell.search.bayesian.children import children
-from asktell.search.bayesian.exploration import scouted
-from asktell.search.bayesian.prediction import Forecast, Risk, fitted
+from asktell.search.bayesian.exploration import explored
+from asktell.search.bayesian.failures import FailureModel
+from asktell.search.bayesian.prediction import Prediction, fitted
 from asktell.search.bayesian.resolving import merged
 from asktell.search.bayesian.sources import FAR, NEAR
 from asktell.surrogates.acquisition import lower_to
-from asktell.surrogates.ensemble import Committees
+from asktell.surrogates.ensemble import Hyperparameters
 from asktell.surrogates.threads import one_thread
 
 LEAST_RESULTS, MOST_TRAINED, MOST_KEPT, CHILDREN = 4, 240, 1000, 400
-LEAST_BATCH, MOST_BATCH, RESULTS_PER_SEAT = 4, 24, 50  # a batch grows with the results, to spread a fit's cost
+LEAST_BATCH, MOST_BATCH, RESULTS_PER_PICK = 4, 24, 50  # a batch grows with the results, to spread a fit's cost
 FEWEST_BATCHES = 100
 TINY_BUDGET, TINY_BATCH = 99, 2  # there, how often the models learn matters most
 # Of a batch, where designs may be asked again. With real variables, a near neighbour tells as much as a repeat.
 REPEATED_IF_DISCRETE, REPEATED_OTHERWISE = 0.25, 0.1
 FADING, LEAST_SHARE = 0.98, 0.15  # of a source's record, with each result; and of a batch, for each source
-MOST_SCOUTING_ERROR = 0.2  # of the models of orders, above which a search on them goes astray
+MOST_EXPLORING_ERROR = 0.2  # of the models of orders, above which a search on them goes astray
 
 
-class Survey(Algorithm):
+class GlobalSearch(Algorithm):
     """`population` and `generations` are those of the search on the models."""
+
+    phases: ClassVar = {"sample": ("feasibility", "improve"), "feasibility": ("improve",), "improve": ("feasibility",)}
+    stored_as: ClassVar = {"hyperparameters": "committees", "explorers": "scouts"}
 
     def __init__(
         self,
@@ -54,8 +59,8 @@ class Survey(Algorithm):
         self._size = whole("population", population, 4, 10_000)
         self._generations = whole("generations", generations, 1, 1000)
         self.data = self.nobody()  # oldest first
-        self.committees = Committees(task.objectives + task.constraints + 1, width)
-        self.scouts = np.empty((0, width))  # the population on the models
+        self.hyperparameters = Hyperparameters(task.objectives + task.constraints + 1, width)
+        self.explorers = np.empty((0, width))  # the population on the models
         self.tries, self.wins = np.full(2, 2.0), np.ones(2)  # by source, fading
         self.stalled = 0  # results since the last improvement
         self.error = 1.0
@@ -83,7 +88,7 @@ class Survey(Algorithm):
         results = self.data[self.data.succeeded]
         if len(self.data) < self.initial or len(results) < LEAST_RESULTS:
             return self.sample(max(self.initial - len(self.data), LEAST_RESULTS))
-        self.phase = "improve" if results.feasible.any() else "feasibility"
+        self.move_to("improve" if results.feasible.any() else "feasibility")
         with one_thread():
             proposal = self._generation(results, self._task.run.wanted or self.batch or self._usual_batch())
         known = np.concatenate([self.data.genes, self._task.run.open_genes()])
@@ -93,10 +98,10 @@ class Survey(Algorithm):
         run = self._task.run
         if run.budget <= TINY_BUDGET:
             return TINY_BATCH
-        return max(min(run.used // RESULTS_PER_SEAT, run.budget // FEWEST_BATCHES, MOST_BATCH), LEAST_BATCH)
+        return max(min(run.used // RESULTS_PER_PICK, run.budget // FEWEST_BATCHES, MOST_BATCH), LEAST_BATCH)
 
     def _generation(self, results: Population, count: int) -> Proposal:
-        return self._next_batch(self._forecast(results), results, count)
+        return self._next_batch(self._prediction(results), results, count)
 
     def live_values(self) -> dict[str, Any]:
         return {} if self.phase == "sample" else {"surrogate_error": self.error, "stalled": self.stalled}
@@ -112,22 +117,22 @@ class Survey(Algorithm):
         firsts = np.sort(np.unique(preferred, return_index=True)[1])
         return np.sort(preferred[firsts[:count]])
 
-    def _forecast(self, results: Population) -> Forecast:
+    def _prediction(self, results: Population) -> Prediction:
         training = results[self._informative(results, MOST_TRAINED)]
-        models, views = fitted(self._task, training, self.committees)
+        models, views = fitted(self._task, training, self.hyperparameters)
         self.error = float(np.mean([model.error for model in models]))
-        return Forecast(self._task, models, views, Risk(self._space, self.data, self._rng))
+        return Prediction(self._task, models, views, FailureModel(self._space, self.data, self._rng))
 
-    def _next_batch(self, forecast: Forecast, results: Population, count: int) -> Proposal:
+    def _next_batch(self, prediction: Prediction, results: Population, count: int) -> Proposal:
         may_repeat = self._task.run.repeats
         repeats = int(self._rng.binomial(count, self._repeated_share)) if may_repeat else 0
         genes, sources = results.genes[:0], results.slot[:0]
         if repeats < count:
-            near = self._children(forecast, results, max(CHILDREN, 4 * count))
-            far = self._scout(forecast, results)
-            genes, sources = chosen(forecast, results, near, far, self._share_far(), count - repeats)
+            near = self._children(prediction, results, max(CHILDREN, 4 * count))
+            far = self._explore(prediction, results)
+            genes, sources = chosen(prediction, results, near, far, self._share_far(), count - repeats)
         if may_repeat and (missing := count - len(genes)):
-            genes = np.concatenate([genes, self._repeats(forecast, results, missing)])
+            genes = np.concatenate([genes, self._repeats(prediction, results, missing)])
             sources = np.concatenate([sources, np.full(missing, NO_SLOT)])
         return Proposal(genes, sources) if len(genes) else self.sample(count)
 
@@ -135,19 +140,19 @@ class Survey(Algorithm):
         rates = (self.wins + 0.05) / (self.tries + 1)
         return float(np.clip(rates[FAR] ** 2 / (rates**2).sum(), LEAST_SHARE, 1 - LEAST_SHARE))
 
-    def _children(self, forecast: Forecast, results: Population, count: int) -> Floats:
-        return children(forecast, results, count, self.stalled)
+    def _children(self, prediction: Prediction, results: Population, count: int) -> Floats:
+        return children(prediction, results, count, self.stalled)
 
-    def _scout(self, forecast: Forecast, results: Population) -> Floats:
-        if self._space.has_only_orders and self.error > MOST_SCOUTING_ERROR:
+    def _explore(self, prediction: Prediction, results: Population) -> Floats:
+        if self._space.has_only_orders and self.error > MOST_EXPLORING_ERROR:
             return results.genes[:0]
-        populations = scouted(forecast, results, self.scouts, self._size, self._generations)
-        self.scouts = populations[-1]
+        populations = explored(prediction, results, self.explorers, self._size, self._generations)
+        self.explorers = populations[-1]
         return np.concatenate(populations)
 
-    def _repeats(self, forecast: Forecast, results: Population, count: int) -> Floats:
+    def _repeats(self, prediction: Prediction, results: Population, count: int) -> Floats:
         """The designs that the models, which average over repeats, expect most of."""
         genes = np.unique(results.genes, axis=0)
-        f, violation = forecast.predict(genes, np.full((1, len(forecast.models)), -1.0))
+        f, violation = prediction.predict(genes, np.full((1, len(prediction.models)), -1.0))
         best, fitness = survivors(np.ascontiguousarray(f[0]), violation[0], max(count, len(best_front(results))))
         return genes.take(best[tournament(fitness, count, self._rng)], axis=0)

@@ -1,4 +1,4 @@
-"""The surroundings of one design: local models of its outputs, and the best step that they promise.
+"""Local models of the outputs round one design, and the best step that they promise.
 
 Points are offsets from that design, in a frame whose unit ball is the trust region.
 """
@@ -20,7 +20,7 @@ KEPT = 1e-4  # a limit's excess, in radii, that the solver may leave
 SOLVER = {"method": "SLSQP", "options": {"maxiter": 40, "ftol": 1e-10}}
 
 
-class Vicinity:
+class LocalModel:
     """`centre` is a row of genes. The models' first output is the objective, and the others are the constraints."""
 
     def __init__(self, space: Space, centre: Floats, frame: Floats, results: Population, variances: Floats) -> None:

@@ -1,4 +1,4 @@
-"""One descent after another: each goes on until it has converged, or can no longer catch up with the best design.
+"""Local search with restarts: each trust region goes on until it converges, or cannot catch up with the best design.
 
 Between two, one batch goes where there are no results, to find the next one a start.
 """
@@ -10,7 +10,7 @@ from asktell.parts.ranking import beats, best_front
 from asktell.search.base import Proposal, Task
 from asktell.search.bayesian.basins import distances, next_start, unexplored
 from asktell.search.bayesian.sources import STEP
-from asktell.search.bayesian.trust_region import Descent
+from asktell.search.bayesian.trust_region import TrustRegion
 from asktell.stateful import Stateful
 
 MOST_FEATURES, MOST_CONSTRAINTS = 100, 40
@@ -19,17 +19,17 @@ RETRACING = 0.02  # of the box's diagonal
 CATCHING_UP = 5  # checks, within which a descent must reach the best design at its present pace
 
 
-def can_descend(task: Task) -> bool:
+def suits_local_search(task: Task) -> bool:
     space = task.space
     is_smooth = not (space.all_discrete or space.orders or task.run.repeats)
     is_small = len(space.feature_genes()) <= MOST_FEATURES and task.constraints <= MOST_CONSTRAINTS
     return task.objectives == 1 and is_smooth and is_small
 
 
-class Descents(Stateful):
+class LocalSearch(Stateful):
     def __init__(self, task: Task, nobody: Population) -> None:
         self._space, self._rng = task.space, task.rng
-        self.current = Descent(task, nobody)
+        self.current = TrustRegion(task, nobody)
         self.starts = np.empty((0, task.space.width))
         self.ends = nobody
         self.open = 0  # trials that wait for results
@@ -49,20 +49,20 @@ class Descents(Stateful):
         return max(float(lead - self.current.merit(told).min()), 0.0)
 
     def observe(self, told: Population, best: Population) -> None:
-        """`best` is from before these results. If another search has bettered it, the descent moves there."""
+        """`best` is from before these results. If another search has bettered it, the local search moves there."""
         if not len(self.starts):
             return
-        descent = self.current
+        region = self.current
         own = told[told.slot >= STEP]
         others = told[told.slot < STEP]
         if len(own):
-            descent.observe(own)
+            region.observe(own)
             self.open -= len(own)
             self.unchecked += len(own)
         if others.succeeded.any() and beats(found := best_front(others), best)[0]:
-            there, here = descent.merit(found + descent.centre)
+            there, here = region.merit(found + region.centre)
             if there < here and len(self.ends) < len(self.starts):
-                descent.move_to(found)
+                region.move_to(found)
 
     def propose(self, results: Population, failures: Population, count: int) -> Proposal | None:
         """None beside `failures`: its models know nothing of them, so it would keep stepping over their edge."""

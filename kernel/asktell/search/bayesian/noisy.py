@@ -1,6 +1,6 @@
-"""`surrogate` in a noisy study. It searches as without noise, but on beliefs where that has results.
+"""`surrogate` in a noisy study. It searches as without noise, but on posterior means in place of results.
 
-The models are fitted to the pooled replications. The best designs are those that the models believe best, with limits
+The models are fitted to the pooled replications. The best designs are those with the best posterior means, with limits
 tightened by the margin that confirmation will need. Repeats go to designs by their chance of being finalists.
 """
 
@@ -15,10 +15,11 @@ from asktell.parts.ranking import best_front, survivors
 from asktell.problem.space import NOMINAL
 from asktell.search.base import Noise, Proposal, Task
 from asktell.search.bayesian.children import PARENTS
-from asktell.search.bayesian.global_search import LEAST_RESULTS, MOST_BATCH, MOST_KEPT, Survey
-from asktell.search.bayesian.prediction import Forecast, Risk
+from asktell.search.bayesian.failures import FailureModel
+from asktell.search.bayesian.global_search import LEAST_RESULTS, MOST_BATCH, MOST_KEPT, GlobalSearch
+from asktell.search.bayesian.prediction import Prediction
 from asktell.surrogates.noisy.models import MeanModel
-from asktell.surrogates.noisy.posterior import Beliefs, first_tunings
+from asktell.surrogates.noisy.posterior import Posterior, first_tunings
 from asktell.surrogates.noisy.selection import aimed_margins, contenders
 from asktell.surrogates.threads import one_thread
 
@@ -45,7 +46,7 @@ class Side:
         return (self.sign * self.model.quantiles(x, self.sign * self.boldness * scores) - self.offset) / self.scale
 
 
-class NoisySurrogate(Survey):
+class NoisySurrogate(GlobalSearch):
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)
         self.batch: int = self.batch or min(max(task.run.budget // 100, LEAST_BATCH), MOST_BATCH)
@@ -64,14 +65,14 @@ class NoisySurrogate(Survey):
         if len(self.data) < self.initial or np.count_nonzero(pool.runs) < min(LEAST_RESULTS, self._space.size):
             return self.sample(max(self.initial - len(self.data), LEAST_RESULTS))
         with one_thread():
-            self._beliefs = Beliefs(pool, self._space, self.tunings, self._rng)
+            self._posterior = Posterior(pool, self._space, self.tunings, self._rng)
             self._test = self._noise.test(pool)
-            risk = Risk(self._space, self.data, self._rng)
-            sides, believed = self._believe()
-            self._judge_sources(believed)
-            self.phase = "improve" if believed.feasible.any() else "feasibility"
-            forecast = Forecast(self._task, sides, [None] * len(sides), risk)
-            proposal = self._next_batch(forecast, believed, self._task.run.wanted or self.batch)
+            risk = FailureModel(self._space, self.data, self._rng)
+            sides, expected = self._predict_pool()
+            self._judge_sources(expected)
+            self.move_to("improve" if expected.feasible.any() else "feasibility")
+            prediction = Prediction(self._task, sides, [None] * len(sides), risk)
+            proposal = self._next_batch(prediction, expected, self._task.run.wanted or self.batch)
         if pool.unexplained_failures()[-RECENT_TRIALS:].any():
             probes = self._rng.random(len(proposal.genes)) < PROBING_SHARE
             proposal.genes[probes] = self._space.uniform(int(probes.sum()), self._rng)
@@ -80,42 +81,44 @@ class NoisySurrogate(Survey):
     def live_values(self) -> dict[str, Any]:
         return {}
 
-    def _believe(self) -> tuple[list[Side], Population]:
-        """The models, and the designs with their believed values."""
-        beliefs, codec = self._beliefs, self._beliefs.codec
-        f = codec.objectives(beliefs.means)
-        margins = aimed_margins(beliefs, self._test)
-        leaders, _ = survivors(f, beliefs.violation(beliefs.means, margins), PARENTS)
+    def _predict_pool(self) -> tuple[list[Side], Population]:
+        """The models, and the designs with their posterior means."""
+        posterior, codec = self._posterior, self._posterior.codec
+        f = codec.objectives(posterior.means)
+        margins = aimed_margins(posterior, self._test)
+        leaders, _ = survivors(f, posterior.violation(posterior.means, margins), PARENTS)
         margin = np.median(margins[leaders], axis=0)
-        g = (codec.excesses(beliefs.means) + margin) / beliefs.scales
+        g = (codec.excesses(posterior.means) + margin) / posterior.scales
 
         boldness = float(np.exp(self._rng.uniform(*np.log(BOLDNESS))))
-        sides = [Side(model, sign, boldness=boldness) for model, sign in zip(beliefs.models, codec.signs, strict=False)]
+        sides = [
+            Side(model, sign, boldness=boldness) for model, sign in zip(posterior.models, codec.signs, strict=False)
+        ]
         offsets = codec.side_signs * codec.side_bounds - margin
-        for output, *terms in zip(codec.limited_outputs, codec.side_signs, offsets, beliefs.scales, strict=True):
-            sides.append(Side(beliefs.models[output], *terms))
-        if beliefs.failing:
-            sides.append(Side(beliefs.failing, 1.0, beliefs.tolerated_failures))
-            g = np.column_stack([g, beliefs.flakiness])
-        return sides, predicted(beliefs.genes, f, g)
+        for output, *terms in zip(codec.limited_outputs, codec.side_signs, offsets, posterior.scales, strict=True):
+            sides.append(Side(posterior.models[output], *terms))
+        if posterior.failing:
+            sides.append(Side(posterior.failing, 1.0, posterior.tolerated_failures))
+            g = np.column_stack([g, posterior.flakiness])
+        return sides, predicted(posterior.genes, f, g)
 
-    def _judge_sources(self, believed: Population) -> None:
+    def _judge_sources(self, expected: Population) -> None:
         """A visit succeeded if its design is now among the best few."""
         latest = self.data[np.arange(len(self.data))[::-1][: self.unjudged]]
-        best, _ = survivors(believed.f, believed.violation, max(len(best_front(believed)), PARENTS // 2))
-        leaders = {genes.tobytes() for genes in believed.genes[best]}
+        best, _ = survivors(expected.f, expected.violation, max(len(best_front(expected)), PARENTS // 2))
+        leaders = {genes.tobytes() for genes in expected.genes[best]}
         self._credit(latest.slot, np.array([genes.tobytes() in leaders for genes in latest.genes], dtype=bool))
         self.unjudged = 0
 
-    def _children(self, forecast: Forecast, results: Population, count: int) -> Floats:
+    def _children(self, prediction: Prediction, results: Population, count: int) -> Floats:
         """Also blends of several leaders, in which their errors partly cancel."""
         rng, space = self._rng, self._space
         leaders = results.genes[survivors(results.f, results.violation, max(len(best_front(results)), BLENDED_FROM))[0]]
         parents = leaders[rng.integers(len(leaders), size=(count, BLENDED))]
         steps = SPREAD * rng.random((count, 1)) * rng.standard_normal((count, space.width)) * leaders.std(axis=0)
         blends = np.where(space.kind == NOMINAL, parents[:, 0], parents.mean(axis=1) + steps)
-        return np.concatenate([super()._children(forecast, results, count), space.snap(blends)])
+        return np.concatenate([super()._children(prediction, results, count), space.snap(blends)])
 
-    def _repeats(self, forecast: Forecast, results: Population, count: int) -> Floats:
-        rows = contenders(self._beliefs, self._test, count + self._test.finalists, self._rng)
-        return self._beliefs.genes.take(np.resize(self._rng.permutation(rows), count), axis=0)
+    def _repeats(self, prediction: Prediction, results: Population, count: int) -> Floats:
+        rows = contenders(self._posterior, self._test, count + self._test.finalists, self._rng)
+        return self._posterior.genes.take(np.resize(self._rng.permutation(rows), count), axis=0)

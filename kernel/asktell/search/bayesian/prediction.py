@@ -6,16 +6,13 @@ from typing import Protocol
 
 import numpy as np
 
-from asktell.arrays import Floats, Rng
+from asktell.arrays import Floats
 from asktell.parts.population import Population, total_violation
-from asktell.problem.space import Space
 from asktell.search.base import Task
-from asktell.search.bayesian.sources import FAR, NEAR
-from asktell.surrogates.ensemble import Committee, Committees, best_view
-from asktell.surrogates.failures import FailureModel
+from asktell.search.bayesian.failures import FailureModel
+from asktell.surrogates.ensemble import Ensemble, Hyperparameters, best_view
 
 MOST_CONSTRAINT_MODELS = 12  # of more, only the worst is modelled
-RECENT, LEAST_SUCCESS, WARINESS, MOST_SUCCESS = 20, 0.6, 1.5, 0.95
 
 
 class Model(Protocol):
@@ -23,33 +20,14 @@ class Model(Protocol):
         """For each standard score, a row of predictions that many deviations above the mean."""
 
 
-class Risk:
-    """Of failing. `data` has every design, oldest first."""
-
-    def __init__(self, space: Space, data: Population, rng: Rng) -> None:
-        self._space = space
-        failed = ~data.succeeded
-        self._model = FailureModel(space.features(data.genes, True), failed, rng) if failed.any() else None
-        self.has_a_place = bool(self._model and self._model.has_a_place)
-        # The chance that a candidate needs rises with the share of recent designs that failed.
-        surveyed = np.isin(data.slot, (NEAR, FAR))
-        recent_failures = int(failed[surveyed][-RECENT:].sum())
-        wary = min(LEAST_SUCCESS + WARINESS * recent_failures / RECENT, MOST_SUCCESS)
-        self.least_success = wary if self.has_a_place else 0.5
-
-    def success(self, genes: Floats) -> Floats:
-        """Each design's chance of not failing."""
-        return self._model.success(self._space.features(genes, True)) if self._model else np.ones(len(genes))
-
-
 @dataclass
-class Forecast:
+class Prediction:
     """The objectives' models come first. Each model has its own view of the orders, or None."""
 
     task: Task
     models: Sequence[Model]
     views: Sequence[str | None]
-    risk: Risk
+    risk: FailureModel
 
     def predict(self, genes: Floats, scores: Floats) -> tuple[Floats, Floats]:
         """Objectives and violations, for each row of standard `scores`."""
@@ -61,7 +39,9 @@ class Forecast:
         return values[:, :, :objectives], violation
 
 
-def fitted(task: Task, training: Population, committees: Committees) -> tuple[list[Committee], list[str | None]]:
+def fitted(
+    task: Task, training: Population, hyperparameters: Hyperparameters
+) -> tuple[list[Ensemble], list[str | None]]:
     """A model of each objective and of each constraint that was ever broken; and their views."""
     space = task.space
     inputs = {
@@ -70,7 +50,7 @@ def fitted(task: Task, training: Population, committees: Committees) -> tuple[li
     models, views = [], []
     for output, y, anchor in _targets(training):
         views.append(best_view(inputs, y))
-        models.append(committees.fit(output, *inputs[views[-1]], y, anchor, task.rng))
+        models.append(hyperparameters.fit(output, *inputs[views[-1]], y, anchor, task.rng))
     return models, views
 
 

@@ -1,4 +1,4 @@
-"""A trust-region search on local models, for one objective. It converges as a local solver does.
+"""A trust-region search on local models, for one objective. It follows Conn, Scheinberg and Vicente (2009).
 
 A batch has the step that the models promise most of; with constraints, a safer one; and designs scattered round the
 step, which teach the models. The region's size follows how well steps keep their promises, and its shape the curvature.
@@ -9,7 +9,7 @@ import numpy as np
 from asktell.arrays import Floats, Ints
 from asktell.parts.population import Population, predicted
 from asktell.search.base import Task
-from asktell.search.bayesian.local_model import Vicinity
+from asktell.search.bayesian.local_model import LocalModel
 from asktell.search.bayesian.sources import SCATTER, STEP
 from asktell.stateful import Stateful
 from asktell.surrogates.polynomial import FIRST_VARIANCES
@@ -28,7 +28,7 @@ STILL, ROUNDING = 1e-11, 2e-16  # a negligible gain, as shares of the objective 
 MOST_IDLE = 3
 
 
-class Descent(Stateful):
+class TrustRegion(Stateful):
     """`centre` is the best design by merit: the objective, plus each constraint's excess at its penalty."""
 
     def __init__(self, task: Task, nobody: Population) -> None:
@@ -107,48 +107,48 @@ class Descent(Stateful):
         self.stepping = False
 
     def propose(self, results: Population, count: int) -> tuple[Floats, Ints]:
-        around = Vicinity(self._space, self.centre.genes[0], self.radius * self.shape, results, self.variances)
-        best = self._best_step(around)
+        model = LocalModel(self._space, self.centre.genes[0], self.radius * self.shape, results, self.variances)
+        best = self._best_step(model)
         steps = [] if self.stepping else [best]
         if self._task.constraints and len(steps) < count and (count > 1 or self._rng.random() < 0.25):
-            steps.append(self._safer_step(around, best))
-        points = np.vstack([*steps, self._scatter(around, best, count - len(steps))])
+            steps.append(self._safer_step(model, best))
+        points = np.vstack([*steps, self._scatter(model, best, count - len(steps))])
         slots = np.full(count, SCATTER)
         if not self.stepping:
             slots[0] = STEP
-            self._expect(around, points[0], max(count, self.unheeded))
-        return around.genes(points), slots
+            self._expect(model, points[0], max(count, self.unheeded))
+        return model.genes(points), slots
 
-    def _best_step(self, around: Vicinity) -> Floats:
+    def _best_step(self, model: LocalModel) -> Floats:
         origin = np.zeros(self._width)
-        margins = LEAST_MARGIN * around.steepness(origin)[1:]
-        step = around.best_point(margins, origin, np.full(self._space.width, 0.5))
+        margins = LEAST_MARGIN * model.steepness(origin)[1:]
+        step = model.best_point(margins, origin, np.full(self._space.width, 0.5))
         if self._space.all_real:
             return step
-        steps = np.array([step, around.best_reals(margins, origin)])  # rounding may have spoilt the first
-        values = np.array([around.values(step) for step in steps])
+        steps = np.array([step, model.best_reals(margins, origin)])  # rounding may have spoilt the first
+        values = np.array([model.values(step) for step in steps])
         best: Floats = steps[self.merit(predicted(steps, values[:, :1], values[:, 1:])).argmin()]
         return best
 
-    def _safer_step(self, around: Vicinity, best: Floats) -> Floats:
-        doubt = around.deviations(best) + 1e3 * LEAST_MARGIN * around.steepness(best)
+    def _safer_step(self, model: LocalModel, best: Floats) -> Floats:
+        doubt = model.deviations(best) + 1e3 * LEAST_MARGIN * model.steepness(best)
         margins = SAFE_MARGIN * self._rng.exponential() * doubt[1:]
-        return around.best_point(margins, best, self._rng.random(self._space.width))
+        return model.best_point(margins, best, self._rng.random(self._space.width))
 
-    def _scatter(self, around: Vicinity, best: Floats, count: int) -> Floats:
-        directions = around.directions()
+    def _scatter(self, model: LocalModel, best: Floats, count: int) -> Floats:
+        directions = model.directions()
         freedom = directions.shape[1]
         draws = self._rng.standard_normal((count, freedom)) / np.sqrt(max(freedom, 1))
         scatter: Floats = best + SCATTERED * draws @ directions.T
         return scatter
 
-    def _expect(self, around: Vicinity, step: Floats, count: int) -> None:
+    def _expect(self, model: LocalModel, step: Floats, count: int) -> None:
         """Note what the step promises, and learn what the models say of the penalties and the shape."""
         origin = np.zeros(self._width)
-        before, after = around.values(origin), around.values(step)
+        before, after = model.values(origin), model.values(step)
         reliefs = np.maximum(before[1:], 0) - np.maximum(after[1:], 0)
-        multipliers = _multipliers(around, step)
-        steepness = np.maximum(around.steepness(step), 1e-100)
+        multipliers = _multipliers(model, step)
+        steepness = np.maximum(model.steepness(step), 1e-100)
         self.penalties = np.max([2 * multipliers, steepness[0] / steepness[1:] / 2, self.penalties / 2], axis=0)
         if (relief := reliefs @ self.penalties) > 0:  # a step toward the limits must count as a gain
             self.penalties *= np.clip(2 * (after[0] - before[0]) / relief, 1, 1e6)
@@ -157,7 +157,7 @@ class Descent(Stateful):
         self.length = min(float(np.linalg.norm(step)), 1)
         self.stepping = True
         shares = np.append(1.0, multipliers)
-        self._reshape(around.curvature(shares), shares @ around.slopes(origin), count)
+        self._reshape(model.curvature(shares), shares @ model.slopes(origin), count)
 
     def _reshape(self, curvature: Floats, slope: Floats, count: int) -> None:
         """Stretch the region a little along the directions in which the Lagrangian bends least."""
@@ -170,11 +170,11 @@ class Descent(Stateful):
         self.shape = turned * np.maximum(lengths / lengths[0], 1 / MOST_ELONGATION)
 
 
-def _multipliers(around: Vicinity, point: Floats) -> Floats:
+def _multipliers(model: LocalModel, point: Floats) -> Floats:
     """Lagrange's, of the constraints that are active at this point."""
-    slopes = around.slopes(point)
-    steepness = np.maximum(around.steepness(point), 1e-100)
-    active = 1 + np.flatnonzero(around.values(point)[1:] > -steepness[1:] / 100)
+    slopes = model.slopes(point)
+    steepness = np.maximum(model.steepness(point), 1e-100)
+    active = 1 + np.flatnonzero(model.values(point)[1:] > -steepness[1:] / 100)
     multipliers = np.zeros(len(slopes))
     if len(active):
         normals = slopes[active] / steepness[active, None]

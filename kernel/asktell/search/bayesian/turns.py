@@ -1,12 +1,12 @@
-"""Whether the survey or the descent makes the next batch: mostly the one whose batches have gained more of late."""
+"""A bandit for who makes the next batch: mostly the search, global or local, that has gained more of late."""
 
 import numpy as np
 
 from asktell.stateful import Stateful
 
-SURVEY, DESCENT = 0, 1
+GLOBAL, LOCAL = 0, 1
 FADING = 0.93  # of the record, with each result
-LEAST_SHARE, MOST_SHARE = 0.4, 0.85  # of the turns, for the descent
+LEAST_SHARE, MOST_SHARE = 0.4, 0.85  # of the turns, for the local search
 PRIOR = 0.05  # tries that each search is credited with as successes
 
 
@@ -15,7 +15,7 @@ class Turns(Stateful):
         self.usual_gain = 0.0
         self.rewards = np.zeros(2)
         self.tries = np.zeros(2)
-        self.owed = 0.5  # of a turn, to the descent
+        self.owed = 0.5  # of a turn, to the local search
 
     def record(self, search: int, gain: float, results: int) -> None:
         """Gains shrink by orders of magnitude as a search converges, so each counts against those just before it."""
@@ -27,8 +27,8 @@ class Turns(Stateful):
 
     def next(self) -> int:
         rates = ((self.rewards + PRIOR) / (self.tries + PRIOR)) ** 2
-        self.owed += float(np.clip(rates[DESCENT] / rates.sum(), LEAST_SHARE, MOST_SHARE))
+        self.owed += float(np.clip(rates[LOCAL] / rates.sum(), LEAST_SHARE, MOST_SHARE))
         if self.owed < 1:
-            return SURVEY
+            return GLOBAL
         self.owed -= 1
-        return DESCENT
+        return LOCAL

@@ -1,6 +1,6 @@
 """A model of one output's mean, on a scale where a Gaussian process suits it."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 
 from asktell.arrays import Floats, Ints, Rng
 from asktell.surrogates.noisy.kriging import StochasticProcess, tune_noisy
+from asktell.surrogates.regression import Regression, Scale, ratio
 
 FIRST_STEPS, LATER_STEPS = 25, 4
 STRAIGHT = (0.3, 1.0, 4.0)  # median distances from the anchor, within which a scale is nearly straight
@@ -37,30 +38,19 @@ def echoes_of(overlap: Floats, neighbours: Ints) -> Floats:
     return cast(Floats, (correlations[neighbours[:, :, None], neighbours[:, None, :]] ** 2).sum(axis=2))
 
 
-class MeanModel(ABC):
+class MeanModel(Regression):
     """`means` are the sites' expected true means, and `deviations` those of one run there."""
 
-    means: Floats
     deviations: Floats
 
-    def _fit(self, sites: Sites, targets: Floats, errors: Floats, tuning: Floats, quirks: Floats | float) -> None:
-        self._process = StochasticProcess(sites.features, sites.owner, tuning[0], errors, quirks)
-        self._weights = self._process.weights(targets)
-        self._denoised = self._process.denoised(targets)
-        self.means = self._natural(self._denoised)
-
-    @abstractmethod
-    def _natural(self, values: Floats) -> Floats:
-        """From the process's scale to the output's."""
-
-    def quantiles(self, x: Floats, scores: Floats) -> Floats:
-        """For each standard score, a row of predicted means that many deviations above the expected."""
-        mean, deviation = self._process.predict(x, self._weights)
-        return self._natural(mean + scores[:, None] * deviation)
+    def __init__(self, process: StochasticProcess, targets: Floats, natural: Callable[[Floats], Floats]) -> None:
+        super().__init__(process, targets, natural)
+        self._doubt, self._denoised = process.doubt, process.denoised(targets)
+        self.means = natural(self._denoised)
 
     def draws(self, count: int, rng: Rng) -> Floats:
         """Rows of what the sites' true means may be, together."""
-        return self._natural(self._denoised + rng.standard_normal((count, len(self.means))) @ self._process.doubt().T)
+        return self._natural(self._denoised + rng.standard_normal((count, len(self.means))) @ self._doubt().T)
 
 
 def _steps(tuning: Floats) -> int:
@@ -71,34 +61,9 @@ def _error_covariance(sites: Sites, deviations: Floats) -> Floats:
     return sites.overlap * np.outer(deviations, deviations)
 
 
-def _ratio(amounts: Floats, units: Floats | float, most: float) -> Floats:
-    """No larger than `most`, however small the units."""
-    units = np.maximum(units, np.finfo(float).tiny)
-    return np.clip(amounts, -most * units, most * units) / units
-
-
-class Scale:
-    """Standardised means, of which those more than a `unit` from the `anchor` are pulled in."""
-
-    def __init__(self, means: Floats, anchor: float, unit: float) -> None:
-        pulled = np.arcsinh(_ratio(means - anchor, unit, 1e100))
-        self._anchor, self._unit = anchor, unit
-        self._centre = pulled.mean()
-        self._spread = pulled.std() or 1.0
-        self.targets: Floats = (pulled - self._centre) / self._spread
-
-    def natural(self, values: Floats) -> Floats:
-        return self._anchor + self._unit * np.sinh(self._pulled(values))
-
-    def slope(self, values: Floats) -> Floats:
-        return self._unit * self._spread * np.cosh(self._pulled(values))
-
-    def variances(self, spreads: Floats) -> Floats:
-        """Of single runs about the targets, from their deviations in the output's units."""
-        return _ratio(spreads, self.slope(self.targets), MOST_DEVIATION) ** 2
-
-    def _pulled(self, values: Floats) -> Floats:
-        return cast(Floats, np.clip(self._centre + self._spread * values, -200, 200))
+def _variances(scale: Scale, spreads: Floats) -> Floats:
+    """Of single runs about the targets, from their deviations in the output's units."""
+    return ratio(spreads, scale.slope(scale.targets), MOST_DEVIATION) ** 2
 
 
 class AmountModel(MeanModel):
@@ -114,23 +79,23 @@ class AmountModel(MeanModel):
         nearest = np.argsort(distances, kind="stable")[: max(len(means) // 3, 1)]
         noise = np.hypot.reduce(spreads[nearest] / np.sqrt(len(nearest) * sites.runs[nearest]))
         units = [float(max(k * np.median(distances), 3 * noise) or distances.max() or 1.0) for k in STRAIGHT]
-        scales = [Scale(means, anchor, unit) for unit in units]
-        self._scale = scale = min(scales, key=lambda scale: _misfit(sites, scale, spreads, tuning))
+        scales = [Scale(means, anchor, unit, warped=True, flat_spread=1.0) for unit in units]
+        scale = min(scales, key=lambda scale: _misfit(sites, scale, spreads, tuning))
         targets = scale.targets
-        deviations = _shrunk(sites, scale.variances(spreads))
+        deviations = _shrunk(sites, _variances(scale, spreads))
         errors = _error_covariance(sites, deviations)
         for _ in range(_steps(tuning)):
             tune_noisy(sites.features, sites.owner, targets, errors, tuning, fixed_total=False)
-        self._fit(sites, targets, errors, tuning, deviations**2 / WORTH_IN_RUNS if limited else 0.0)
+        quirks = deviations**2 / WORTH_IN_RUNS if limited else 0.0
+        super().__init__(
+            StochasticProcess(sites.features, sites.owner, tuning[0], errors, quirks), targets, scale.natural
+        )
         self.deviations = deviations * scale.slope(self._denoised)
-
-    def _natural(self, values: Floats) -> Floats:
-        return self._scale.natural(values)
 
 
 def _misfit(sites: Sites, scale: Scale, spreads: Floats, tuning: Floats) -> float:
     """The negative log likelihood of the means in their own units, so that scales can be compared."""
-    errors = _error_covariance(sites, _shrunk(sites, scale.variances(spreads)))
+    errors = _error_covariance(sites, _shrunk(sites, _variances(scale, spreads)))
     process = StochasticProcess(sites.features, sites.owner, tuning[0], errors)
     return process.misfit(scale.targets) + float(np.log(scale.slope(scale.targets)).sum())
 
@@ -161,10 +126,10 @@ class ChanceModel(MeanModel):
             errors = np.diag(np.diag(errors))
             if step >= NEWTON_STEPS - 1:
                 tune_noisy(sites.features, sites.owner, targets, errors, tuning, fixed_total=True)
-            self._fit(sites, targets, errors, tuning, (LOGIT_QUIRK / LOGITS_PER_UNIT) ** 2)
+            process = StochasticProcess(
+                sites.features, sites.owner, tuning[0], errors, (LOGIT_QUIRK / LOGITS_PER_UNIT) ** 2
+            )
+            super().__init__(process, targets, lambda values: expit(LOGITS_PER_UNIT * values))
             logits += np.clip(LOGITS_PER_UNIT * self._denoised - logits, -2, 2)
             logits = logits.clip(-MOST_LOGIT, MOST_LOGIT)
         self.deviations = np.sqrt(self.means * (1 - self.means))
-
-    def _natural(self, values: Floats) -> Floats:
-        return cast(Floats, expit(LOGITS_PER_UNIT * values))

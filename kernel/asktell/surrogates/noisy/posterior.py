@@ -1,4 +1,4 @@
-"""What a noisy study believes about the true means of its more promising designs."""
+"""The posterior of a noisy study: what the true means of its more promising designs may be."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ FLAKY_FACTOR, FLAKY_SHARE, STEADY_QUANTILE = 2.0, 0.04, 0.2
 
 
 def first_tunings(outputs: int, variables: int) -> Floats:
-    """What `Beliefs` carries from one fit to the next: for each output, then for failing."""
+    """What `Posterior` carries from one fit to the next: for each output, then for failing."""
     return np.tile(first_noisy_tuning(variables), (outputs + 1, 1, 1))
 
 
@@ -56,7 +56,7 @@ def _shortlist(pool: Pool, since: int, rng: Rng) -> Ints:
     return np.sort(preferred[np.sort(np.unique(preferred, return_index=True)[1])[:MOST_SITES]])
 
 
-class Beliefs:
+class Posterior:
     """`rows` are the designs in the pool, of which at least one must have a result. Arrays have a row for each."""
 
     def __init__(self, pool: Pool, space: Space, tunings: Floats, rng: Rng, since: int = 0) -> None:
@@ -101,8 +101,8 @@ class Beliefs:
         spreads = self.pool.deviations[self.rows, output]
         return AmountModel(sites, means, spreads, float(anchor), tuning, output in codec.limited_outputs)
 
-    def scenarios(self, count: int, rng: Rng) -> Floats:
-        """What the true means may be: by scenario, design and output."""
+    def samples(self, count: int, rng: Rng) -> Floats:
+        """What the true means may be: by sample, design and output."""
         values = np.tile(self.means, (count, 1, 1))
         for output in np.flatnonzero(self._random):
             values[:, :, output] = self.models[output].draws(count, rng)

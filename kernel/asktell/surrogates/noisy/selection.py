@@ -1,4 +1,4 @@
-"""Which designs deserve more runs."""
+"""Ranking and selection: which designs deserve more runs."""
 
 import math
 from typing import NamedTuple
@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Floats, Ints, Rng
+from asktell.parts.hypervolume import cone_volumes, random_rays
 from asktell.parts.population import finite_range
 from asktell.parts.ranking import constrained_ranks, pareto_ranks
 from asktell.surrogates.noisy.intervals import runs_to_show
 from asktell.surrogates.noisy.pool import Pool
-from asktell.surrogates.noisy.posterior import Beliefs
+from asktell.surrogates.noisy.posterior import Posterior
 
-CONTEST_SCENARIOS, DIRECTIONS = 40, 256
+CONTEST_SAMPLES = 40
 MOST_FINALISTS, LEAST_RUNS = 50, 5
 MOST_SHARE = 0.25  # of the trials for confirming a front, that one finalist may have
 FINALISTS_PER_ROOT = 1.5  # of the trials for confirming
@@ -49,12 +50,12 @@ def planned_test(pool: Pool, trials: int, certainty: float) -> Test:
     return Test(trials, max(int(finalists), 1), max(int(min(max(MOST_SHARE * trials, least), trials)), 1), certainty)
 
 
-def aimed_margins(beliefs: Beliefs, test: Test) -> Floats:
+def aimed_margins(posterior: Posterior, test: Test) -> Floats:
     """By design and side. No margin asks a probability to be below 0, or above 1."""
-    codec = beliefs.codec
+    codec = posterior.codec
     room = np.where(codec.side_signs > 0, codec.side_bounds, 1 - codec.side_bounds)
-    most = np.where(beliefs.pool.chances[codec.limited_outputs], 0.8 * np.maximum(room, 0), np.inf)
-    return np.minimum(AIM * beliefs.margins(test.runs, test.certainty), most)
+    most = np.where(posterior.pool.chances[codec.limited_outputs], 0.8 * np.maximum(room, 0), np.inf)
+    return np.minimum(AIM * posterior.margins(test.runs, test.certainty), most)
 
 
 def covering(f: Floats, costs: Floats, allowance: float, held: Floats) -> Ints:
@@ -63,10 +64,7 @@ def covering(f: Floats, costs: Floats, allowance: float, held: Floats) -> Ints:
         return np.argsort(f[:, 0], kind="stable")[:1]
     points = np.concatenate([f, held])
     low, span = finite_range(points[pareto_ranks(points) == 0])
-    room = np.maximum(1.2 - (points - low) / span, 0)
-    directions = np.abs(np.random.default_rng(0).standard_normal((DIRECTIONS, f.shape[1])))
-    directions /= np.linalg.norm(directions, axis=1)[:, None]
-    volumes = (room[:, None, :] / directions).min(axis=2) ** f.shape[1]
+    volumes = cone_volumes((points - low) / span, random_rays(f.shape[1], np.random.default_rng(0)))
     covered = volumes[len(f) :].max(axis=0, initial=0)
     chosen = list[int]()
     while True:
@@ -78,16 +76,16 @@ def covering(f: Floats, costs: Floats, allowance: float, held: Floats) -> Ints:
         allowance -= costs[chosen[-1]]
 
 
-def contenders(beliefs: Beliefs, test: Test, count: int, rng: Rng) -> Ints:
+def contenders(posterior: Posterior, test: Test, count: int, rng: Rng) -> Ints:
     """At most `count` designs, the likeliest to deserve being finalists first.
 
     There are two where possible, since a comparison is what they are for.
     """
-    margins = aimed_margins(beliefs, test)
-    wins = np.zeros(len(beliefs.rows))
-    for means in beliefs.scenarios(CONTEST_SCENARIOS, rng):
-        f = beliefs.codec.objectives(means)
-        ranks = constrained_ranks(f, beliefs.violation(means, margins))
+    margins = aimed_margins(posterior, test)
+    wins = np.zeros(len(posterior.rows))
+    for means in posterior.samples(CONTEST_SAMPLES, rng):
+        f = posterior.codec.objectives(means)
+        ranks = constrained_ranks(f, posterior.violation(means, margins))
         front = np.flatnonzero(ranks == 0)
         wins[front[covering(f[front], np.ones(len(front)), test.finalists, f[:0])]] += 1
         wins += 1e-3 / (1 + ranks)
