@@ -1,6 +1,6 @@
 """Ask/tell optimization for expensive, constrained, multi-objective problems.
 
-The names in `__all__` are the public interface. Submodules are internal.
+The names in `__all__` are the public interface. Submodules are internal, but for `extend` and `testing`.
 """
 
 from typing import TYPE_CHECKING
@@ -9,6 +9,7 @@ from asktell.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from asktell.contract.optimizer import Optimizer, optimizer, restore
+    from asktell.contract.phases import phases
     from asktell.errors import InputError, StudyError
     from asktell.indicators import coverage, hypervolume, igd, igd_plus
     from asktell.problem.division import Division
@@ -44,6 +45,7 @@ __all__ = [
     "igd",
     "igd_plus",
     "optimizer",
+    "phases",
     "restore",
 ]
 
@@ -52,6 +54,7 @@ if not TYPE_CHECKING:
         globals(),
         {
             "contract.optimizer": ["Optimizer", "optimizer", "restore"],
+            "contract.phases": ["phases"],
             "result": ["Result"],
             "trials": ["Batch", "Trial"],
             "errors": ["InputError", "StudyError"],

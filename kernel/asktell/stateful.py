@@ -1,6 +1,15 @@
-"""Objects whose state is plain data, so that snapshots need no pickle."""
+"""Objects whose state is plain data, so that snapshots need no pickle; and those that move through declared phases."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from asktell.errors import InputError, listed
+
+Phases = Mapping[str, tuple[str, ...]]  # each phase, and those that may follow it; the first is the start
+
+
+class StateMismatch(InputError):
+    """A saved state is not of this class as it is now."""
 
 
 class Stateful:
@@ -8,18 +17,45 @@ class Stateful:
     dictionaries of these, and other `Stateful` parts. Those with one are what the constructor derives.
     """
 
+    stored_as: ClassVar[dict[str, str]] = {}  # attributes that snapshots know by another name
+    added_later: ClassVar[tuple[str, ...]] = ()  # attributes that an older snapshot may lack
+
+    def _state(self) -> dict[str, str]:
+        """The attribute for each stored name."""
+        return {self.stored_as.get(name, name): name for name in vars(self) if not name.startswith("_")}
+
     def save(self) -> dict[str, Any]:
-        return {
-            name: value.save() if isinstance(value, Stateful) else value
-            for name, value in vars(self).items()
-            if not name.startswith("_")
-        }
+        parts = {key: vars(self)[name] for key, name in self._state().items()}
+        return {key: part.save() if isinstance(part, Stateful) else part for key, part in parts.items()}
 
     def load(self, saved: dict[str, Any]) -> None:
         """Take over the state that `save` gave, after construction with the same arguments."""
-        for name, value in saved.items():
-            part = vars(self).get(name)
-            if isinstance(part, Stateful):
+        names = self._state()
+        lacking = [name for key, name in names.items() if key not in saved and name not in self.added_later]
+        unknown = [key for key in saved if key not in names and not self._is_set_by_a_method(key)]
+        if lacking or unknown:
+            raise StateMismatch(f"the saved state of {type(self).__name__} differs in {listed(lacking + unknown)}")
+        for key, value in saved.items():
+            name = names.get(key, key)
+            if isinstance(part := vars(self).get(name), Stateful):
                 part.load(value)
             else:
                 vars(self)[name] = value
+
+    def _is_set_by_a_method(self, name: str) -> bool:
+        """An algorithm from outside may make an attribute after its constructor has run."""
+        methods = (member for kind in type(self).__mro__ for member in vars(kind).values())
+        return any(name in method.__code__.co_names for method in methods if hasattr(method, "__code__"))
+
+
+class StateMachine(Stateful):
+    phases: ClassVar[Phases]
+
+    def __init__(self) -> None:
+        self.phase = next(iter(self.phases))
+
+    def move_to(self, phase: str) -> None:
+        """Staying is always allowed. So is leaving a phase that an algorithm from outside set without declaring it."""
+        if phase != self.phase and phase not in self.phases.get(self.phase, (phase,)):
+            raise RuntimeError(f"{type(self).__name__} declares no move from the phase {self.phase!r} to {phase!r}")
+        self.phase = phase

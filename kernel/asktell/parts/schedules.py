@@ -4,12 +4,13 @@
 """
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
 from asktell.arrays import Floats
 from asktell.parts.population import Population, finite_range
-from asktell.stateful import Stateful
+from asktell.stateful import Phases, StateMachine
 
 CONTROL_SHARE = 0.8  # T_c: from here on, ε is 0
 FEASIBLE_SHARE = 0.95  # α
@@ -20,12 +21,14 @@ def _worst(violation: Floats) -> float:
     return float(np.max(violation, where=np.isfinite(violation), initial=0.0))
 
 
-class Epsilon(Stateful):
+class Epsilon(StateMachine):
     """Violations up to `level` count as none. This one stays at 0, which is constrained domination."""
 
+    phases: ClassVar[Phases] = {"evolve": ()}
+
     def __init__(self) -> None:
+        super().__init__()
         self.level = 0.0
-        self.phase = "evolve"
 
     def start(self, members: Population) -> None:
         """Called with the first population."""
@@ -40,11 +43,12 @@ class Epsilon(Stateful):
 class ImprovedEpsilon(Epsilon):
     """Fan et al.'s Eq. 4. With `strict`, the share r_k counts φ = 0; otherwise φ ≤ ε."""
 
+    phases: ClassVar = {"relax": ("enforce",), "enforce": ("relax",)}  # a larger budget relaxes it again
+
     def __init__(self, strict: bool) -> None:
         super().__init__()
         self._strict = strict
         self.worst = 0.0  # φ_max
-        self.phase = "relax"
 
     def start(self, members: Population) -> None:
         descending = np.sort(members.violation[members.succeeded])[::-1]
@@ -54,7 +58,7 @@ class ImprovedEpsilon(Epsilon):
 
     def update(self, members: Population, children: Population, progress: float) -> None:
         self.worst = max(self.worst, _worst(children.violation))
-        self.phase = "relax" if progress < CONTROL_SHARE else "enforce"
+        self.move_to("relax" if progress < CONTROL_SHARE else "enforce")
         if progress >= CONTROL_SHARE:
             self.level = 0.0
         elif np.mean(members.violation <= (0 if self._strict else self.level)) < FEASIBLE_SHARE:
@@ -68,14 +72,17 @@ class PushPull(Epsilon):
 
     WINDOW, SETTLED, UNLIMITED = 20, 1e-3, 1e300
 
+    phases: ClassVar = {"push": ("pull", "enforce"), "pull": ("enforce",), "enforce": ("pull",)}
+
     def __init__(self) -> None:
         super().__init__()
-        self.level, self.first_level, self.phase = self.UNLIMITED, 0.0, "push"
+        self.level, self.first_level = self.UNLIMITED, 0.0
         self.extremes: list[Floats] = []
 
     def update(self, members: Population, children: Population, progress: float) -> None:
         if progress >= CONTROL_SHARE:
-            self.level, self.phase = 0.0, "enforce"
+            self.level = 0.0
+            self.move_to("enforce")
         elif self.phase == "push":
             low, span = finite_range(members.f)
             self.extremes = [*self.extremes[-self.WINDOW :], np.concatenate([low, low + span])]
@@ -83,13 +90,13 @@ class PushPull(Epsilon):
             change = np.abs(now - then) / np.maximum(np.abs(then), 1e-10)
             if len(self.extremes) > self.WINDOW and change.max() <= self.SETTLED:
                 self.level = self.first_level = _worst(members.violation)
-                self.phase = "pull"
+                self.move_to("pull")
         elif members.feasible.mean() < FEASIBLE_SHARE:
             self.level = self.level * (1 - SHRINK)
-            self.phase = "pull"
+            self.move_to("pull")
         else:
             self.level = self.first_level * (1 - progress / CONTROL_SHARE) ** 2
-            self.phase = "pull"
+            self.move_to("pull")
 
 
 def niche_radius(progress: float, dimensions: int, pool: int, typical_range: float, power: float = 2.0) -> float:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from asktell.parts.differential import winners
 from asktell.parts.population import Population, nobody
 from asktell.parts.ranking import survivors
 from asktell.problem.space import Space
-from asktell.stateful import Stateful
+from asktell.stateful import Phases, StateMachine
 
 if TYPE_CHECKING:
     from asktell.surrogates.noisy.pool import Pool
@@ -77,18 +77,20 @@ class Proposal(NamedTuple):
     memo: Floats | None = None
 
 
-class Algorithm(Stateful, ABC):
+class Algorithm(StateMachine, ABC):
     """`observe` must accept any rows: part of a generation, parts of several, or designs that it never proposed.
 
     The keyword-only arguments of a subclass's constructor are the algorithm's options.
     """
 
     revision: ClassVar[int] = 1  # raise it when the saved state changes meaning; old snapshots then warm-start
+    supports: ClassVar[Literal["one", "several", "any"]] = "any"  # objectives, of one that is registered from outside
+    phases: ClassVar[Phases] = {"sample": ()}
     memo_width = 0
 
     def __init__(self, task: Task) -> None:
+        super().__init__()
         self._task, self._space, self._rng = task, task.space, task.rng
-        self.phase = "sample"
 
     @abstractmethod
     def propose(self) -> Proposal: ...
@@ -130,6 +132,8 @@ class Algorithm(Stateful, ABC):
 class Evolution(Algorithm):
     """A population that is sampled, and then evolves by `breed` and `select`."""
 
+    phases: ClassVar[Phases] = {"sample": ("evolve",), "evolve": ()}
+
     def __init__(self, task: Task, population: int, least: int = 4) -> None:
         super().__init__(task)
         self.size = whole("population", population, least, MOST_MEMBERS)
@@ -148,11 +152,12 @@ class Evolution(Algorithm):
         if len(self.members) >= min(self.size, self._space.size):
             best, _ = survivors(self.members.f, self.members.violation, self.size)
             self.members = self.members[np.resize(np.sort(best), self.size)]
-            self.phase = "evolve"
             self.start()
+            if self.phase == "sample":
+                self.move_to("evolve")
 
     def start(self) -> None:
-        """The first population is in `members`."""
+        """The first population is in `members`. Unless this moves to another phase, the next is `evolve`."""
 
     @abstractmethod
     def breed(self) -> Proposal: ...
@@ -170,16 +175,18 @@ class Evolution(Algorithm):
             "diversity": float(np.linalg.norm(genes - genes.mean(axis=0), axis=1).mean()),
         }
 
-    def seats(self, children: Population) -> Ints:
+    def slots_of(self, children: Population) -> Ints:
         """The member that each child competes with: its slot, or a random one if it has none."""
-        seats = children.slot.copy()
-        unseated = (seats < 0) | (seats >= len(self.members))
-        if np.count_nonzero(unseated):
-            seats[unseated] = np.resize(self._rng.permutation(len(self.members)), unseated.sum())
-        return seats
+        slots = children.slot.copy()
+        has_none = (slots < 0) | (slots >= len(self.members))
+        if np.count_nonzero(has_none):
+            slots[has_none] = np.resize(self._rng.permutation(len(self.members)), has_none.sum())
+        return slots
 
-    def contest(self, children: Population, seats: Ints) -> Ints:
-        """With one objective: children take the seats of members that are no better. Returns those seats."""
-        won = winners(self.members, children, seats)
-        self.members[seats[won]] = children[won]
-        return seats[won]
+    seats = slots_of  # its name in earlier releases
+
+    def contest(self, children: Population, slots: Ints) -> Ints:
+        """With one objective: children take the slots of members that are no better. Returns those slots."""
+        won = winners(self.members, children, slots)
+        self.members[slots[won]] = children[won]
+        return slots[won]

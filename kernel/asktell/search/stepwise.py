@@ -7,7 +7,7 @@ second change may mend what the first broke.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ PASSES = 4  # through the numbers of steps, that the budget should allow
 
 
 class Stepwise(Algorithm):
+    phases: ClassVar = {"sample": ("enumerate",), "enumerate": ("extend",), "extend": ("enumerate",)}
+
     def __init__(self, task: Task, *, start: Sequence[float] = (), steps: int = 10) -> None:
         super().__init__(task)
         space = self._space
@@ -39,14 +41,15 @@ class Stepwise(Algorithm):
 
     def propose(self) -> Proposal:
         if self.phase == "sample":
-            self.phase = "enumerate"
+            self.move_to("enumerate")
             return Proposal(self._start)
         while (layer := self._next_layer()) is not None:  # a larger budget brings it back here
-            self.phase = "enumerate"
+            self.move_to("enumerate")
             if (untried := self._task.run.unseen(layer)).any():
                 return Proposal(layer[untried])
         if self.phase == "enumerate":
-            self.phase, self.turn = "extend", self.enumerated
+            self.move_to("extend")
+            self.turn = self.enumerated
         for _ in range(self._most + MOST_WAITING):
             if len(children := self._extend()):
                 return Proposal(children)

@@ -34,8 +34,8 @@ class Cm2m(MoeadM2m):
         mates, thirds = super()._mates()
         registered = self.regions.of(self.frame(self.register.f))
         crossing = self.members.feasible & (self._rng.random(self.size) < BOUNDARY_RATE)
-        for region, seats in enumerate(self.regions.seats):
-            own, rows = self.register.genes[registered == region], seats[crossing[seats]]
+        for region, slots in enumerate(self.regions.slots):
+            own, rows = self.register.genes[registered == region], slots[crossing[slots]]
             if len(own):
                 mates[rows] = own[below(len(own), len(rows), self._rng)]
         return mates, thirds
@@ -48,8 +48,8 @@ class Cm2m(MoeadM2m):
         known = self.register + pool[dropped]
         regions = self.regions.of(self.frame(known.f))
         self.register = self.nobody()
-        for region, seats in enumerate(self.regions.seats):
-            self.register += _promising(known[regions == region], self.members[seats])
+        for region, slots in enumerate(self.regions.slots):
+            self.register += _promising(known[regions == region], self.members[slots])
 
 
 def _promising(infeasible: Population, members: Population) -> Population:

@@ -16,7 +16,7 @@ Departures from the paper, which stalls or misses its own figures when taken lit
 
 import math
 from abc import abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -40,6 +40,8 @@ LEAST_RESULTS = 4
 
 class Cmoco(Algorithm):
     """The framework of the paper's Fig. 1. A subclass supplies the models."""
+
+    phases: ClassVar = {"sample": ("search",), "search": ()}
 
     def __init__(
         self,
@@ -79,7 +81,7 @@ class Cmoco(Algorithm):
             return self.sample(max(self.initial - self.told, LEAST_RESULTS - len(self.data)))
         best = np.flatnonzero(constrained_ranks(self.data.f, self.data.violation) == 0)  # P_nd
         if self.phase == "sample":
-            self.phase = "search"
+            self.move_to("search")
             self.members = self.data.genes[survivors(self.data.f, self.data.violation, self._size)[0]]
         self._fit_models(best)
         count = max(self._batch, self._task.run.wanted)

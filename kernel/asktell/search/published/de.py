@@ -25,4 +25,4 @@ class De(Evolution):
         return Proposal(pulled_inside(binomial(genes, mutants, self._rate, rng), genes, self._space), slots)
 
     def select(self, children: Population) -> None:
-        self.contest(children, self.seats(children))
+        self.contest(children, self.slots_of(children))

@@ -6,6 +6,7 @@ first, are this project's choices. So is DECMOSA's local search, which stands in
 """
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -39,10 +40,10 @@ class Demowsa(Evolution):
 
     def select(self, children: Population) -> None:
         """Of a child and its parent, a beaten one goes at once. The rest compete for places."""
-        seats = self.seats(children)
-        parents = self.members[seats]
+        slots = self.slots_of(children)
+        parents = self.members[slots]
         staying = np.ones(self.size, dtype=bool)
-        staying[seats[beats(children, parents)]] = False
+        staying[slots[beats(children, parents)]] = False
         pool = self.members[staying] + children[~beats(parents, children)]
         self.members = pool[strongest(pool.f, pool.violation, self.size)[0]]
 
@@ -50,13 +51,15 @@ class Demowsa(Evolution):
 class Decmosa(Demowsa):
     """At each tenth of the budget, one generation is a `local search` round the best members."""
 
+    phases: ClassVar = {"sample": ("evolve",), "evolve": ("local search",), "local search": ("evolve",)}
+
     def __init__(self, task: Task, *, population: int = 100) -> None:
         super().__init__(task, population=population)
         self.local_searches = 0
 
     def breed(self) -> Proposal:
         tenths = int(10 * self._task.progress)
-        self.phase = "local search" if tenths > self.local_searches and self.generation else "evolve"
+        self.move_to("local search" if tenths > self.local_searches and self.generation else "evolve")
         if self.phase == "evolve":
             return super().breed()
         self.local_searches = tenths

@@ -13,7 +13,7 @@ Readings and departures:
 - Constraints, which the paper lacks, are compared first within each region.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -30,6 +30,8 @@ CROSSOVER_RATE = 0.9
 
 
 class DmoeadM2m(Evolution):
+    phases: ClassVar = {"sample": ("explore", "exploit"), "explore": ("exploit",), "exploit": ("explore",)}
+
     def __init__(
         self,
         task: Task,
@@ -74,7 +76,7 @@ class DmoeadM2m(Evolution):
         pair = [_ranks(values) if self._by_rank else values for values in (pool.f[:, 0], crowding)]
         scaled = np.minimum(min_max_scaled(np.column_stack(pair)), 1e100)
         self.members = pool[self.regions.allocate(scaled, pool.violation, self._rng)]
-        self.phase = "explore" if self.radius > self._first_radius / 1000 else "exploit"
+        self.move_to("explore" if self.radius > self._first_radius / 1000 else "exploit")
 
 
 def _ranks(values: Floats) -> Floats:

@@ -59,10 +59,10 @@ class Lshade(Evolution):
         return Proposal(trials, slots, np.column_stack([scales, rates]))
 
     def select(self, children: Population) -> None:
-        seats = self.seats(children)
-        won = winners(self.members, children, seats)
+        slots = self.slots_of(children)
+        won = winners(self.members, children, slots)
         if len(won):
-            beaten, victors = self.members[seats[won]], children[won]
+            beaten, victors = self.members[slots[won]], children[won]
             with np.errstate(invalid="ignore"):  # a failure against a failure
                 gains = np.where(
                     beaten.violation > victors.violation,
@@ -72,7 +72,7 @@ class Lshade(Evolution):
             self.archive = np.concatenate([self.archive, beaten.genes[gains > 0]])
             instructive = (gains > 0) & np.isfinite(gains + victors.memo[:, 0])
             self._remember(victors.memo[instructive], gains[instructive])
-            self.members[seats[won]] = victors
+            self.members[slots[won]] = victors
 
         size = round(self.size + (LAST_SIZE - self.size) * self._task.progress)
         if size < len(self.members):

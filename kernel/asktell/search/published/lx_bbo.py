@@ -32,7 +32,7 @@ class LxBbo(Evolution):
     def select(self, children: Population) -> None:
         """Children replace their parents without a contest, and the best parents replace the worst of them."""
         elites = self.members[self.members.best_first()[:ELITES]]
-        self.members[self.seats(children)] = children
+        self.members[self.slots_of(children)] = children
         kept = {genes.tobytes() for genes in self.members.genes}
         lost = elites[np.array([genes.tobytes() not in kept for genes in elites.genes])]
         self.members[self.members.best_first()[::-1][: len(lost)]] = lost

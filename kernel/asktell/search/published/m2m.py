@@ -10,7 +10,7 @@ Readings of, and departures from, Fan et al.:
 - Objectives and violations are scaled.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 from asktell.arrays import Floats
 from asktell.errors import flag, number
@@ -63,10 +63,12 @@ class MoeadM2m(Evolution):
 
     def _allocate(self, pool: Population) -> None:
         self.members = pool[self.regions.allocate(self.frame(pool.f), self.epsilon.relaxed(pool.violation), self._rng)]
-        self.phase = self.epsilon.phase
+        self.move_to(self.epsilon.phase)
 
 
 class M2mIEpsilon(MoeadM2m):
+    phases: ClassVar = {"sample": ("relax",), **ImprovedEpsilon.phases}
+
     def __init__(
         self, task: Task, *, strict: bool = False, within: float = 1.0, variation: str = "m2m+de", **options: Any
     ) -> None:

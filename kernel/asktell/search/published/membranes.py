@@ -63,4 +63,4 @@ class Membranes(Swarm):
         )
 
     def select(self, children: Population) -> None:
-        self.contest(children, self.seats(children))
+        self.contest(children, self.slots_of(children))

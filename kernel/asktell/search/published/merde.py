@@ -1,10 +1,10 @@
 """Memetic differential evolution by fitness and distance, in the style of Qu, Liang, Xiao and Shang (2014).
 
-Phases: `sample`; `evolve`; and now and then `local search`.
-
 From memory: the donors' weights, and that the local search is quasi-Newton. Fitted to the authors' published runs: the
 population, F and CR. Ours: when the local search runs, for how long and from where; violations are compared first.
 """
+
+from typing import ClassVar
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -24,6 +24,8 @@ MOST_MEMBERS, MOST_REFINED_WIDTH = 2000, 1000
 class Merde(Evolution):
     """Slots from `size` up are the local search's."""
 
+    phases: ClassVar = {"sample": ("evolve",), "evolve": ("local search",), "local search": ("evolve",)}
+
     def __init__(self, task: Task, *, population: int = 50) -> None:
         super().__init__(task, whole("population", population, 4, MOST_MEMBERS))
         self.local = QuasiNewton(self._space, self.nobody())
@@ -37,7 +39,7 @@ class Merde(Evolution):
             self.local.start(self.members[np.array([self.refining])], ALLOWANCE * self._space.width)
             self.refined[self.refining] = True
             self.bred = 0
-        self.phase = "local search" if self.local.active else "evolve"
+        self.move_to("local search" if self.local.active else "evolve")
         if self.local.active and not self.local.awaited:
             genes, numbers = self.local.propose()
             return Proposal(genes, self.size + numbers)
@@ -53,7 +55,7 @@ class Merde(Evolution):
             self.local.observe(children[is_local], children.slot[is_local] - self.size)
             self.contest(self.local.best, np.array([self.refining]))
             children = children[~is_local]
-        self.refined[self.contest(children, self.seats(children))] = False
+        self.refined[self.contest(children, self.slots_of(children))] = False
 
     def _donors(self) -> Ints:
         """Three for each member, by roulette without replacement, on fitness over distance."""

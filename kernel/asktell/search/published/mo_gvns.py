@@ -5,7 +5,7 @@ design for each objective in turn. k grows while the front does not. The neighbo
 change one gene; then swap two that differ. Each scan is at most one neighbour for each gene.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,6 +20,8 @@ MOST_NEIGHBOURS = 500
 
 
 class MoGvns(Evolution):
+    phases: ClassVar = {"sample": ("shake",), "shake": ("descend",), "descend": ("shake",)}
+
     def __init__(self, task: Task, *, population: int = 100, strongest_shake: int = 5) -> None:
         super().__init__(task, population, least=1)
         self._strongest = whole("strongest_shake", strongest_shake, 1)
@@ -31,7 +33,7 @@ class MoGvns(Evolution):
 
     def start(self) -> None:
         self.members = best_front(self.members)
-        self.phase = "shake"
+        self.move_to("shake")
 
     def breed(self) -> Proposal:
         width, rng = self._space.width, self._rng
@@ -58,7 +60,7 @@ class MoGvns(Evolution):
             objectives = self._task.objectives
             self.goals = np.repeat(np.arange(objectives), len(children)).tolist()
             self.starts = children[np.tile(self._rng.permutation(len(children)), objectives)]
-            self.phase = "descend"
+            self.move_to("descend")
             return
         rivals = self.starts[np.array([0])] + children
         if best := int(np.lexsort([rivals.f[:, self.goals[0]], rivals.violation])[0]):
@@ -70,7 +72,8 @@ class MoGvns(Evolution):
             self.starts, self.goals, self.swapping = self.starts[np.arange(1, len(self.goals))], self.goals[1:], False
             if not self.goals:
                 self.strength = 1 if self.improved else self.strength % self._strongest + 1
-                self.improved, self.phase = False, "shake"
+                self.improved = False
+                self.move_to("shake")
 
     def live_values(self) -> dict[str, Any]:
         return super().live_values() | {"shake": self.strength}

@@ -4,7 +4,7 @@ Departures: a whole batch is bred before any of it is evaluated, so that workers
 original form. Objectives are scaled. The papers' operator is `variation="de"`.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class Moead(Evolution):
     def start(self) -> None:
         self.frame.update(self.members.f, self.members.f)
         self.epsilon.start(self.members)
-        self.phase = self.epsilon.phase
+        self.move_to(self.epsilon.phase)
 
     def breed(self) -> Proposal:
         rng, genes = self._rng, self.members.genes
@@ -81,7 +81,7 @@ class Moead(Evolution):
         self.frame.update(children.f, self.members.f)
         pool = self.members + children
         holders = replace(
-            self.frame(pool.f), self.epsilon.relaxed(pool.violation), self.seats(children), children.memo[:, 0] != 0,
+            self.frame(pool.f), self.epsilon.relaxed(pool.violation), self.slots_of(children), children.memo[:, 0] != 0,
             self._neighbours, self._inverse_weights, self._penalised, self._rng,
         )  # fmt: skip
         self.members = pool[holders]
@@ -89,7 +89,7 @@ class Moead(Evolution):
         if 2 * self.since_update > self.size and (self._task.run.wanted or not len(self.unvisited)):
             self.since_update = 0
             self.epsilon.update(self.members, children, self._task.progress)
-            self.phase = self.epsilon.phase
+            self.move_to(self.epsilon.phase)
 
 
 class MoeadPenalty(Moead):
@@ -101,6 +101,8 @@ class MoeadPenalty(Moead):
 class MoeadIEpsilon(Moead):
     """The improved ε method (Fan et al., 2019)."""
 
+    phases: ClassVar = {"sample": ("relax",), **ImprovedEpsilon.phases}
+
     def _schedule(self) -> Epsilon:
         return ImprovedEpsilon(strict=True)
 
@@ -110,6 +112,8 @@ class MoeadIEpsilon(Moead):
 
 class PpsMoead(MoeadIEpsilon):
     """Push and pull search (Fan et al., 2019). Pushing ends at the control generation at the latest."""
+
+    phases: ClassVar = {"sample": ("push",), **PushPull.phases}
 
     def _schedule(self) -> Epsilon:
         return PushPull()
@@ -126,7 +130,7 @@ def _penalty(violation: float, threshold: float) -> float:
 def replace(
     scaled: Floats,
     violation: Floats,
-    seats: Ints,
+    slots: Ints,
     roams: Bools,
     neighbours: Ints,
     inverse_weights: Floats,
@@ -137,12 +141,12 @@ def replace(
     size = len(neighbours)
     holders = np.arange(size)
     visits = np.empty(size, np.int64)
-    for turn in range(len(seats)):
+    for turn in range(len(slots)):
         child = size + turn
         reach = size if roams[turn] else neighbours.shape[1]
         least, most = np.inf, 0.0
         for i in range(reach):
-            visits[i] = i if roams[turn] else neighbours[seats[turn], i]
+            visits[i] = i if roams[turn] else neighbours[slots[turn], i]
             if violation[holders[visits[i]]] < np.inf:
                 least = min(least, violation[holders[visits[i]]])
                 most = max(most, violation[holders[visits[i]]])

@@ -68,11 +68,11 @@ class Mopso(Swarm):
         return self._move(target)
 
     def select(self, children: Population) -> None:
-        seats = self.seats(children)
-        bests = self.members[seats]
-        improved = beats(children, bests) | (~beats(bests, children) & (self._rng.random(len(seats)) < 0.5))
-        self.members[seats[improved]] = children[improved]
-        self.stalls[seats[~improved]] += 1
+        slots = self.slots_of(children)
+        bests = self.members[slots]
+        improved = beats(children, bests) | (~beats(bests, children) & (self._rng.random(len(slots)) < 0.5))
+        self.members[slots[improved]] = children[improved]
+        self.stalls[slots[~improved]] += 1
         stalled = np.flatnonzero(self.stalls >= self.PATIENCE)
         self.exemplars[stalled] = self._plans(stalled)
         self.stalls[stalled] = 0
@@ -112,11 +112,11 @@ class D2mopso(Swarm):
 
     def select(self, children: Population) -> None:
         self.frame.update(children.f, self.members.f)
-        seats = self.seats(children)
-        bests, directions = self.members[seats], self.directions[seats]
+        slots = self.slots_of(children)
+        bests, directions = self.members[slots], self.directions[slots]
         closer = self._pbi(children.f, directions) < self._pbi(bests.f, directions)
         improved = np.where(children.violation == bests.violation, closer, children.violation < bests.violation)
-        self.members[seats[improved]] = children[improved]
+        self.members[slots[improved]] = children[improved]
         self.archive = best_front(self.archive + children)
         if len(self.archive) > ARCHIVE_SIZE:  # keep those that are far from the rest, in both spaces
             from scipy.spatial.distance import pdist, squareform

@@ -17,11 +17,13 @@ from asktell.arrays import Array, Floats
 from asktell.errors import InputError, one_of
 from asktell.parts.population import Population
 from asktell.problem.division import Division
-from asktell.search.base import Algorithm, Proposal, Task
-from asktell.search.registry import REGISTRY, Choice
+from asktell.search.base import Algorithm, Evolution, Proposal, Task
+from asktell.search.registry import Choice, is_known, suitable
 
 
 class TransformDivide(Algorithm):
+    phases = Evolution.phases  # of the usual outer algorithm, which makes and checks the moves
+
     def __init__(
         self, task: Task, *, division: Division | None = None, outer: str = "nsga2", population: int = 40
     ) -> None:
@@ -35,8 +37,8 @@ class TransformDivide(Algorithm):
             space.all_discrete and (space.low == 0).all() and (space.high == division.steps).all()
         ):
             raise InputError("transform-divide needs the problem that division.problem(...) gives")
-        fitting = [name for name, entry in REGISTRY.items() if entry.supports(task.objectives) and not entry.needs]
-        self.outer = Choice(one_of("outer", outer, fitting), {"population": population}).build(
+        is_known(str(outer))  # it may be of an installed package
+        self.outer = Choice(one_of("outer", outer, suitable(task.objectives)), {"population": population}).build(
             replace(task, noise=None)
         )
         self._division = division
