@@ -1,33 +1,40 @@
-"""A run's inner state. `Optimizer` wraps it for users; the actor, storage and bridges use it as it is."""
+"""The engine: a run's inner state, and the one door to it. `Optimizer` wraps it for users."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Bools, Floats
+from asktell.arrays import Bools, Floats, Ints
 from asktell.engine import snapshot
 from asktell.engine.generations import Generations
-from asktell.engine.noisy.estimates import verdict
+from asktell.engine.ledger import saved_records
 from asktell.engine.noisy.replications import Replications
 from asktell.engine.records import Records, Status
+from asktell.engine.schedule import Schedule
 from asktell.engine.settings import OBJECT, Settings
 from asktell.errors import InputError, check_keys, shown
+from asktell.outputs import why_not_finite
 from asktell.problem.codec import Codec
 from asktell.problem.description import describe, problem_from
 from asktell.problem.problem import Problem, without_seed
 from asktell.problem.rounding import Formats, Rounding
 from asktell.problem.space import Space
 from asktell.problem.variables import UNKNOWN_SEED
-from asktell.result import Result, exactly
+from asktell.result import Result
 from asktell.search import auto, registry
+from asktell.stateful import StateMismatch
 from asktell.surrogates.noisy.pool import grouped
 from asktell.trials import Batch, Trial
 
+NOISY_PHASES = Replications.phases
+CHANGED = "the algorithm has changed since this snapshot"
+
 
 class Engine:
-    """`ledger` holds the trials, and `schedule` decides which to open next."""
+    """Its ledger holds the trials, and its schedule decides which to open next."""
 
     def __init__(self, problem: Problem, settings: Settings, choice: registry.Choice | None = None) -> None:
         if not isinstance(problem, Problem):
@@ -40,12 +47,12 @@ class Engine:
         )
         self.rng = np.random.default_rng(settings.seed)
         self._space = Space(without_seed(problem))
-        self.schedule: Generations | Replications
+        self._schedule: Schedule
         if settings.noisy:
-            self.schedule = Replications(self.codec, self._space, settings, self.rng, self.choice)
+            self._schedule = Replications(self.codec, self._space, settings, self.rng, self.choice)
         else:
-            self.schedule = Generations(self.codec, self._space, settings, self.rng, self.choice.build)
-        self.ledger = self.schedule.ledger
+            self._schedule = Generations(self.codec, self._space, settings, self.rng, self.choice.build)
+        self._ledger = self._schedule.ledger
         self.ended_early: str | None = None  # why its driver stopped with budget left
 
     @property
@@ -53,28 +60,80 @@ class Engine:
         return self.settings.budget
 
     @property
+    def planned(self) -> int:
+        """The budget; or the fewer trials that a noisy study has time for."""
+        return self._schedule.budget
+
+    @property
+    def asked(self) -> int:
+        return self._ledger.used
+
+    @property
+    def open_count(self) -> int:
+        return self._ledger.open
+
+    @property
     def evaluations(self) -> int:
-        return self.ledger.used - self.ledger.open
+        return self._ledger.used - self._ledger.open
+
+    @property
+    def next_id(self) -> int:
+        return self._ledger.first_id + self._ledger.count
+
+    @property
+    def first_id(self) -> int:
+        """Of the trials that are remembered."""
+        return self._ledger.first_id
+
+    @property
+    def phase(self) -> str:
+        return self._schedule.running()[1]
+
+    @property
+    def sample_end(self) -> int:
+        return self._schedule.sample_end
+
+    @property
+    def can_ask(self) -> bool:
+        """Whether the plan and the space allow more trials."""
+        return self._ledger.used < self.planned and not self._schedule.exhausted
 
     @property
     def done(self) -> bool:
-        return not self.ledger.open and (self.ledger.used >= self.budget or self.schedule.exhausted)
+        return not self._ledger.open and (self._ledger.used >= self.budget or self._schedule.exhausted)
 
     @property
     def concluded(self) -> bool:
         """Done; or at the earlier end that a noisy study planned for lack of time."""
-        return self.done or (not self.ledger.open and self.ledger.used >= self.schedule.budget)
+        return not (self._ledger.open or self.can_ask)
+
+    def records(self, since: int = 0) -> Records:
+        """A view of the trials from id `since` on."""
+        return self._ledger.records(since)
+
+    def batch(self, trials: Ints) -> Batch:
+        return Batch(trials, self._ledger.x[trials - self._ledger.first_id], self.decode)
 
     def pending(self) -> Batch:
-        ids = self.ledger.open_ids()
-        return Batch(ids, self.ledger.x[ids - self.ledger.first_id], self.decode)
+        return self.batch(self._ledger.open_ids())
 
     def trial(self, trial: int) -> Trial:
-        return Trial(trial, self.ledger.x[trial - self.ledger.first_id].copy(), self.decode)
+        return self.batch(np.array([trial]))[0]
+
+    def outputs_of(self, designs: Floats) -> Floats:
+        """The results that stand for designs that the run knows."""
+        return self._ledger.y[self._ledger.first_rows(designs)]
+
+    def has_asked(self, x: Floats) -> bool:
+        """For this design; on any seed, if it names none."""
+        codec = self.codec
+        if codec.seed_name is None or codec.seeds_of(x[None])[0] != UNKNOWN_SEED:
+            return not self._ledger.unseen(x[None])[0]
+        return bool((codec.designs_of(self.records().x) == codec.designs_of(x)).all(axis=1).any())
 
     def sound_trials(self, most: int) -> list[int]:
         """The latest that succeeded and could be run again."""
-        records = self.ledger.records().lawful(self.codec)
+        records = self._ledger.records().lawful(self.codec)
         runnable = ~np.isnan(records.y[:, 0])
         if self.codec.seed_name is not None:
             runnable &= self.codec.seeds_of(records.x) != UNKNOWN_SEED
@@ -83,79 +142,84 @@ class Engine:
 
     def failures(self) -> list[str]:
         """The causes of the run's own failures, as far as the ledger remembers."""
-        ledger = self.ledger
+        ledger = self._ledger
         return [
             cause for trial, cause in ledger.causes.items() if ledger.status[trial - ledger.first_id] == Status.FAILED
         ]
 
+    def tell(self, trial: int, values: list[float], cause: str | None, notes: dict[str, Any]) -> bool:
+        """Close a trial, as failed if there is a cause or an output is not finite. False if it was closed before."""
+        if cause is None and not math.isfinite(sum(values)):
+            cause = why_not_finite(self.codec.outputs, values)
+        return self._ledger.close(trial, values, cause, notes)
+
+    def tell_all(self, first: int, y: Floats) -> bool:
+        """Close consecutive trials in one step. False, and nothing is done, unless all are open and finite."""
+        is_known = first + len(y) <= self._ledger.next_id
+        return is_known and np.count_nonzero(np.isfinite(y)) == y.size and self._ledger.close_all(first, y)
+
+    def annotate(self, trial: int, notes: dict[str, Any]) -> None:
+        self._ledger.notes[trial] = notes
+
+    def enqueue(self, designs: Iterable[Floats]) -> None:
+        self._schedule.enqueued += designs
+
+    @property
+    def enqueued(self) -> list[Floats]:
+        return self._schedule.enqueued.copy()
+
     def reopen(self, trials: Iterable[int]) -> list[int]:
         """Have those of these trials that failed wait for a result again, at no cost in budget. Returns them."""
-        reopened = [trial for trial in trials if self.ledger.reopen(trial)]
+        reopened = [trial for trial in trials if self._ledger.take_back(trial, "reopen")]
         if reopened:
-            self.schedule.await_again(reopened)
+            self._schedule.await_again(reopened)
         return reopened
 
     def retry(self, trials: Iterable[int]) -> list[int]:
         """Have these trials wait for a result again. One that succeeded is withdrawn from the front and the models."""
-        ledger = self.ledger
+        ledger = self._ledger
         trials = sorted(set(trials))
         for trial in trials:
             if trial < ledger.first_id:
                 raise InputError(f"trial {trial} is no longer remembered, since history is off")
             if ledger.status[trial - ledger.first_id] >= Status.ADDED:
                 raise InputError(f"trial {trial} is a result from elsewhere, so there is no run to repeat")
-        withdrawn = [trial for trial in trials if ledger.status[trial - ledger.first_id] == Status.DONE]
-        for trial in withdrawn:
-            ledger.withdraw(trial)
-        if withdrawn:
-            self.schedule.forget(withdrawn)
+        if withdrawn := [trial for trial in trials if ledger.take_back(trial, "withdraw")]:
+            self._schedule.forget(withdrawn)
         self.ended_early = None
         return sorted(withdrawn + self.reopen(trials))
 
     def amend(self, trial: int, x: Floats) -> None:
         """An open trial was run with another design than the one asked for."""
-        if isinstance(self.schedule, Generations):
-            self.schedule.strays += not (self.codec.keeps_rules(x[None]) & self.ledger.unseen(x[None]))[0]
-        self.ledger.amend(trial, x)
+        self._schedule.amend(trial, x)
 
     @property
     def formats(self) -> Formats:
         return self._space.rounding.formats if self._space.rounding else {}
 
-    def round_by(self, formats: Formats) -> None:
-        """From now on, propose only designs that these formats of an input deck write exactly."""
+    def round_by(self, formats: Formats, pending_too: bool = False) -> list[int]:
+        """Propose only designs that these formats of an input deck write exactly. Returns the trials that changed."""
         self._space.rounding = Rounding(without_seed(self.problem), formats) if formats else None
-
-    def round_pending(self) -> list[int]:
-        """Do so for the designs that were proposed before, and have not run. Returns the trials that changed."""
-        if not isinstance(self.schedule, Generations):  # its runs of one design must stay together
-            return []
-        self.schedule.designs = self._space.rounded(self.schedule.designs)
-        pending = self.pending()
-        rounded = self._space.rounded(pending.x)
-        changed = (rounded != pending.x).any(axis=1)
-        for trial, x in zip(pending.ids[changed].tolist(), rounded[changed], strict=True):
-            self.amend(trial, x)
-        return list(pending.ids[changed].tolist())
+        return self._schedule.round_pending() if pending_too else []
 
     def state(self) -> dict[str, Any]:
-        algorithm = self.schedule.algorithm
-        state = {"phase": self.schedule.phase, "algorithm": self.choice.name}
+        algorithm, phase = self._schedule.running()
+        state = {"phase": phase, "algorithm": self.choice.name}
         if self.choice.why:
             state["why"] = self.choice.why
         if self.done:
-            spent = self.ledger.used >= self.budget
+            spent = self._ledger.used >= self.budget
             state |= {"phase": "done", "stopped": "the budget is spent" if spent else "the space is exhausted"}
         elif self.ended_early:
             state |= {"phase": "done", "stopped": self.ended_early}
-        return state | {"evaluations": self.evaluations, "pending": self.ledger.open} | algorithm.live_values()
+        return state | {"evaluations": self.evaluations, "pending": self._ledger.open} | algorithm.live_values()
 
     def ask(self, most: int | None = None) -> Batch:
-        ledger = self.ledger
+        ledger = self._ledger
         first, self.ended_early = ledger.next_id, None
-        if self.schedule.budget < self.budget and self.concluded:
+        if self.planned < self.budget and self.concluded:
             self.set_budget(self.budget)
-        self.schedule.issue(most)
+        self._schedule.issue(most)
         x = ledger.x[first - ledger.first_id : ledger.count].copy()
         return Batch(np.arange(first, first + len(x)), x, self.decode)
 
@@ -165,9 +229,8 @@ class Engine:
         One closes an open trial of its design. Otherwise it is added, unless its design has a result that stands: a
         success stands against anything, and a failure against another failure.
         """
-        ledger = self.ledger
-        if isinstance(self.schedule, Generations):
-            self.schedule.notice_noise(results.x, results.y)
+        ledger = self._ledger
+        self._schedule.notice_noise(results.x, results.y)
         # Replications that name no seed cannot be told from each other.
         if self.codec.seed_name is None:
             repeatable = np.full(len(results), self.settings.repeats or self.settings.noisy)
@@ -188,40 +251,39 @@ class Engine:
             trial = ledger.first_id + int(rows[index])
             values = results.y[index].tolist()
             ledger.close(trial, values, results.causes.get(theirs), results.notes.get(theirs, {}))
-        self.schedule.adopt(results[new])
+        self._schedule.adopt(results[new])
         return np.asarray(new | closing)
 
-    def extend(self, budget: int) -> None:
-        """Raise the budget. A smaller one is ignored."""
-        if budget > self.budget:
-            self.set_budget(budget)
+    def adopt(self, stored: Records) -> None:
+        """Take in a study's own trials as they are, where they cannot be asked again."""
+        self._schedule.adopt(stored)
 
     def set_budget(self, budget: int) -> None:
         """Raise it, or lower it as far as the trials that were asked."""
-        self.settings.budget = budget = max(budget, self.ledger.used)
-        if budget < self.schedule.budget and isinstance(self.schedule, Replications):
-            self.schedule.replan(budget)
-        elif budget != self.schedule.budget:
-            self.schedule.extend(budget)
+        self.settings.budget = budget = max(budget, self._ledger.used)
+        if budget != self.planned:
+            (self.replan if budget < self.planned else self._schedule.extend)(budget)
+
+    def replan(self, trials: int) -> None:
+        self._schedule.replan(trials)
 
     @property
     def landmark(self) -> tuple[Any, ...]:
-        """When this changes, only a new snapshot lets the run go on as it was."""
-        return self.schedule.landmark if isinstance(self.schedule, Replications) else ()
+        return self._schedule.landmark
+
+    def facts(self) -> dict[str, Any]:
+        return self._schedule.facts()
+
+    def recall(self, facts: dict[str, Any]) -> None:
+        self._schedule.recall(facts)
 
     def result(self) -> Result:
-        if isinstance(self.schedule, Replications):
-            confirmation = self.schedule.confirmation
-            found = verdict(self.codec, self.ledger.records(), confirmation, self.concluded, self.settings.certainty)
-        else:
-            archive = self.schedule.archive
-            found = exactly(self.codec, *archive.merged(self.ledger.records(archive.absorbed)))
-        return Result(self.codec, found, self.evaluations, self.decode)
+        return Result(self.codec, self._schedule.estimates(self.concluded), self.evaluations, self.decode)
 
     def decode(self, x: Floats) -> dict[str, Any]:
         """What the evaluator receives for a row of `x`."""
         codec = self.codec
-        params = self.schedule.algorithm.params(codec.designs_of(x))
+        params = self._schedule.running()[0].params(codec.designs_of(x))
         if params and codec.seed_name is not None:
             return params | {codec.seed_name: int(codec.seeds_of(x[None])[0])}
         return params or codec.params(x)
@@ -234,25 +296,39 @@ class Engine:
                 "settings": self.settings.plain(),
                 "choice": [self.choice.name, replace(self.settings, options=self.choice.options).plain()["options"]],
                 "why": self.choice.why,
-                "revision": self.schedule.algorithm.revision,
+                "revision": self._schedule.running()[0].revision,
                 "random": {**random_state, "state": {key: str(word) for key, word in random_state["state"].items()}},
-                "generations": self.schedule.save(),
+                "generations": self._schedule.save(),
                 **({"formats": self.formats} if self.formats else {}),
             }
         )
 
+    def _resume(self, state: dict[str, Any], exact: bool) -> None:
+        self.round_by(state.get("formats", {}))
+        self._schedule.resume(state["generations"], exact)
+        words = {key: int(word) for key, word in state["random"]["state"].items()}
+        self.rng.bit_generator.state = {**state["random"], "state": words}
 
-def restored(state: dict[str, Any], objects: Mapping[str, Any]) -> tuple[Engine, bool]:
-    """The engine of an unpacked snapshot, and whether it is exact: if not, its algorithm starts from the trials."""
-    name, options = state["choice"]
-    check_keys(objects, [option for option, value in options.items() if value == OBJECT])
-    settings = Settings(**state["settings"])
-    settings.options |= objects
-    choice = registry.Choice(name, {**options, **objects}, state["why"])
-    engine = Engine(problem_from(state["problem"]), settings, choice)
-    engine.round_by(state.get("formats", {}))
-    exact: bool = state["revision"] == engine.schedule.algorithm.revision
-    engine.schedule.resume(state["generations"], exact)
-    words = {key: int(word) for key, word in state["random"]["state"].items()}
-    engine.rng.bit_generator.state = {**state["random"], "state": words}
-    return engine, exact
+    @classmethod
+    def restored(cls, state: dict[str, Any], objects: Mapping[str, Any]) -> "tuple[Engine, str | None]":
+        """The engine of an unpacked snapshot; and, if its algorithm had to start again from the trials, why."""
+        name, options = state["choice"]
+        check_keys(objects, [option for option, value in options.items() if value == OBJECT])
+        problem, settings = problem_from(state["problem"]), Settings(**state["settings"])
+        settings.options |= objects
+        choice, why_not = registry.Choice(name, {**options, **objects}, state["why"]), None
+        if not registry.is_known(name):
+            choice = auto.choose(problem, "auto", settings.budget, {}, settings.noisy)
+            why_not = f"{registry.missing(name)}; any more trials would come from {choice.name}"
+        engine = cls(problem, settings, choice)
+        if not why_not and state["revision"] != engine._schedule.running()[0].revision:
+            why_not = CHANGED
+        for exact in (False,) if why_not else (True, False):
+            try:
+                engine._resume(state, exact)
+                return engine, why_not
+            except StateMismatch as mismatch:
+                engine, why_not = cls(problem, settings, choice), f"{CHANGED}: {mismatch}"
+        engine.round_by(state.get("formats", {}))
+        engine.adopt(saved_records(state["generations"]["ledger"], str(why_not)))
+        return engine, why_not

@@ -7,7 +7,7 @@ is closed; an asynchronous one observes whatever is closed when it next needs de
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,51 +16,52 @@ from asktell.engine.archive import Archive, scaled, settled_scales
 from asktell.engine.ledger import Ledger
 from asktell.engine.novelty import renewed
 from asktell.engine.records import Records
+from asktell.engine.schedule import Schedule
 from asktell.engine.settings import Settings
+from asktell.errors import StudyError
 from asktell.parts.population import HUGE, NO_SLOT, Population, tame, total_violation
 from asktell.problem.codec import Codec
 from asktell.problem.space import Space
+from asktell.result import Estimates, exactly
 from asktell.search.base import Algorithm, Task
-from asktell.stateful import Stateful
 
 LEAST_NEW_SHARE = 0.1  # after a generation with fewer new designs, repeats are perturbed
+MOST_EMPTY_GENERATIONS = 10_000
 _ABSORB_EVERY = 4096
 _REMEMBERED_NUMBERS = 2**20  # without history, rows of about this many numbers are kept
 
 
-class Generations(Stateful):
+class Generations(Schedule):
+    stored_as: ClassVar = {"rows": "designs"}
+    added_later = ("strays", "suggested_noisy", "sample_end", "urgent")
+
     def __init__(
         self, codec: Codec, space: Space, settings: Settings, rng: Rng, build: Callable[[Task], Algorithm]
     ) -> None:
         self._codec, self._settings, self._rng, self._build = codec, settings, rng, build
         self._space = space
-        self.ledger = Ledger(codec.width, len(codec.outputs), settings.budget, self._space.cells)
+        ledger = Ledger(codec.width, len(codec.outputs), settings.budget, space.cells)
+        super().__init__(ledger, settings.budget, settings.asynchronous, settings.repeats)
         self.archive = Archive(codec)
-        self.budget = settings.budget
         self.wanted = 0
         self.stuck = False  # no new design could be found
         self.strays = 0  # trials that use up no design of the space: they break a rule, or repeat another
-        self.enqueued: list[Floats] = []
-        self.outsiders: list[int] = []  # trials that the algorithm did not propose, and has yet to observe
+        self._empty_generations = 0  # in a row
         self.suggested_noisy = False
-        self.sample_end = 0  # the id that follows the algorithm's first sample
+        self.sample_end = 0
         self._begin()
 
     def resume(self, saved: dict[str, Any], exact: bool) -> None:
-        """Take over what `save` gave. Unless that is `exact`, the algorithm starts again from the trials."""
-        self.load({name: part for name, part in saved.items() if exact or name != "algorithm"})
+        self.load(saved if exact else saved | {"algorithm": self.algorithm.save()})
         if not exact:
             self._begin()
-
-    def extend(self, budget: int) -> None:
-        self.budget = budget
 
     def _begin(self) -> None:
         """Start an algorithm afresh. It takes the trials so far as a warm start."""
         codec = self._codec
         self.algorithm = self._build(Task(self._space, len(codec.signs), len(codec.limited_outputs), self._rng, self))
         self.outsiders = self.ledger.records().lawful(codec).ids.tolist()
-        self.designs = np.empty((0, codec.width))
+        self.rows = np.empty((0, codec.width))
         self.cursor = 0
         self.next_id_before = self.ledger.next_id
         # These three cover the generation, then whatever earlier ones still wait for.
@@ -72,9 +73,8 @@ class Generations(Stateful):
     def used(self) -> int:
         return self.ledger.used
 
-    @property
-    def phase(self) -> str:
-        return self.algorithm.phase
+    def running(self) -> tuple[Algorithm, str]:
+        return self.algorithm, self.algorithm.phase
 
     @property
     def repeats(self) -> bool:
@@ -91,37 +91,42 @@ class Generations(Stateful):
         return self._space.genes(self.ledger.x[self.ledger.open_ids() - self.ledger.first_id])
 
     def issue(self, wanted: int | None) -> None:
-        """Open up to `wanted` trials in the ledger; with None, the rest of the generation."""
-        ledger, repeats = self.ledger, self._settings.repeats
-        before = ledger.used
-        goal = self.budget if wanted is None else min(self.budget, before + wanted)
-        if self.enqueued and before < goal and self.cursor == len(self.designs) and not (ledger.open or self.exhausted):
-            self._next_generation()  # or else it would wait for the enqueued trials, with workers idle
-        while self.enqueued and ledger.used < goal:
-            trial = np.empty(1, dtype=np.int64)
-            next_id = ledger.next_id
-            ledger.claim(self._space.rounded(self.enqueued.pop(0)[None]), 0, 1, repeats, trial)
-            self.outsiders += range(next_id, ledger.next_id)
-        while ledger.used < goal:
-            if self.cursor < len(self.designs):
-                self.cursor = ledger.claim(self.designs, self.cursor, goal - ledger.used, repeats, self.ids)
-                continue
-            waiting = ledger.open and not self._settings.asynchronous
-            if waiting or self.exhausted or (wanted is None and ledger.used > before):
-                break
-            self.wanted = (1 if wanted is None else goal - ledger.used) if self._settings.asynchronous else 0
-            self._next_generation()
+        super().issue(wanted)
         if self.algorithm.phase == "sample":
-            self.sample_end = ledger.next_id
+            self.sample_end = self.ledger.next_id
+
+    def _trials_of(self, x: Floats) -> list[Floats]:
+        return list(self._space.rounded(x[None]))
+
+    def amend(self, trial: int, x: Floats) -> None:
+        self.strays += not (self._codec.keeps_rules(x[None]) & self.ledger.unseen(x[None]))[0]
+        super().amend(trial, x)
+
+    def round_pending(self) -> list[int]:
+        self.rows = self._space.rounded(self.rows)
+        trials = self.ledger.open_ids()
+        asked = self.ledger.x[trials - self.ledger.first_id]
+        rounded = self._space.rounded(asked)
+        changed = np.flatnonzero((rounded != asked).any(axis=1))
+        for place in changed:
+            self.amend(int(trials[place]), rounded[place])
+        return list(trials[changed].tolist())
+
+    def estimates(self, concluded: bool) -> Estimates:
+        return exactly(self._codec, *self.archive.merged(self.ledger.records(self.archive.absorbed)))
+
+    def facts(self) -> dict[str, Any]:
+        return {"scales": self.archive.scales.tolist()}
+
+    def recall(self, facts: dict[str, Any]) -> None:
+        self.archive.scales = np.array(facts["scales"])
 
     def adopt(self, records: Records) -> None:
-        """Take in trials that this algorithm did not propose."""
         lawful = self._codec.keeps_rules(records.x)
         self.strays += int((~(lawful & self.ledger.unseen(np.ascontiguousarray(records.x)))).sum())
         self.outsiders += self.ledger.extend(records)[lawful].tolist()
 
     def await_again(self, trials: list[int]) -> None:
-        """These trials were reopened, and the algorithm is to hear their new results."""
         self.outsiders += sorted(set(trials) - {*self.ids.tolist(), *self.outsiders})
         self.archive.rewind(min(trials))
 
@@ -143,16 +148,21 @@ class Generations(Stateful):
             stacklevel=2,
         )
 
-    def _next_generation(self) -> None:
+    def _plan(self, wanted: int | None) -> None:
+        if self._asynchronous and wanted != 0:
+            self.wanted = wanted or 1
         self._observe_closed()
         self._tidy()
-        stale = self.ledger.next_id - self.next_id_before < LEAST_NEW_SHARE * len(self.designs)
+        stale = self.ledger.next_id - self.next_id_before < LEAST_NEW_SHARE * len(self.rows)
         genes, slot, memo = self.algorithm.propose()
+        self._empty_generations = 0 if len(genes) else self._empty_generations + 1
+        if self._empty_generations > MOST_EMPTY_GENERATIONS:
+            raise StudyError("the algorithm proposes no designs, so the budget cannot be spent")
         designs = self._space.designs(genes)
         if stale:
             designs = renewed(designs, self.ledger, self._space, self._rng)
             self.stuck = not self.ledger.unseen(designs).any()
-        self.designs, self.cursor, self.next_id_before = designs, 0, self.ledger.next_id
+        self.rows, self.cursor, self.next_id_before = designs, 0, self.ledger.next_id
         self._await(np.full(len(designs), -1), slot, memo)
 
     def _await(self, ids: Ints, slot: Ints | None = None, memo: Floats | None = None) -> None:
@@ -178,7 +188,7 @@ class Generations(Stateful):
             rows, slot, memo = rows[closed], slot[closed], memo[closed]
         else:
             self.ids, self.slot, self.memo = self.ids[:0], slot[:0], memo[:0]
-        if self._settings.repeats:
+        if self._repeats:
             self.notice_noise(self.ledger.x[rows], self.ledger.y[rows])
         if len(rows):
             self.algorithm.observe(self._population(rows, slot, memo))

@@ -6,7 +6,8 @@ import numpy as np
 
 from asktell.arrays import Array, Bools, Floats, Ints
 from asktell.engine import memory
-from asktell.engine.records import Records, Status
+from asktell.engine.records import MOVES, Records, Status
+from asktell.errors import InputError
 from asktell.stateful import Stateful
 
 _COLUMNS = ("x", "y", "status", "prints")
@@ -17,6 +18,8 @@ _FILTER_BYTES = 2**22  # mistakes 1 new design in 50,000 after a million trials,
 
 class Ledger(Stateful):
     """Designs in the same `cells` count as one. Without those, only equal designs do."""
+
+    added_later = ("cells",)
 
     def __init__(self, width: int, outputs: int, budget: int, cells: Floats | None = None) -> None:
         self.cells = np.zeros(width) if cells is None else cells
@@ -77,36 +80,36 @@ class Ledger(Stateful):
         self.used += opened
         return cursor
 
-    def close(self, trial: int, values: list[float], cause: str | None, notes: dict[str, Any]) -> None:
-        """Record one result, unless the trial has one."""
+    def _move(self, trial: int, event: str) -> bool:
+        """By the life cycle. False if the trial has another status than the event needs, or is forgotten."""
         row = trial - self.first_id
-        if row < 0 or self.status[row]:
-            return
-        self.open -= 1
+        before, after = MOVES[event]
+        if not 0 <= row < self.count or self.status.item(row) != before:
+            return False
+        self.status[row] = after
+        self.open += -1 if after else 1
+        return True
+
+    def close(self, trial: int, values: list[float], cause: str | None, notes: dict[str, Any]) -> bool:
+        """Record one result. False if the trial has one."""
+        if not self._move(trial, "succeed" if cause is None else "fail"):
+            return False
         if notes:
             self.notes[trial] = notes
         if cause is None:
-            self.y[row], self.status[row] = values, 1  # Status.DONE, which numpy converts slowly
+            self.y[trial - self.first_id] = values
         else:
-            self.causes[trial], self.status[row] = cause, Status.FAILED
-
-    def reopen(self, trial: int) -> bool:
-        """Take back a failure. False if the trial has none."""
-        row = trial - self.first_id
-        if not 0 <= row < self.count or self.status[row] != Status.FAILED:
-            return False
-        self.status[row] = Status.OPEN
-        self.open += 1
-        del self.causes[trial]
-        self.notes.pop(trial, None)
+            self.causes[trial] = cause
         return True
 
-    def withdraw(self, trial: int) -> None:
-        """Take back a result."""
-        row = trial - self.first_id
-        self.y[row], self.status[row] = np.nan, Status.OPEN
-        self.open += 1
+    def take_back(self, trial: int, event: str) -> bool:
+        """Reopen a failure, or withdraw a result. False if the trial has none."""
+        if not self._move(trial, event):
+            return False
+        self.y[trial - self.first_id] = np.nan
+        self.causes.pop(trial, None)
         self.notes.pop(trial, None)
+        return True
 
     def amend(self, trial: int, x: Floats) -> None:
         row = trial - self.first_id
@@ -180,3 +183,10 @@ class Ledger(Stateful):
         self._table = np.full(1 << (capacity + capacity // 2).bit_length(), memory.EMPTY)
         memory.index_rows(*self._lookup, self.count)
         memory.prefer_added(*self._lookup, self.status, 0, self.count)
+
+
+def saved_records(saved: dict[str, Any], why: str) -> Records:
+    """The trials of a saved ledger whose schedule cannot be loaded."""
+    if saved["first_id"]:
+        raise InputError(f"{why}, and the snapshot does not hold all its trials")
+    return Records(np.arange(saved["count"]), saved["x"], saved["y"], saved["status"], saved["causes"], saved["notes"])

@@ -21,6 +21,15 @@ class Status(IntEnum):
 
 STATUS_NAMES = ("open", "done", "failed", "added", "added-failed")
 
+# A trial's life cycle: for each event, the status that it needs and the one that it gives. With any other status it
+# changes nothing, so a second result is ignored.
+MOVES = {
+    "succeed": (Status.OPEN.value, Status.DONE.value),  # plain numbers, which numpy takes quickly
+    "fail": (Status.OPEN.value, Status.FAILED.value),
+    "reopen": (Status.FAILED.value, Status.OPEN.value),
+    "withdraw": (Status.DONE.value, Status.OPEN.value),
+}
+
 
 @dataclass
 class Records:

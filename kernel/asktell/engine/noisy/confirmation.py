@@ -1,15 +1,17 @@
-"""The finalists of a noisy study, while they are confirmed."""
+"""Confirmation: the finalists of a noisy study run on fresh seeds, so that selection does not bias their estimates."""
+
+from typing import ClassVar
 
 import numpy as np
 
 from asktell.arrays import Floats, Ints, Rng
 from asktell.engine.noisy.estimates import Confirmation, confirming_runs
-from asktell.engine.noisy.finalists import Outlook, nominated
+from asktell.engine.noisy.finalists import PassingChances, nominated
 from asktell.engine.noisy.shares import apportioned
 from asktell.engine.records import Records
 from asktell.stateful import Stateful
 from asktell.surrogates.noisy.pool import modelled
-from asktell.surrogates.noisy.posterior import Beliefs
+from asktell.surrogates.noisy.posterior import Posterior
 from asktell.surrogates.noisy.selection import Test
 
 # Each round: its share of the trials left, and the chance of passing that a new finalist needs.
@@ -17,57 +19,63 @@ ROUNDS = ((0.2, 0.85), (0.25, 0.9), (0.33, 0.95), (1.0, 0.97))
 HOPELESS = 0.55  # a chance of passing
 
 
-class Panel(Stateful):
+class Finalists(Stateful):
     """Before each round, a finalist that is unlikely to show that it meets the limits gives way to a safer design.
 
     That starts from no runs. Nobody is dropped for its objectives, or passes early, as either would flatter the rest.
     """
 
+    stored_as: ClassVar = {"trials": "finalists"}
+
     def __init__(self) -> None:
-        self.finalists = np.empty(0, dtype=np.int64)  # see `Confirmation`
+        self.trials = np.empty(0, dtype=np.int64)  # see `Confirmation`
         self.since = np.empty(0, dtype=np.int64)
         self.weights = np.empty(0)  # for sharing out runs
         self.round = 0
 
     @property
     def confirmation(self) -> Confirmation:
-        return Confirmation(self.finalists.tolist(), self.since.tolist())
+        return Confirmation(self.trials.tolist(), self.since.tolist())
 
     def keep(self, places: Ints) -> None:
-        self.finalists, self.since, self.weights = self.finalists[places], self.since[places], self.weights[places]
+        self.trials, self.since, self.weights = self.trials[places], self.since[places], self.weights[places]
 
-    def next_round(self, beliefs: Beliefs, records: Records, test: Test, left: int, rng: Rng) -> tuple[Floats, Ints]:
+    def next_round(
+        self, posterior: Posterior, records: Records, test: Test, left: int, rng: Rng
+    ) -> tuple[Floats, Ints]:
         """Designs, and the runs of each. `left` is all that the budget has."""
-        pool = beliefs.pool
+        pool = posterior.pool
         share, least_chance = ROUNDS[min(self.round, len(ROUNDS) - 1)]
         self.round += 1
-        if np.isin(pool.rows_of(self.finalists), beliefs.rows).all():
-            self._review(beliefs, records, test, left, least_chance, rng)
+        if np.isin(pool.rows_of(self.trials), posterior.rows).all():
+            self._review(posterior, records, test, left, least_chance, rng)
         counts = np.ceil(share * apportioned(left, self.weights)).astype(np.int64)
-        return pool.designs[pool.rows_of(self.finalists)], counts
+        return pool.designs[pool.rows_of(self.trials)], counts
 
-    def _review(self, beliefs: Beliefs, records: Records, test: Test, left: int, least_chance: float, rng: Rng) -> None:
-        places = np.searchsorted(beliefs.rows, beliefs.pool.rows_of(self.finalists))
-        outlook = Outlook(beliefs, test.certainty, *self._so_far(beliefs, records, places), rng)
-        owed = np.full(len(beliefs.rows), float(left))
+    def _review(
+        self, posterior: Posterior, records: Records, test: Test, left: int, least_chance: float, rng: Rng
+    ) -> None:
+        places = np.searchsorted(posterior.rows, posterior.pool.rows_of(self.trials))
+        passing = PassingChances(posterior, test.certainty, *self._so_far(posterior, records, places), rng)
+        owed = np.full(len(posterior.rows), float(left))
         owed[places] = left * self.weights / (self.weights.sum() or 1)
-        chances = outlook.chances(owed)
+        chances = passing.chances(owed)
         hopeful = chances[places] >= min(HOPELESS, chances.max() / 2)
         if len(places) and hopeful.all():
             return
         kept = places[hopeful]
         before = dict(zip(places.tolist(), self.since.tolist(), strict=True))
-        new, needs = nominated(beliefs, outlook, test, left - owed[kept].sum(), least_chance, kept)
+        new, needs = nominated(posterior, passing, test, left - owed[kept].sum(), least_chance, kept)
         chosen = np.concatenate([kept, new])
-        self.finalists = beliefs.pool.a_success_of(beliefs.rows[chosen])
+        self.trials = posterior.pool.a_success_of(posterior.rows[chosen])
         self.since = np.array([before.get(place, len(records)) for place in chosen.tolist()])
         self.weights = np.concatenate([owed[kept], needs])
 
-    def _so_far(self, beliefs: Beliefs, records: Records, places: Ints) -> tuple[Ints, Floats]:
+    def _so_far(self, posterior: Posterior, records: Records, places: Ints) -> tuple[Ints, Floats]:
         """Each design's confirming runs, and their sums."""
-        _, sample = confirming_runs(beliefs.pool, records, self.confirmation)
-        runs = np.zeros(len(beliefs.rows), dtype=np.int64)
-        sums = np.zeros_like(beliefs.means)
+        _, sample = confirming_runs(posterior.pool, records, self.confirmation)
+        runs = np.zeros(len(posterior.rows), dtype=np.int64)
+        sums = np.zeros_like(posterior.means)
         runs[places] = sample.runs
         sums[places] = modelled(np.nan_to_num(sample.means)) * sample.runs[:, None]
         return runs, sums

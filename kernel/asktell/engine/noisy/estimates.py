@@ -48,7 +48,9 @@ def confirming_runs(pool: Pool, records: Records, confirmation: Confirmation) ->
     return groups, moments(pool.trial_y[groups >= 0], groups[groups >= 0], len(confirmation.finalists))
 
 
-def verdict(codec: Codec, records: Records, confirmation: Confirmation, finished: bool, certainty: float) -> Estimates:
+def estimates(
+    codec: Codec, records: Records, confirmation: Confirmation, finished: bool, certainty: float
+) -> Estimates:
     """The finalists once the study is `finished`. Until then, or if none has a result, the leaders so far."""
     pool = pool_of(codec, records)
     groups, sample = confirming_runs(pool, records, confirmation)

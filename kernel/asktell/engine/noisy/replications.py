@@ -2,70 +2,63 @@
 
 - `search`: the algorithm proposes designs, in stages (see `stage`).
 - `choose`: rounds of runs go to the designs that may be the best, and fewer each round.
-- `confirm`: the finalists run on fresh seeds, and only those runs are reported (see `panel`).
+- `confirm`: the finalists run on fresh seeds, and only those runs are reported (see `confirmation`).
 
 Rounds become trials only as they are asked for, and in a synchronous run the next is planned when all are closed.
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from asktell.arrays import Floats, Ints, Rng
+from asktell.arrays import Floats, Rng
 from asktell.engine.ledger import Ledger
 from asktell.engine.noisy import shares
-from asktell.engine.noisy.confirmation import Panel
+from asktell.engine.noisy.confirmation import Finalists
 from asktell.engine.noisy.controls import control_runs
-from asktell.engine.noisy.estimates import Confirmation, pool_of, runs_to_settle, verdict
+from asktell.engine.noisy.estimates import estimates, pool_of, runs_to_settle
 from asktell.engine.noisy.seeds import Seeds
 from asktell.engine.noisy.stage import Stage
 from asktell.engine.records import Records
+from asktell.engine.schedule import Schedule
 from asktell.engine.settings import Settings
 from asktell.problem.codec import Codec
 from asktell.problem.space import Space
 from asktell.problem.variables import UNKNOWN_SEED
+from asktell.result import Estimates
 from asktell.search.base import Algorithm, Task
 from asktell.search.registry import Choice
-from asktell.stateful import Stateful
+from asktell.stateful import StateMachine
 from asktell.surrogates.noisy import selection
 from asktell.surrogates.noisy.pool import Pool
-from asktell.surrogates.noisy.posterior import Beliefs, cautious_leaders, first_tunings
+from asktell.surrogates.noisy.posterior import Posterior, cautious_leaders, first_tunings
 from asktell.surrogates.threads import one_thread
 
 CONTENDERS = (12, 8, 5, 3)  # in each round of choosing; a front adds as many as it will have finalists
 MOST_REVISITED = 100
 
 
-class Replications(Stateful):
-    exhausted = False  # there is always another seed
-    rows: Floats  # the round
-    ids: Ints  # its trials
-    cursor: int
-    phase: str
+class Replications(Schedule, StateMachine):
+    # A larger budget, or a search without any result, leads back to searching.
+    phases: ClassVar = {"search": ("choose",), "choose": ("confirm", "search"), "confirm": ("search",)}
+    stored_as: ClassVar = {"finalists": "panel"}
     stages_left: int
 
     def __init__(self, codec: Codec, space: Space, settings: Settings, rng: Rng, choice: Choice) -> None:
         self._codec, self._settings, self._rng, self._choice = codec, settings, rng, choice
         self._space = space
-        self.ledger = Ledger(codec.width, len(codec.outputs), settings.budget)
-        self._seeds = Seeds(codec, self.ledger, rng)
-        self.budget = settings.budget
-        self.enqueued: list[Floats] = []
-        self.urgent: list[Floats] = []  # replications of an enqueued design
-        self.outsiders: list[int] = []  # trials that the algorithm did not propose, and has yet to hear of
+        ledger = Ledger(codec.width, len(codec.outputs), settings.budget)
+        Schedule.__init__(self, ledger, settings.budget, settings.asynchronous, repeats=codec.seed_column is None)
+        StateMachine.__init__(self)
+        self._seeds = Seeds(codec, ledger, rng)
         self.controlled = 0  # failures before this trial have had their control runs
         self.tunings = first_tunings(len(codec.outputs), self._space.width)
         self._share_budget()
         self.stage = self._new_stage(*self._stage_size())
 
-    @property
-    def algorithm(self) -> Algorithm:
-        return self.stage.generations.algorithm
-
-    @property
-    def confirmation(self) -> Confirmation:
-        return self.panel.confirmation
+    def running(self) -> tuple[Algorithm, str]:
+        return self.stage.generations.algorithm, self.phase
 
     @property
     def outputs(self) -> int:
@@ -78,11 +71,10 @@ class Replications(Stateful):
         return selection.planned_test(pool, self.budget - self.choice_end, self._settings.certainty)
 
     def resume(self, saved: dict[str, Any], exact: bool) -> None:
-        """Take over what `save` gave. Unless that is `exact`, the algorithm starts again from the trials."""
         stage = saved["stage"]
         self.stage = self._new_stage(stage["generations"]["budget"], stage["runs"])
         self.stage.generations.resume(stage["generations"], exact)
-        self.load(saved | {"stage": {name: part for name, part in stage.items() if name != "generations"}})
+        self.load(saved | {"stage": stage | {"generations": self.stage.generations.save()}})
 
     def adopt(self, records: Records) -> None:
         used = self.ledger.used
@@ -90,19 +82,16 @@ class Replications(Stateful):
         if self.ledger.used > used and self.phase != "search":  # a resumed study has spent what the round was given
             self._set_round(None)
 
-    def await_again(self, trials: list[int]) -> None:
-        """These trials were reopened. Their new results are pooled like any others."""
-
     def forget(self, withdrawn: list[int]) -> None:
         """The models are fitted to the pool afresh. But an algorithm may hold the result, and a finalist go by it."""
         records = self.ledger.records()
         designs = self._codec.designs_of(records.x)
         succeeded = ~np.isnan(records.y[:, 0])
-        finalists = self.panel.finalists
+        finalists = self.finalists.trials
         for place in np.flatnonzero(np.isin(finalists, withdrawn)):
             others = records.ids[succeeded & (designs == designs[finalists[place]]).all(axis=1)]
             finalists[place] = others[0] if len(others) else -1
-        self.panel.keep(np.flatnonzero(finalists >= 0))
+        self.finalists.keep(np.flatnonzero(finalists >= 0))
         if self.phase == "search" and not self._choice.models_noise and self.ledger.used < self.search_end:
             self._set_round(None)
             self._next_stage()
@@ -112,18 +101,18 @@ class Replications(Stateful):
         more = budget - self.ledger.used
         self.budget = budget
         if self.phase == "confirm":
-            found = verdict(self._codec, self.ledger.records(), self.confirmation, True, self._settings.certainty)
+            found = self.estimates(concluded=True)
             needed = None if found.feasible or not found.confirmed else runs_to_settle(self._codec, found)
             if needed and more <= 2 * needed:
                 pool = self.pool()
-                self.panel.keep(np.flatnonzero(pool.rows_of(self.panel.finalists) == pool.rows_of(found.ids)))
+                self.finalists.keep(np.flatnonzero(pool.rows_of(self.finalists.trials) == pool.rows_of(found.ids)))
                 return
             if more <= shares.ending(self._codec.problem, budget, budget).confirming:
                 return
         self._search_again()
 
     def replan(self, budget: int) -> None:
-        """End at another number of trials, with the phases that are left fitted to it."""
+        """The phases that are left are fitted to it."""
         used = self.ledger.used
         self.budget = budget
         if self.phase == "confirm" or budget <= used:
@@ -141,31 +130,17 @@ class Replications(Stateful):
         """It changes with each round after the search, none of which could be planned again from the trials alone."""
         if self.phase == "search":
             return (self.budget,)
-        return self.budget, self.round, self.panel.round, self.controlled
+        return self.budget, self.round, self.finalists.round, self.controlled
 
-    def issue(self, wanted: int | None) -> None:
-        """Open up to `wanted` trials in the ledger; with None, the rest of the round."""
-        ledger = self.ledger
-        unseeded = self._codec.seed_column is None
-        before = ledger.used
-        goal = self.budget if wanted is None else min(self.budget, before + wanted)
-        idle = self.cursor == len(self.rows) and not (ledger.open or self.urgent)
-        if self.enqueued and before < goal and idle:
-            self._plan(None)  # or else the round would wait for the enqueued trials, with workers idle
-        while (self.enqueued or self.urgent) and ledger.used < goal:
-            self.urgent = self.urgent or self._runs_of(self.enqueued.pop(0))
-            next_id = ledger.next_id
-            ledger.claim(self.urgent.pop(0)[None], 0, 1, unseeded, np.empty(1, dtype=np.int64))
-            self.outsiders += range(next_id, ledger.next_id)
-        while ledger.used < goal:
-            if self.cursor < len(self.rows):
-                self.cursor = ledger.claim(self.rows, self.cursor, goal - ledger.used, unseeded, self.ids)
-            elif (ledger.open and not self._settings.asynchronous) or (wanted is None and ledger.used > before):
-                break
-            else:
-                self._plan(None if wanted is None else goal - ledger.used)
+    def estimates(self, concluded: bool) -> Estimates:
+        return estimates(
+            self._codec, self.ledger.records(), self.finalists.confirmation, concluded, self._settings.certainty
+        )
 
-    def _runs_of(self, x: Floats) -> list[Floats]:
+    def facts(self) -> dict[str, Any]:
+        return {"confirmation": self.finalists.confirmation._asdict(), "planned": self.budget}
+
+    def _trials_of(self, x: Floats) -> list[Floats]:
         designs, seeds = self._space.rounded(self._codec.designs_of(x[None])), self._codec.seeds_of(x[None])
         return list(self.stage.replicated(designs) if seeds[0] == UNKNOWN_SEED else self._codec.seeded(designs, seeds))
 
@@ -173,7 +148,7 @@ class Replications(Stateful):
         """Make the next round, or else move on to the next stage or phase."""
         self.stage.opened(self.ids)
         if self.phase == "search":
-            self._set_round(self._search(wanted))
+            self._set_round(self._search(wanted or None))
         elif not (pool := self.pool()).runs.any():
             self._search_again()
         elif len(controls := control_runs(pool, self._space, self.controlled)):
@@ -181,8 +156,8 @@ class Replications(Stateful):
             self._set_round(controls)
         else:
             with one_thread():
-                beliefs = Beliefs(pool, self._space, self.tunings, self._rng, self.stage_start)
-                self._set_round(self._choose(beliefs) if self.phase == "choose" else self._confirm(beliefs))
+                posterior = Posterior(pool, self._space, self.tunings, self._rng, self.stage_start)
+                self._set_round(self._choose(posterior) if self.phase == "choose" else self._confirm(posterior))
 
     def _set_round(self, rows: Floats | None) -> None:
         self.rows = np.empty((0, self._codec.width)) if rows is None else np.ascontiguousarray(rows)
@@ -195,8 +170,9 @@ class Replications(Stateful):
         self.search_end = self.choice_end - ending.choosing
         self.stages_left = shares.stages(self.search_end - self.ledger.used, self._choice.models_noise)
         self.stage_start = self.ledger.next_id
-        self.phase, self.round = "search", 0
-        self.panel = Panel()
+        self.move_to("search")
+        self.round = 0
+        self.finalists = Finalists()
         self._set_round(None)
 
     def _search_again(self) -> None:
@@ -211,7 +187,7 @@ class Replications(Stateful):
         if self.stages_left and self.ledger.used < self.search_end:
             self._next_stage()
         else:
-            self.phase = "choose"
+            self.move_to("choose")
         return None
 
     def _pass_on_outsiders(self) -> None:
@@ -236,11 +212,11 @@ class Replications(Stateful):
         return Stage(self._codec, self._space, settings, runs, self.ledger, self._rng, build)
 
     def _next_stage(self) -> None:
-        previous = self.algorithm
+        previous = self.stage.generations.algorithm
         pool = self.pool()
         visits, runs = self._stage_size()
         self.stage = self._new_stage(visits, runs)
-        self.algorithm.inherit(previous)
+        self.stage.generations.algorithm.inherit(previous)
         recent = np.flatnonzero((pool.runs > 0) & (pool.last_ids >= self.stage_start))
         recent = recent if len(recent) else np.flatnonzero(pool.runs > 0)
         if self._choice.models_noise:
@@ -249,22 +225,24 @@ class Replications(Stateful):
             self.stage.revisit(pool.designs[cautious_leaders(pool, recent, min(visits // 3 + 1, MOST_REVISITED), 0)])
         self.stage_start = self.ledger.next_id
 
-    def _choose(self, beliefs: Beliefs) -> Floats | None:
-        pool, used = beliefs.pool, self.ledger.used
+    def _choose(self, posterior: Posterior) -> Floats | None:
+        pool, used = posterior.pool, self.ledger.used
         if not self.round:  # showing a small probability may take runs that were meant for choosing
             needed = int(selection.least_runs(pool, self._settings.certainty))
             self.choice_end = min(self.choice_end, max(self.budget - needed, used))
         trials = -((used - self.choice_end) // max(len(CONTENDERS) - self.round, 1))
         if trials <= 0:
-            self.phase = "confirm"
-            return self._confirm(beliefs)
+            self.move_to("confirm")
+            return self._confirm(posterior)
         test = self.test(pool)
         count = min(CONTENDERS[min(self.round, len(CONTENDERS) - 1)] + test.finalists - 1, trials)
         self.round += 1
-        rows = beliefs.rows[selection.contenders(beliefs, test, count, self._rng)]
+        rows = posterior.rows[selection.contenders(posterior, test, count, self._rng)]
         return self._seeds.shared_out(pool.designs[rows], shares.apportioned(trials, np.ones(len(rows))))
 
-    def _confirm(self, beliefs: Beliefs) -> Floats:
-        test = self.test(beliefs.pool)
+    def _confirm(self, posterior: Posterior) -> Floats:
+        test = self.test(posterior.pool)
         left = self.budget - self.ledger.used
-        return self._seeds.shared_out(*self.panel.next_round(beliefs, self.ledger.records(), test, left, self._rng))
+        return self._seeds.shared_out(
+            *self.finalists.next_round(posterior, self.ledger.records(), test, left, self._rng)
+        )
