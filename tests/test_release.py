@@ -13,6 +13,8 @@ from typer.main import get_command
 import asktell as at
 import asktell_adapters
 import asktell_evaluators
+from asktell import extend
+from asktell.engine import snapshot
 from asktell.search.registry import REGISTRY, options_of
 from asktell_adapters.cli.main import app
 from asktell_adapters.storage.study_file import StudyReader
@@ -60,7 +62,7 @@ def test_the_public_names():
     assert public(at) == (
         "AtLeast AtMost Batch Between Binary Choice Division InputError Integer Optimizer Permutation Problem Real "
         "Result "
-        "Seed StudyError Trial algorithms coverage hypervolume igd igd_plus optimizer restore"
+        "Seed StudyError Trial algorithms coverage hypervolume igd igd_plus optimizer phases restore"
     )
     assert (public(asktell_adapters), public(asktell_evaluators)) == ("Client load run", "benchmark benchmarks")
     for package in (at, asktell_adapters, asktell_evaluators):
@@ -82,7 +84,8 @@ def test_the_algorithms_and_their_options():
 def test_the_commands():
     commands = get_command(app).commands
     assert " ".join(sorted(commands)) == (
-        "algorithms ask compare conform export init keys procurement report retry run serve status tell trauma worker"
+        "algorithms ask check compare conform export init keys procurement report retry run serve status tell "
+        "trauma worker"
     )
     assert " ".join(sorted(commands["trauma"].commands)) == "design improve sample score study worker"
     assert " ".join(sorted(commands["procurement"].commands)) == "order plan sample score"
@@ -143,6 +146,26 @@ def test_studies_of_the_default_open_whole_and_keep_their_algorithm(
     assert asktell_adapters.run(opt, evaluate, study=tmp_path, progress=False).evaluations == budget
     assert opt.state["algorithm"] == algorithm
     check_begins_with(opt.history(), before)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("name", "stored_names"), [("descent", "committees scouts descents"), ("confirming", "panel")])
+def test_parts_that_were_renamed_are_read_and_written_by_their_stored_names(name, stored_names):
+    data = (STORED / f"{name}.snapshot").read_bytes()
+    before, after = (snapshot.unpack(each)["generations"] for each in (data, at.restore(data).snapshot()))
+    for key in stored_names.split():
+        parts = [state[key] if key in state else state["algorithm"][key] for state in (before, after)]
+        assert snapshot.pack(parts[0]) == snapshot.pack(parts[1])
+
+
+def test_the_modules_of_the_first_guide_to_algorithms_still_serve():
+    from asktell.parts.ranking import survivors
+    from asktell.parts.variation import mutate_surely
+    from asktell.search.base import Evolution, Proposal
+    from asktell.search.registry import ANY, Entry
+
+    assert (survivors, mutate_surely, Proposal) == (extend.survivors, extend.mutate_surely, extend.Proposal)
+    assert Entry("asktell.extend:Evolution", ANY, "").load() is Evolution and Evolution.seats is Evolution.slots_of
 
 
 def test_the_wheel_installs_outside_the_checkout_with_every_file_and_runs(tmp_path):

@@ -101,7 +101,7 @@ def test_a_withdrawn_result_leaves_the_models():
     (again,) = opt.retry(3)
     assert again.id == 3 and opt.result().f[0, 0] >= 0 and len(opt.retry()) == 0
     opt = finish(at.restore(opt.snapshot()), lambda x: ((x - 0.3) ** 2).sum())
-    assert engine_of(opt).schedule.algorithm.data.f.min() >= 0
+    assert engine_of(opt)._schedule.algorithm.data.f.min() >= 0
     assert opt.result().evaluations == 50 and opt.result().f[0, 0] < 1e-4
 
 

@@ -179,7 +179,7 @@ def test_a_noisy_report_shows_intervals_and_says_how_sure_it_is(browser, tmp_pat
     result = run(at.optimizer(test.problem, budget=300, seed=1), test, study=tmp_path, progress=False)
     write_files(tmp_path)
     with opened(browser, tmp_path) as page:
-        assert "with at least 90% certainty" in page.inner_text("#sureness")
+        assert "with at least 90% certainty" in page.inner_text("#how_sure")
         assert " to " in page.inner_text("#outputs") and "seed" not in page.inner_text("#variables")
         assert page.locator("#front .yerror").count() == len(result) > 1
         assert {"Confirmed", "Tried, not confirmed"} <= set(page.locator("#front .legendtext").all_text_contents())

@@ -114,7 +114,7 @@ def test_without_history_memory_is_flat_and_the_rules_hold(monkeypatch):
         batch = opt.ask()
         asked += [row.tobytes() for row in batch.x]
         opt.tell(batch, np.column_stack([batch.x.sum(axis=1), batch.x @ 2.0 ** np.arange(12)]))
-        assert engine_of(opt).ledger.count < 700
+        assert len(engine_of(opt).records()) < 700
         opt = at.restore(opt.snapshot()) if len(asked) % 500 < 20 else opt
     assert len(set(asked)) == len(asked) == 4096
     assert opt.result().f[:, 0].tolist() == list(range(13))

@@ -72,7 +72,7 @@ def test_an_enqueued_design_that_differs_by_rounding_is_not_asked(variable, one,
 @pytest.mark.parametrize("forgotten", [0, 10])
 def test_a_snapshot_with_fingerprints_of_exact_values_still_knows_its_designs(forgotten):
     opt = searched(at.Real(0, 1, size=3), slope, "de", 20)
-    records = engine_of(opt).ledger.records()
+    records = engine_of(opt).records()
     exact = Ledger(3, 1, 20)
     exact.extend(records)
     if forgotten:
@@ -80,4 +80,4 @@ def test_a_snapshot_with_fingerprints_of_exact_values_still_knows_its_designs(fo
     state = snapshot.unpack(opt.snapshot())
     state["generations"]["ledger"] = {name: part for name, part in exact.save().items() if name != "cells"}
     again = at.restore(at.restore(snapshot.pack(state)).snapshot())
-    assert (records.status == Status.DONE).all() and not engine_of(again).ledger.unseen(records.x).any()
+    assert (records.status == Status.DONE).all() and all(map(engine_of(again).has_asked, records.x))

@@ -8,7 +8,7 @@ import asktell as at
 from asktell.contract.optimizer import engine_of
 from asktell.problem.codec import Codec
 from asktell.problem.space import Space
-from asktell.search.registry import ONE, REGISTRY, options_of
+from asktell.search.registry import ONE, REGISTRY, entry_of, options_of
 from support.studies import MIXED, mixed
 
 SMALL = {"population": 12, "regions": 3, "neighbours": 4, "trees": 4, "patience": 2, "generations": 2, "initial": 14}
@@ -22,11 +22,15 @@ def fitted(name, problem):
     return at.Problem(problem.variables, dict(list(problem.objectives.items())[:1]), problem.constraints, problem.rules)
 
 
+def small_options(name):
+    known = options_of(entry_of(name).load())
+    return {option: value for option, value in SMALL.items() if option in known}
+
+
 def make(name, problem=MIXED, **settings):
-    known = options_of(REGISTRY["surrogate" if name == "auto" else name].load())
-    options = {option: value for option, value in SMALL.items() if option in known}
+    options = small_options(name)
     problem = fitted(name, problem)
-    if "division" in known:
+    if name == "transform-divide":
         options["division"] = division = EachVariable(problem)
         problem = division.problem(problem.objectives, problem.constraints)
     return at.optimizer(problem, name, **{"budget": 60, "seed": 3, **options, **settings})
@@ -52,7 +56,7 @@ def restore(name, snapshot):
 
 
 def designs(opt):
-    return engine_of(opt).ledger.records().x
+    return engine_of(opt).records().x
 
 
 def outputs_of(opt, trial):

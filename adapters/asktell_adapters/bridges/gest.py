@@ -40,14 +40,12 @@ class AsktellGenerator(Generator):  # type: ignore[misc]
         engine = engine_of(self.optimizer)
         hosted = _under_a_host()
         if hosted and wanted:
-            engine.extend(engine.ledger.used + wanted - len(self._spare))
+            engine.set_budget(max(engine.asked + wanted - len(self._spare), engine.budget))
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
         batch = self.optimizer.ask(None if wanted is None else max(wanted - len(self._spare), 0))
         self._spare += [{**trial.params, **constants, "_id": trial.id} for trial in batch]
         while hosted and wanted and len(self._spare) < wanted:  # a finite space is used up
-            self._spare.append(
-                {**engine.trial(len(self._spare) % engine.ledger.next_id).params, **constants, "_id": -1}
-            )
+            self._spare.append({**engine.trial(len(self._spare) % engine.next_id).params, **constants, "_id": -1})
         if wanted is not None and len(self._spare) < wanted:
             raise InputError(f"{wanted} points were asked for, and the budget or the space has {len(self._spare)} left")
         points, self._spare = self._spare[:wanted], self._spare[len(self._spare) if wanted is None else wanted :]
@@ -87,9 +85,9 @@ class AsktellGenerator(Generator):  # type: ignore[misc]
             return None
         trial = whole("_id", stated)
         engine = engine_of(self.optimizer)
-        if not 0 <= trial < engine.ledger.next_id:
+        if not 0 <= trial < engine.next_id:
             return None if from_any_run else trial
-        if trial < engine.ledger.first_id:
+        if trial < engine.first_id:
             return trial
         asked = engine.trial(trial).params
         return trial if all(_alike(asked[name], value) for name, value in params.items()) else None

@@ -47,7 +47,7 @@ def ask(
     if engine.done:
         warn(f"There is nothing more to try: {engine.state()['stopped']}. A larger --budget extends a study.")
         return
-    if len(columns["trial"]) < count and engine.ledger.used < engine.budget and not engine.schedule.exhausted:
+    if len(columns["trial"]) < count and engine.can_ask:
         warn("More designs follow once these have results.")
     warn(f"Fill in {listed(engine.codec.outputs)}, or put failed under status. Then run: asktell tell {out} FILE")
 
@@ -72,7 +72,7 @@ def tell(
     announce_compiling()
     with _existing(folder) as study:
         engine, done, failed, amended, unasked = by_hand.tell(study, file)
-    say(f"Stored {counted(done, 'result')} and {counted(failed, 'failure')}. Still open: {engine.ledger.open:,}.")
+    say(f"Stored {counted(done, 'result')} and {counted(failed, 'failure')}. Still open: {engine.open_count:,}.")
     if unasked:
         say(f"Also stored {counted(unasked, 'row')} with no trial, as from elsewhere.")
     if amended:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from asktell.errors import counted, listed, one_of
 from asktell_adapters.cli import options
@@ -87,8 +87,18 @@ def export(
             say(f"Wrote {path}")
 
 
-def algorithms() -> None:
-    """List the algorithms, and what each supports."""
+def algorithms(name: Annotated[str | None, Argument(metavar="[NAME]")] = None) -> None:
+    """List the algorithms; or show one's options, its phases, and the moves between them."""
+    from asktell.contract.phases import phases
     from asktell.search import registry
 
-    say_table(["name", "description"], registry.algorithms().items())
+    if name is None:
+        say_table(["name", "description"], registry.algorithms().items())
+        return
+    entry = registry.entry_of(name)
+    say(f"{name}: {registry.algorithms().get(name, entry.summary)}\n")
+    defaults = {option: str(value) for option, value in registry.options_of(entry.load()).items()}
+    words = {str(registry.REQUIRED): "(required)", "None": "(depends on the problem)"}
+    say_table(["option", "default"], [[option, words.get(value, value)] for option, value in defaults.items()])
+    say()
+    say_table(["phase", "may be followed by"], [[phase, ", ".join(later)] for phase, later in phases(name).items()])

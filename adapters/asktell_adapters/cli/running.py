@@ -1,4 +1,4 @@
-"""Conducting a study from the command line: serve it, stop cleanly, and write its files."""
+"""Running a study from the command line: serve it, stop cleanly, and write its files."""
 
 import os
 import signal
@@ -35,8 +35,7 @@ def started(
     announce_compiling()
     with located(plan.source):
         engine = Engine(plan.problem, plan.settings)
-    for params in plan.first_designs:
-        engine.schedule.enqueued.append(engine.codec.design(params))
+    engine.enqueue(map(engine.codec.design, plan.first_designs))
     if assume and not warm_starts:
         raise InputError("--assume is about a warm start's table, so it needs --warm-start")
     assumptions = None if assume is None else Assumptions(assume, engine.codec)

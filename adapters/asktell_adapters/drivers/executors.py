@@ -130,7 +130,7 @@ class Driver:
         while len(self._free) + len(self._jobs) < self._size:
             self._free.append(f"slot {len(self._free) + len(self._jobs) + 1}")
         if self._suspects:
-            self._suspects &= set(self._study.engine.ledger.open_ids().tolist())
+            self._suspects &= set(self._study.engine.pending().ids.tolist())
         room = (1 if self._suspects else self._size) - len(self._jobs)
         asking = {self._free.popleft(): None for _ in range(max(room, 0))}
         for slot in asking:

@@ -67,10 +67,10 @@ class LiveStudy:
             if self._file:
                 earlier = self._attach(self._file, subject or {}, checks)
             else:
-                pending = engine.ledger.open_ids().tolist()
+                pending = engine.pending().ids.tolist()
                 earlier = EarlierFailures(repeats=pending, retried=len(pending))
-            if formats is not None and self.round_by(formats):
-                self._round_pending()
+            if formats is not None:
+                self.round_by(formats, pending_too=True)
             self.id: str = self._file.fact("id") if self._file else secrets.token_hex(8)
             self._actor = StudyActor(self.engine, timeout, grace, earlier, stop, checks, budget)
         except BaseException:
@@ -89,16 +89,11 @@ class LiveStudy:
         self.engine = attach(self.engine, file, subject, new_first)
         return EarlierFailures(file.fact("failing", []), file.fact("deferred", []), outage, file.fact("retried", 0))
 
-    def round_by(self, formats: Formats) -> bool:
-        """See `Engine.round_by`. True if they are new; only a snapshot then lets the trials be asked again."""
+    def round_by(self, formats: Formats, pending_too: bool = False) -> None:
+        """See `Engine.round_by`. Only a new snapshot then lets the trials be asked again."""
         if formats == self.engine.formats:
-            return False
-        self.engine.round_by(formats)
-        self._commands.append(StoreSnapshot())
-        return True
-
-    def _round_pending(self) -> None:
-        amended = self.engine.round_pending()
+            return
+        amended = self.engine.round_by(formats, pending_too)
         if self._file:
             with self._file.transaction():
                 for trial in amended:

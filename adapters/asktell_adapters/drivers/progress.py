@@ -85,7 +85,7 @@ def showing_progress(study: LiveStudy, shown: bool = True) -> Iterator[None]:
         if time.monotonic() >= next_update or study.stop:
             next_update = time.monotonic() + 0.25
             state = study.engine.state()
-            failed = f", {len(study.engine.ledger.causes):,} failed" if study.engine.ledger.causes else ""
+            failed = f", {len(study.engine.records().causes):,} failed" if study.engine.records().causes else ""
             doing = f"waiting ({_label(study.put_off_by)})" if study.put_off_by else state["phase"]
             update(state["evaluations"], f"{state['algorithm']}: {doing}{failed}")
 

@@ -107,6 +107,7 @@ class Server:
     def _greet(self, address: bytes, request: Request) -> None:
         study = self._study
         if request.formats is not None:
+            study.commit()  # its snapshot must not be ahead of the stored results
             study.round_by(request.formats)
         workers = self._local_workers or len(self._joined)
         greeting = welcome(request.seq, study.id, study.engine.problem, study.timeout, study.digest, workers)

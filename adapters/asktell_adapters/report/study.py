@@ -95,7 +95,7 @@ def write_report(study: StudyReader, result: Result, path: Path, reload_seconds:
         result=result,
         counts=counts,
         finished=study.finished,
-        sureness=how_sure(result, codec, study.settings.certainty) if noisy and len(result) else [],
+        how_sure=how_sure(result, codec, study.settings.certainty) if noisy and len(result) else [],
         state=state,
         settings=study.fact("settings"),
         limits=_limits(codec, sampled, result.outputs[rows] if result.feasible else None, labels),

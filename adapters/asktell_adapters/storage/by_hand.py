@@ -13,6 +13,7 @@ from asktell.engine.records import Records, Status
 from asktell.errors import InputError, listed
 from asktell.problem.codec import Codec
 from asktell.problem.problem import column_names
+from asktell.search.registry import is_known, missing
 from asktell.study.resume import lacking
 from asktell_adapters.storage.design_table import checked, entries_in
 from asktell_adapters.storage.notes import Notes, notes_in
@@ -46,12 +47,12 @@ def ask(given: Engine, study: StudyFile, subject: dict[str, Any], count: int) ->
     """
     is_new = study.blank
     engine = attach(given, study, subject)
-    first = engine.ledger.next_id
-    while engine.ledger.open < count and len(engine.ask(count - engine.ledger.open)):
+    first = engine.next_id
+    while engine.open_count < count and len(engine.ask(count - engine.open_count)):
         pass
     with study.transaction():
         study.put_facts(by_hand=is_new or study.fact("by_hand", False))
-        study.put_trials(engine.ledger.records(first))
+        study.put_trials(engine.records(first))
         _store_state(engine, study)
     batch = engine.pending()[:count]
     blanks = [None] * len(batch)
@@ -66,26 +67,28 @@ def _store_state(engine: Engine, study: StudyFile) -> None:
 
 def tell(study: StudyFile, path: Path) -> Told:
     """Every row is checked before any is stored."""
+    if not is_known(study.settings.algorithm):
+        raise InputError(f"{study.path}: {missing(study.settings.algorithm)}")
     if (engine := engine_in(study)) is None:
         raise InputError(
             f"{study.path}: results cannot be told by hand to a study with history off, or with a division"
         )
-    codec, ledger = engine.codec, engine.ledger
+    codec, stored = engine.codec, engine.records()
     table = _read(path, codec)
     outcomes = outcomes_in(table, codec, _USUAL_CAUSE)
     has_trial = np.isin(table.rows, table.rows_with("trial"))
     own = outcomes.closed & has_trial
     other = outcomes.closed & ~has_trial
     asked, unasked = table.part(own), table.part(other)
-    ids = _trial_ids(asked, ledger.next_id)
+    ids = _trial_ids(asked, engine.next_id)
     x = checked(asked, codec, _designs_run(asked, engine, ids))
     brought = _results_from_elsewhere(unasked, codec, outcomes.of(other))
     _warn_of_blank_rows(table.part(~outcomes.closed), engine)
 
     outcomes = outcomes.of(own)
-    is_open = ledger.status[ids] == Status.OPEN
-    amended = np.asarray((x != ledger.x[ids]).any(axis=1))
-    alike = np.isclose(ledger.y[ids], outcomes.y, rtol=SAVED_DIGITS, atol=0, equal_nan=True)
+    is_open = stored.status[ids] == Status.OPEN
+    amended = np.asarray((x != stored.x[ids]).any(axis=1))
+    alike = np.isclose(stored.y[ids], outcomes.y, rtol=SAVED_DIGITS, atol=0, equal_nan=True)
     differing = ~np.asarray(alike.all(axis=1))
     _warn_of_what_stands(table, engine, ids[~is_open & differing], "result")
     _warn_of_what_stands(table, engine, ids[~is_open & ~differing & amended], "design")
@@ -101,12 +104,12 @@ def tell(study: StudyFile, path: Path) -> Told:
                 engine.amend(trial, x[row])
                 study.amend(trial, x[row])
             if is_open[row]:
-                ledger.close(trial, outcomes.y[row].tolist(), outcomes.causes[row] or None, notes[row])
+                engine.tell(trial, outcomes.y[row].tolist(), outcomes.causes[row] or None, notes[row])
             elif not (differing[row] or amended[row]):
                 _add_notes(engine, study, trial, notes[row], outcomes.causes[row])
         added = _add(engine, unasked, brought)
-        study.close_trials(ledger.records(study.first_open_id))
-        study.put_trials(ledger.records(study.next_id))
+        study.close_trials(engine.records(study.first_open_id))
+        study.put_trials(engine.records(study.next_id))
         _store_state(engine, study)
     failed = int((is_open & outcomes.failed).sum())
     return Told(engine, int(is_open.sum()) - failed, failed, ids[is_open & amended].tolist(), added)
@@ -150,7 +153,7 @@ def _trial_ids(table: Table, next_id: int) -> Ints:
 def _designs_run(table: Table, engine: Engine, ids: Ints) -> Floats:
     """As asked for, but for the cells that were changed. They are unchecked."""
     codec = engine.codec
-    asked = engine.ledger.x[ids]
+    asked = engine.records().x[ids]
     entries = entries_in(table, codec)
     if codec.seed_column is not None:
         entries[entries[:, codec.seed_column] == 0, codec.seed_column] = np.nan
@@ -171,7 +174,7 @@ def _add(engine: Engine, table: Table, brought: Records) -> int:
     """A table may grow, and be told many times. Returns how many of these results were new."""
     if not len(brought):
         return 0
-    stored = engine.ledger.records()
+    stored = engine.records()
     is_new = lacking(stored[stored.status >= Status.ADDED], brought)
     if not is_new.all():
         rows = listed(np.array(table.rows)[~is_new], 5)
@@ -184,11 +187,11 @@ def _add(engine: Engine, table: Table, brought: Records) -> int:
 
 def _add_notes(engine: Engine, study: StudyFile, trial: int, notes: Notes, cause: str) -> None:
     """To a trial that has its result. A cell that only repeats a note leaves it as it is, as it may be a list."""
-    stored = engine.ledger.notes.get(trial, {})
-    if cause and cause not in (_USUAL_CAUSE, engine.ledger.causes.get(trial)):
+    stored = engine.records().notes.get(trial, {})
+    if cause and cause not in (_USUAL_CAUSE, engine.records().causes.get(trial)):
         notes = notes | {"cause": cause}
     if changed := {name: value for name, value in notes.items() if _text(value) != _text(stored.get(name))}:
-        engine.ledger.notes[trial] = stored | changed
+        engine.annotate(trial, stored | changed)
         study.put_notes(trial, stored | changed)
 
 
@@ -197,7 +200,7 @@ def _text(note: Any) -> list[str]:
 
 
 def _warn_of_what_stands(table: Table, engine: Engine, trials: Ints, what: str) -> None:
-    is_own = engine.ledger.status[trials] < Status.ADDED
+    is_own = engine.records().status[trials] < Status.ADDED
     advice = f"To replace a {what}, withdraw the trial with `asktell retry DIR --trial ID`, and tell it again"
     for chosen, remedy in ((is_own, advice), (~is_own, "To correct one from elsewhere, warm start a new study")):
         if chosen.any():
@@ -220,7 +223,7 @@ def _redesigned(table: Table, engine: Engine) -> Bools:
     numbered = table.part(has_trial)
     changed = np.ones(len(table), dtype=bool)
     with suppress(InputError):
-        ids = _trial_ids(numbered, engine.ledger.next_id)
+        ids = _trial_ids(numbered, engine.next_id)
         x = engine.codec.layout.idled(_designs_run(numbered, engine, ids))
-        changed[has_trial] = (x != engine.ledger.x[ids]).any(axis=1)
+        changed[has_trial] = (x != engine.records().x[ids]).any(axis=1)
     return changed

@@ -10,7 +10,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.engine.archive import Archive
-from asktell.engine.noisy.estimates import Confirmation, verdict
+from asktell.engine.noisy.estimates import Confirmation, estimates
 from asktell.engine.records import Records, Status
 from asktell.result import Result, exactly
 from asktell_adapters.storage.study_file import StudyReader
@@ -29,7 +29,7 @@ def stored_result(study: StudyReader) -> Result:
         evaluations = int(np.isin(records.status, (Status.DONE, Status.FAILED)).sum())
         confirmation = Confirmation(**study.fact("confirmation"))
         finished = evaluations >= study.fact("planned", settings.budget)
-        found = verdict(study.codec, records, confirmation, finished, settings.certainty)
+        found = estimates(study.codec, records, confirmation, finished, settings.certainty)
         return Result(study.codec, found, evaluations, study.codec.params)
     archive = Archive(study.codec)
     evaluations = 0

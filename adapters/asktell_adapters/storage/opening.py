@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from asktell.engine.engine import Engine
-from asktell.engine.generations import Generations
 from asktell.errors import InputError, listed
 from asktell.problem.description import describe, difference, problem_from
 from asktell.study.resume import bring, resumed
@@ -35,10 +34,10 @@ def attach(engine: Engine, file: StudyFile, subject: dict[str, Any], new_first: 
         else:
             file.put_facts(least_budget=min(file.fact("least_budget", 0), engine.budget))
             engine = _resume(engine, file, new_first)
-        undisturbed = engine.ledger.next_id == file.next_id and file.fact("settings") == engine.settings.plain()
+        undisturbed = engine.next_id == file.next_id and file.fact("settings") == engine.settings.plain()
         file.put_facts(settings=engine.settings.plain(), subject=subject)
-        file.close_trials(engine.ledger.records(file.first_open_id))
-        file.put_trials(engine.ledger.records(file.next_id))
+        file.close_trials(engine.records(file.first_open_id))
+        file.put_trials(engine.records(file.next_id))
         if not (undisturbed and file.fact("failing")):  # see `LiveStudy._snapshot`
             put_snapshot(engine, file)
     return engine
@@ -67,12 +66,12 @@ def _resume(given: Engine, file: StudyFile, new_first: bool) -> Engine:
     elif outage:
         file.reopen(outage)
         file.put_facts(outage=[], failing=[], retried=len(outage), deferred=[])
-    engine, exact = resumed(given, file.snapshot(), file.records, after_outage=bool(outage))
-    if not exact:
+    engine, why_not = resumed(given, file.snapshot(), file.records, after_outage=bool(outage))
+    if why_not:
         message = "the stored search cannot be continued exactly, so it carries on from its trials as a warm start"
-        warnings.warn(f"{file.path}: {message}", stacklevel=2)
-    if engine.ledger.next_id < file.next_id:
-        file.drop_trials_from(engine.ledger.next_id)
+        warnings.warn(f"{file.path}: {message} ({why_not})", stacklevel=2)
+    if engine.next_id < file.next_id:
+        file.drop_trials_from(engine.next_id)
         file.put_facts(id=secrets.token_hex(8))  # their ids will be used again, so late results must be refused
     bring(given, engine)
     return engine
@@ -80,10 +79,7 @@ def _resume(given: Engine, file: StudyFile, new_first: bool) -> Engine:
 
 def put_snapshot(engine: Engine, file: StudyFile) -> None:
     file.put_snapshot(engine.snapshot())
-    if isinstance(engine.schedule, Generations):
-        file.put_facts(scales=engine.schedule.archive.scales.tolist())
-    else:
-        file.put_facts(confirmation=engine.schedule.confirmation._asdict(), planned=engine.schedule.budget)
+    file.put_facts(**engine.facts())
 
 
 def _what_changed(engine: Engine, file: StudyFile, subject: dict[str, Any]) -> str | None:

@@ -1,17 +1,16 @@
 """A stored study as a run, for those who have its folder and not its TOML file or script."""
 
 import os
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from asktell.contract.optimizer import Optimizer
 from asktell.engine.engine import Engine
-from asktell.engine.generations import Generations
 from asktell.engine.records import Status
-from asktell.engine.settings import OBJECT
+from asktell.engine.settings import OBJECT, Settings
 from asktell.errors import InputError
+from asktell.search.registry import is_known, missing
 from asktell.study.resume import resumed
 from asktell_adapters.storage.opening import put_snapshot
 from asktell_adapters.storage.study_file import StudyFile, StudyReader
@@ -20,25 +19,30 @@ from asktell_adapters.storage.study_file import StudyFile, StudyReader
 def load(folder: str | os.PathLike[str]) -> Optimizer:
     """An optimizer as a stored study stands, also while it runs. Nothing done to it is stored."""
     with StudyReader(Path(folder)) as study:
+        if not is_known(name := study.settings.algorithm):
+            warnings.warn(f"{study.path}: {missing(name)}; any more trials would come from auto", stacklevel=2)
         return Optimizer(engine_in(study) or _from_rows(study))
 
 
 def engine_in(study: StudyReader) -> Engine | None:
-    """None where the snapshot does not tell the whole run: it forgets trials, or needs objects that were not stored."""
+    """None where the snapshot does not tell the whole run: it forgets trials, or needs what is not here."""
     settings = study.settings
-    if OBJECT in settings.options.values() or not (settings.history or settings.noisy):
+    if not _can_be_built(settings) or not (settings.history or settings.noisy):
         return None
     return resumed(Engine(study.codec.problem, settings), study.snapshot(), study.records, after_outage=False)[0]
 
 
+def _can_be_built(settings: Settings) -> bool:
+    return is_known(settings.algorithm) and OBJECT not in settings.options.values()
+
+
 def _from_rows(study: StudyReader) -> Engine:
     settings = replace(study.settings, history=True)
-    if OBJECT in settings.options.values():
+    if not _can_be_built(settings):
         settings = replace(settings, algorithm="auto", options={})
     engine = Engine(study.codec.problem, settings)
-    engine.schedule.adopt(study.records())
-    if isinstance(engine.schedule, Generations):
-        engine.schedule.archive.scales = np.array(study.fact("scales"))
+    engine.adopt(study.records())
+    engine.recall({name: study.fact(name) for name in engine.facts()})
     return engine
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from filelock import Timeout
 
 from asktell.arrays import Floats, Ints
-from asktell.engine.records import STATUS_NAMES, Records
+from asktell.engine.records import MOVES, STATUS_NAMES, Records, Status
 from asktell.engine.settings import Settings
 from asktell.errors import InputError, StudyError
 from asktell.problem.codec import Codec
@@ -302,7 +302,8 @@ class StudyFile(StudyReader):
 
     def reopen(self, trials: list[int]) -> None:
         emptied = "status = 'open', outputs = NULL, cause = NULL, notes = NULL, worker = NULL, seconds = NULL"
-        self._db.executemany(f"UPDATE trials SET {emptied} WHERE id = ? AND status IN ('done', 'failed')", zip(trials))
+        closed = tuple(STATUS_NAMES[before] for before, after in MOVES.values() if after == Status.OPEN)
+        self._db.executemany(f"UPDATE trials SET {emptied} WHERE id = ? AND status IN {closed}", zip(trials))
         evaluations = "SELECT count(*) FROM trials WHERE status IN ('done', 'failed')"
         self._db.execute(f"DELETE FROM states WHERE evaluations > ({evaluations})")
 

@@ -47,7 +47,7 @@ def warm_start(engine: Engine, path: Path, assumptions: Assumptions | None = Non
     results = from_elsewhere(x, outcomes, notes)[closed]
     used = engine.add(results)
     report_unused(engine, table, results[~used])
-    engine.schedule.enqueued += list(x[~closed])
+    engine.enqueue(x[~closed])
     return int(used.sum()), int((~closed).sum())
 
 
@@ -75,7 +75,7 @@ def _table(path: Path, codec: Codec, assumptions: Assumptions | None) -> tuple[T
 
 
 def report_unused(engine: Engine, table: Table, unused: Records) -> None:
-    known = engine.ledger.y[engine.ledger.first_rows(unused.x)]
+    known = engine.outputs_of(unused.x)
     alike = np.isclose(known, unused.y, rtol=1e-9, atol=0, equal_nan=True).all(axis=1)
     for chosen, why in ((alike, "that repeat a result"), (~alike, "whose designs have other results, which were kept")):
         if chosen.any():

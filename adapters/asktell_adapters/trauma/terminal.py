@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Ints
-from asktell_adapters.cli import findings as general
+from asktell_adapters.cli import summary as general
 from asktell_adapters.cli.printing import say, say_table, say_wrapped
 from asktell_adapters.report.study import write_files
 from asktell_adapters.report.wording import money

@@ -1,1 +1,1 @@
-"""The optimizer: the bookkeeping that holds every algorithm to the ask/tell contract."""
+"""The public classes, which check their arguments and leave the rest to the engine."""

@@ -1,6 +1,5 @@
 """The optimizer: the public face of a run."""
 
-import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.contract import told
 from asktell.engine import snapshot
-from asktell.engine.engine import Engine, restored
+from asktell.engine.engine import Engine
 from asktell.engine.records import Records, Status
 from asktell.engine.settings import Settings
 from asktell.errors import InputError, shown, whole
@@ -61,26 +60,29 @@ class Optimizer:
 
         Other names are kept as notes. A NaN or infinite output fails its trial. A second result is ignored.
         """
-        ledger, names = self._engine.ledger, self._engine.codec.outputs
+        engine = self._engine
+        names, next_id = engine.codec.outputs, engine.next_id
         if not told.is_several(which):
-            self._close(told.trial_id(which, ledger.next_id), *read_outputs(names, outputs))
+            trial = told.trial_id(which, next_id)
+            values, notes = read_outputs(names, outputs)
+            engine.tell(trial, values, None, notes)
             return
         if isinstance(which, set | frozenset) and len(which) > 1:
             raise InputError("trials must be in the order of their outputs, and a set has no order")
-        ids = which.ids if isinstance(which, Batch) else np.array(told.trial_ids(which, ledger.next_id), dtype=int)
+        ids = which.ids if isinstance(which, Batch) else np.array(told.trial_ids(which, next_id), dtype=int)
         y = told.as_matrix(outputs, len(ids), names)
-        if y is not None and len(ids) and ids[-1] < ledger.next_id:
-            consecutive = not np.count_nonzero(ids[1:] - ids[:-1] - 1)
-            if consecutive and np.count_nonzero(np.isfinite(y)) == y.size and ledger.close_all(int(ids[0]), y):
-                return
-        checked = told.trial_ids(ids.tolist(), ledger.next_id)
-        for trial, result in zip(checked, told.read_several(outputs if y is None else y, checked, names), strict=True):
-            self._close(trial, *result)
+        consecutive = len(ids) and not np.count_nonzero(ids[1:] - ids[:-1] - 1)
+        if y is not None and consecutive and engine.tell_all(int(ids[0]), y):
+            return
+        checked = told.trial_ids(ids.tolist(), next_id)
+        results = told.read_several(outputs if y is None else y, checked, names)
+        for trial, (values, notes) in zip(checked, results, strict=True):
+            engine.tell(trial, values, None, notes)
 
     def fail(self, which: told.Which, reason: object) -> None:
         """Record that a design cannot be evaluated. It uses budget, and is not asked again."""
-        for trial in told.trial_ids(which, self._engine.ledger.next_id):
-            self._engine.ledger.close(trial, [], clean_cause(reason), {})
+        for trial in told.trial_ids(which, self._engine.next_id):
+            self._engine.tell(trial, [], clean_cause(reason), {})
 
     def retry(self, which: told.Which | None = None) -> Batch:
         """Reopen trials at no cost in budget, and return them; by default all that failed.
@@ -88,11 +90,10 @@ class Optimizer:
         A result that is named is withdrawn from the front and the models.
         """
         engine = self._engine
-        failed = engine.ledger.records()
+        failed = engine.records()
         trials = failed.ids[failed.status == Status.FAILED].tolist()
-        reopened = engine.retry(trials if which is None else told.trial_ids(which, engine.ledger.next_id))
-        ids = np.array(reopened, dtype=np.int64)
-        return Batch(ids, engine.ledger.x[ids - engine.ledger.first_id], engine.decode)
+        reopened = engine.retry(trials if which is None else told.trial_ids(which, engine.next_id))
+        return engine.batch(np.array(reopened, dtype=np.int64))
 
     def add(self, params: Mapping[str, Any], outputs: Any) -> None:
         """Give a result from elsewhere. It costs no budget, and shortens the first sample."""
@@ -109,7 +110,7 @@ class Optimizer:
 
     def enqueue(self, params: Mapping[str, Any]) -> None:
         """Have this design asked next, unless it was asked before."""
-        self._engine.schedule.enqueued.append(self._engine.codec.lawful_design(params))
+        self._engine.enqueue([self._engine.codec.lawful_design(params)])
 
     def result(self) -> Result:
         return self._engine.result()
@@ -118,15 +119,11 @@ class Optimizer:
         """Every trial, as columns that `pandas.DataFrame` accepts."""
         if not self._engine.settings.history:
             raise InputError("this optimizer was made with history=False, so it keeps no history")
-        return self._engine.ledger.records().columns(self._engine.codec)
+        return self._engine.records().columns(self._engine.codec)
 
     def snapshot(self) -> bytes:
         """The whole state, for `restore`."""
         return self._engine.snapshot()
-
-    def _close(self, trial: int, values: list[float], notes: dict[str, Any]) -> None:
-        cause = None if math.isfinite(sum(values)) else why_not_finite(self._engine.codec.outputs, values)
-        self._engine.ledger.close(trial, values, cause, notes)
 
 
 def engine_of(optimizer: Optimizer) -> Engine:
@@ -169,11 +166,11 @@ def restore(data: bytes, **objects: Any) -> Optimizer:
     """Continue from `Optimizer.snapshot`. Options that were Python objects, such as `division`, are given again."""
     state = snapshot.unpack(data)
     try:
-        engine, exact = restored(state, objects)
+        engine, why_not = Engine.restored(state, objects)
     except InputError as error:
         raise InputError(
             f"cannot restore this snapshot (options that are objects must be given again): {error}"
         ) from None
-    if not exact:
-        warnings.warn("the algorithm has changed since this snapshot, so it starts again from the trials", stacklevel=2)
+    if why_not:
+        warnings.warn(f"{why_not}, so it starts again from the trials", stacklevel=2)
     return Optimizer(engine)

@@ -57,7 +57,7 @@ class StudyActor:
         engine.ended_early = None
         earlier = earlier or EarlierFailures()
         self._engine, self._timeout, self._grace, self._checks = engine, timeout, grace, checks
-        self._ledger, self._outputs = engine.ledger, engine.problem.outputs
+        self._outputs = engine.problem.outputs
         self._asynchronous = engine.settings.asynchronous
         self._leases = Leases()
         self._workers: dict[str, Worker] = {}
@@ -143,11 +143,11 @@ class StudyActor:
             return f"it will try again later, since {self._postponed.cause}"
         if worker.name not in self._waiting:
             return "it has not asked for work"
-        if self._leases.queue or not self._ledger.open:
+        if self._leases.queue or not self._engine.open_count:
             return "the algorithm is choosing designs"
-        if self._asynchronous or self._ledger.used >= self._engine.budget:
+        if self._asynchronous or self._engine.asked >= self._engine.budget:
             return "every trial has been handed out"
-        return f"the generation waits for {self._ledger.open} open trials (asynchronous = true avoids this)"
+        return f"the generation waits for {self._engine.open_count} open trials (asynchronous = true avoids this)"
 
     def _worker(self, name: str) -> Worker:
         if name not in self._workers:
@@ -155,7 +155,7 @@ class StudyActor:
         return self._workers[name]
 
     def _receive(self, event: Delivers, now: float) -> list[Command]:
-        next_id = self._ledger.next_id
+        next_id = self._engine.next_id
         for outcome in event.outcomes:
             if not 0 <= outcome.trial < next_id:
                 raise InputError(f"unknown trial id {outcome.trial}: no such trial was asked")
@@ -187,11 +187,11 @@ class StudyActor:
         """Tell the optimizer the outcomes that are the first for their trials, and return those."""
         closed = []
         for outcome in outcomes:
-            if not self._leases.apply(outcome.trial, "result"):
+            if not self._leases.close(outcome.trial):
                 continue
             if outcome.cause is None and not math.isfinite(sum(outcome.values)):
                 outcome = outcome._replace(cause=why_not_finite(self._outputs, outcome.values))
-            self._ledger.close(outcome.trial, outcome.values, outcome.cause, outcome.notes)
+            self._engine.tell(outcome.trial, outcome.values, outcome.cause, outcome.notes)
             if outcome.cause is None:
                 self._outages.succeeded(worker.name, outcome.trial)
             else:
@@ -212,7 +212,7 @@ class StudyActor:
         if trial not in worker.held:
             return []
         self._leases.open[trial].suspect = True
-        self._leases.apply(trial, "release")
+        self._leases.release(trial)
         self._postponed.put_off(worker, trial, cause, now)
         if self._postponed.is_to_blame(trial):
             return [Outcome(trial, [], {}, f"it was put off again and again while other designs ran: {cause}")]
@@ -239,7 +239,7 @@ class StudyActor:
         lease = self._leases.open[trial]
         lease.strikes += strikes
         lease.suspect = True
-        self._leases.apply(trial, "release")
+        self._leases.release(trial)
         return [Outcome(trial, [], {}, cause)] if lease.strikes >= MOST_STRIKES else []
 
     def _take_back(self, worker: Worker, strikes: int, cause: str) -> list[Command]:

@@ -39,7 +39,9 @@ class Diagnosis:
         if causes and all(causes) and (at_the_end or len(causes) >= self._first_count):
             return f"the first {len(causes)} trials all failed. The first one's error:\n{causes[0]}"
         if at_the_end and (self._engine.done or self._engine.failures()):
-            return f"no trial has a result. One of the errors:\n{next(iter(self._engine.ledger.causes.values()), '')}"
+            return (
+                f"no trial has a result. One of the errors:\n{next(iter(self._engine.records().causes.values()), '')}"
+            )
         return None
 
     def _outage(self, workers: Collection[Worker]) -> Stop | None:
@@ -57,7 +59,7 @@ class Diagnosis:
             "evaluator or its machine, and resuming tries them again. If the evaluator cannot run a design twice, set "
             f"checks = false under [evaluator], or checks=False in Python. The error:\n{outages.cause}"
         )
-        causes = {_without_numbers(self._engine.ledger.causes.get(trial, "")) for trial in blameless}
+        causes = {_without_numbers(self._engine.records().causes.get(trial, "")) for trial in blameless}
         return Stop(error, blameless, checks_differ=_without_numbers(outages.cause) not in causes)
 
 

@@ -19,15 +19,15 @@ class Impasses:
 
     def gives_up(self, trial: int, now: float) -> bool:
         """Whether this trial, which was just put off, is to fail."""
-        ledger, schedule, deferred = self._engine.ledger, self._engine.schedule, self._outages.deferred
-        if len(self._postponed) < ledger.open or self._postponed.seconds_waited(now) < PATIENCE_SECONDS:
+        engine, deferred = self._engine, self._outages.deferred
+        if len(self._postponed) < engine.open_count or self._postponed.seconds_waited(now) < PATIENCE_SECONDS:
             return False
         if self._postponed.has_a_strike(trial) or trial in self._deferred_once:
             return True
-        if ledger.used >= schedule.budget or schedule.exhausted:
+        if not engine.can_ask:
             return not deferred and len(self._postponed) < RUN_AT_THE_END
         if not deferred:
-            self._first_new = ledger.next_id
+            self._first_new = engine.next_id
         if trial >= self._first_new:
             return False
         deferred.append(trial)

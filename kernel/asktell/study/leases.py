@@ -1,4 +1,4 @@
-"""A trial's life cycle, and who holds which trial."""
+"""Who holds which open trial. One that nobody holds is queued."""
 
 from collections import OrderedDict
 from collections.abc import Container
@@ -8,15 +8,6 @@ from itertools import islice
 from asktell.trials import Trial
 
 MOST_OPEN_TRIALS = 1000  # for each worker
-QUEUED, LEASED, CLOSED = "queued", "leased", "closed"
-
-# Any pair that is not here changes nothing, such as a second result.
-LIFE_CYCLE = {
-    (QUEUED, "lease"): LEASED,
-    (QUEUED, "result"): CLOSED,  # late, from a worker that was given up on
-    (LEASED, "result"): CLOSED,  # from the holder or from anyone else: the first counts
-    (LEASED, "release"): QUEUED,
-}
 
 
 @dataclass(slots=True)
@@ -33,7 +24,6 @@ class Worker:
 @dataclass(slots=True)
 class Lease:
     trial: Trial
-    stage: str = QUEUED
     holder: Worker | None = None
     strikes: int = 0
     suspect: bool = False  # it was lost or put off once, so it travels alone and a second time points to it
@@ -50,24 +40,23 @@ class Leases:
         self.open[trial.id] = self.queue[trial.id] = Lease(trial)
         self.queue.move_to_end(trial.id, last=not urgent)
 
-    def apply(self, trial: int, happening: str, worker: Worker | None = None) -> bool:
-        """Move a trial on by `LIFE_CYCLE`, and say whether it moved."""
-        lease = self.open.get(trial)
-        if lease is None or (stage := LIFE_CYCLE.get((lease.stage, happening))) is None:
-            return False
+    def close(self, trial: int) -> bool:
+        """Whoever holds it, or if it is queued again: the first result counts. False if it was not open."""
+        if lease := self.open.pop(trial, None):
+            self._detach(lease)
+        return lease is not None
+
+    def release(self, trial: int) -> None:
+        self._detach(lease := self.open[trial])
+        self.queue[trial] = lease
+        self.queue.move_to_end(trial, last=False)  # a generation may be waiting for it
+
+    def _detach(self, lease: Lease) -> None:
         if lease.holder:
-            lease.holder.held.remove(trial)
+            lease.holder.held.remove(lease.trial.id)
+            lease.holder = None
         else:
-            del self.queue[trial]
-        lease.stage, lease.holder = stage, worker
-        if worker:
-            worker.held.add(trial)
-        elif stage == QUEUED:
-            self.queue[trial] = lease
-            self.queue.move_to_end(trial, last=False)  # a generation may be waiting for it
-        else:
-            del self.open[trial]
-        return True
+            del self.queue[lease.trial.id]
 
     def lease(self, worker: Worker, count: int, passed_over: Container[int] = ()) -> list[Trial]:
         """From the head of the queue. If all are `passed_over`, the one that has waited longest goes."""
@@ -76,7 +65,9 @@ class Leases:
         for lease in list(islice(others, count)) or [next(reversed(self.queue.values()))]:
             if lease.suspect and trials:
                 break
-            self.apply(lease.trial.id, "lease", worker)
+            self._detach(lease)
+            lease.holder = worker
+            worker.held.add(lease.trial.id)
             trials.append(lease.trial)
             if lease.suspect:
                 break

@@ -8,8 +8,6 @@ import numpy as np
 
 from asktell.arrays import Bools, Floats
 from asktell.engine.engine import Engine
-from asktell.engine.generations import Generations
-from asktell.engine.noisy.replications import Replications
 from asktell.engine.records import Records, Status
 from asktell.errors import InputError, check_keys, counted, listed, located, mapping, number, positive, whole
 from asktell.problem.problem import Problem, seed_name
@@ -72,9 +70,7 @@ class Stopping:
         self._closest = _Front(len(engine.codec.side_signs), rules.tolerance)
         self._reached, self._stalled = False, 0
         self._started: float | None = None
-        self._pacing = None
-        if rules.seconds and isinstance(engine.schedule, Replications):
-            self._pacing = Pacing(engine.schedule, engine.budget, rules.seconds)
+        self._pacing = Pacing(engine, rules.seconds) if rules.seconds and engine.settings.noisy else None
         if rules.target or rules.stall:
             self._catch_up()
 
@@ -84,11 +80,10 @@ class Stopping:
         return self._pacing is not None
 
     def _catch_up(self) -> None:
-        ledger = self._engine.ledger
-        earlier = ledger.records().lawful(self._codec)
+        earlier = self._engine.records().lawful(self._codec)
         counting = self._counting(earlier)
         result = self._engine.result()
-        needs_every_result = not result.feasible or (self._rules.tolerance and not ledger.first_id)
+        needs_every_result = not result.feasible or (self._rules.tolerance and not self._engine.first_id)
         if needs_every_result:
             self._take(earlier.y, counting)
             return
@@ -97,15 +92,13 @@ class Stopping:
         self._stalled = int(counting[earlier.ids > result.ids[firsts].max()].sum())
 
     def _counting(self, records: Records) -> Bools:
-        schedule = self._engine.schedule
-        sample_end = schedule.sample_end if isinstance(schedule, Generations) else 0
-        return np.asarray((records.status == Status.DONE) & (records.ids >= sample_end))
+        return np.asarray((records.status == Status.DONE) & (records.ids >= self._engine.sample_end))
 
     def note(self, trials: list[int]) -> None:
         """These have just been closed."""
         if self._rules.target or self._rules.stall:
             first = min(trials)
-            records = self._engine.ledger.records(first)[np.array(trials) - first]
+            records = self._engine.records(first)[np.array(trials) - first]
             self._take(records.y, self._counting(records))
 
     def note_duration(self, seconds: float) -> None:

@@ -23,19 +23,19 @@ class Supply:
     @property
     def overstaffed(self) -> bool:
         """Whether generations are too small to keep even half of the workers busy."""
-        going_on = not self._as_needed and self._engine.ledger.used < self._engine.budget
+        going_on = not self._as_needed and self._engine.asked < self._engine.budget
         return going_on and self._small_generations >= SMALL_GENERATIONS
 
     def batch_size(self, asks: Asks) -> int:
         worker = self._workers[asks.worker]
-        left = self._engine.schedule.budget - self._engine.ledger.used + len(self._leases.queue)
+        left = self._engine.planned - self._engine.asked + len(self._leases.queue)
         fair_share = -(-(left if self._as_needed else self._generation_size) // len(self._workers))
         return min(max(min(worker.batch, fair_share), asks.least), asks.most, MOST_OPEN_TRIALS - len(worker.held))
 
     def refill(self, ready: list[Asks], passed_over: int) -> list[Command]:
         """`passed_over` of the queued trials should not count as work for these workers."""
-        engine, ledger = self._engine, self._engine.ledger
-        queued, first = len(self._leases.queue), ledger.next_id
+        engine = self._engine
+        queued, first = len(self._leases.queue), engine.next_id
         if self._as_needed:
             batch = engine.ask(max(sum(map(self.batch_size, ready)) - queued + passed_over, 0))
         elif queued:
@@ -48,9 +48,9 @@ class Supply:
         self._small_generations = self._small_generations + 1 if 2 * len(batch) < len(self._workers) else 0
         for trial in batch:
             self._leases.add(trial)
-        commands: list[Command] = [StoreTrials(ledger.records(first)), *self.snapshot_if_due()]
-        if ledger.used >= self._next_state_record:
-            self._next_state_record = ledger.used + engine.schedule.budget // STATE_RECORDS
+        commands: list[Command] = [StoreTrials(engine.records(first)), *self.snapshot_if_due()]
+        if engine.asked >= self._next_state_record:
+            self._next_state_record = engine.asked + engine.planned // STATE_RECORDS
             commands.append(StoreState(engine.state()))
         return commands
 

@@ -19,7 +19,7 @@ class Unmoved:
         engine = self._engine
         if self._looked or engine.evaluations < RESULTS:
             return None
-        records = engine.ledger.records()
+        records = engine.records()
         if np.count_nonzero(succeeded := records.status == Status.DONE) < RESULTS:
             return None
         self._looked = True
