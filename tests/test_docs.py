@@ -50,9 +50,15 @@ def test_the_documented_study_file_is_accepted(tmp_path):
 
 
 def test_every_algorithm_and_option_is_documented():
-    page = (ROOT / "docs/algorithms.md").read_text()
-    for name in at.algorithms().keys() - {"auto"}:
-        assert all(f"`{word}" in page for word in (name, *options_of(REGISTRY[name].load()))), name
+    section = (ROOT / "docs/algorithms.md").read_text().partition("## The algorithms")[2].partition("\n## ")[0]
+    documented = {}
+    for names, options in re.findall(r"^\| (`[^|]*)\|.*\|([^|]*)\|$", section, re.MULTILINE):
+        own = set(re.findall(r"`(\w+)[`=]", re.sub(r"Those of `[\w-]+`", "", options)))
+        inherited = re.search(r"Those of `([\w-]+)`", options)
+        documented |= dict.fromkeys(
+            re.findall(r"`([\w-]+)`", names), own | (documented[inherited[1]] if inherited else set())
+        )
+    assert documented == {name: set(options_of(REGISTRY[name].load())) for name in at.algorithms() if name != "auto"}
 
 
 def test_the_second_division():

@@ -58,17 +58,22 @@ def test_mop_by_hand():
     )
 
 
+SMALL = {"nk": {"bits": 10}, "knapsack": {"items": 12}}
 WITH_FRONTS = [name for name in benchmarks() if name not in ("department", "tour", "flow-shop")]
 
 
 @pytest.mark.parametrize("name", [name for name in WITH_FRONTS if name[:3] != "cec" or name[-2:] in ("f1", "30")])
-def test_no_feasible_design_beats_the_front(name):
-    test = benchmark(name, **({"bits": 12} if name == "nk" else {}))
-    opt = at.optimizer(test.problem, "nsga2", budget=300, seed=1, population=20)
+def test_a_converged_search_touches_the_front_and_does_not_pass_it(name):
+    is_cec = name.startswith("cec")
+    test = benchmark(name, **SMALL.get(name, {"variables": 10 if is_cec else 4}))
+    algorithm = "lshade" if len(test.problem.objectives) == 1 else "ccmo"
+    opt = at.optimizer(test.problem, algorithm, budget=6000, seed=1, population=40)
     while len(batch := opt.ask()):
         opt.tell(batch, test.evaluate(batch.x))
     signs, result = np.where(np.array(list(test.problem.objectives.values())) == "min", 1, -1), opt.result()
-    assert not result.feasible or at.coverage(result.f * signs + 0.02, test.front * signs) == 0
+    # By how much some design is better than some point of the front, in every objective.
+    lead = ((test.front * signs)[None] - (result.f * signs)[:, None]).min(axis=2).max()
+    assert result.feasible and (-1000 if is_cec else -0.005) < lead < 0.001
     assert list(test(**result.params[0]).values()) == pytest.approx(result.outputs[0])
 
 
