@@ -79,9 +79,7 @@ def test_every_export_comes_back_as_the_same_designs(study, source):
         asktell("export", study, "--format", source[-4:])
     opt = in_memory()
     assert warm_start(engine_of(opt), study / source) == (60, 0)
-    np.testing.assert_array_equal(
-        engine_of(opt).ledger.records().x, engine_of(finish(in_memory(), anything)).ledger.records().x
-    )
+    np.testing.assert_array_equal(engine_of(opt).records().x, engine_of(finish(in_memory(), anything)).records().x)
     assert all(is_right(params, *FORMS) for params in opt.result().params)
 
 

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import asktell as at
 from asktell.contract.optimizer import engine_of
 from asktell.problem.space import Space
-from support.contract import NAMES, continued, designs, in_order, make, outputs_of, restore, settle
+from asktell.testing import check_algorithm
+from support.contract import NAMES, continued, designs, in_order, make, outputs_of, restore, settle, small_options
 from support.studies import MIXED, finish, mixed, same_history
 
 pytestmark = pytest.mark.parametrize("name", NAMES)
@@ -187,3 +188,9 @@ def test_a_warm_start_is_free_and_shortens_the_sample(name):
 def test_an_unknown_option_is_refused(name):
     with pytest.raises(at.InputError, match=r"no option 'colour'; its options are \w+"):
         make(name, colour="red")
+
+
+def test_the_check_for_algorithms_from_outside_passes(name):
+    if name == "transform-divide":
+        pytest.skip("it searches only a division's own problem")
+    check_algorithm(name, budget=60 if "cmoco" in name or name in ("auto", "surrogate") else 120, **small_options(name))
