@@ -48,7 +48,8 @@ def compiled(function: F, **options: Any) -> F:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**options)(function)
     with suppress(RuntimeError):  # no folder is writable
-        dispatcher._cache = _CheckedCache(function)  # as `cache=True` does; numba has no public way to choose the kind
+        # As `cache=True` does. numba has no public way to choose the kind.
+        dispatcher._cache = _CheckedCache(function)  # noqa: SLF001
     return cast(F, dispatcher)
 
 

@@ -20,6 +20,7 @@ from asktell.parts.population import Population
 from asktell.parts.regions import Regions
 from asktell.parts.schedules import Epsilon, ImprovedEpsilon
 from asktell.search.base import Evolution, Proposal, Task
+from asktell.stateful import Phases
 
 
 class MoeadM2m(Evolution):
@@ -67,7 +68,7 @@ class MoeadM2m(Evolution):
 
 
 class M2mIEpsilon(MoeadM2m):
-    phases: ClassVar = {"sample": ("relax",), **ImprovedEpsilon.phases}
+    phases: ClassVar[Phases] = {"sample": ("relax",), **ImprovedEpsilon.phases}
 
     def __init__(
         self, task: Task, *, strict: bool = False, within: float = 1.0, variation: str = "m2m+de", **options: Any

@@ -18,6 +18,7 @@ from asktell.parts.mating import Mating
 from asktell.parts.population import Population
 from asktell.parts.schedules import Epsilon, ImprovedEpsilon, PushPull
 from asktell.search.base import Evolution, Proposal, Task
+from asktell.stateful import Phases
 
 LOCAL_SHARE = 0.9  # δ: how often a child mates and competes within its neighbourhood
 REPLACEMENTS = 2  # n_r
@@ -101,7 +102,7 @@ class MoeadPenalty(Moead):
 class MoeadIEpsilon(Moead):
     """The improved ε method (Fan et al., 2019)."""
 
-    phases: ClassVar = {"sample": ("relax",), **ImprovedEpsilon.phases}
+    phases: ClassVar[Phases] = {"sample": ("relax",), **ImprovedEpsilon.phases}
 
     def _schedule(self) -> Epsilon:
         return ImprovedEpsilon(strict=True)
