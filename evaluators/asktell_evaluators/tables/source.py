@@ -25,7 +25,7 @@ def read_section(
     """One table for each file and sheet that the section names, with the rows that `keep` lets through."""
     with located(f"{settings_path}: {name}"):
         check_keys(mapping("it", section), ["file"], [*KEYS, *own_keys])
-        paths = [settings_path.parent / file.replace("\\", "/") for file in _one_or_more("file", section["file"])]
+        paths = files_in(settings_path, section)
         sheets = _one_or_more("sheet", section["sheet"]) if "sheet" in section else [None]
         renamed, keep, values = (mapping(key, section.get(key, {})) for key in ("columns", "keep", "values"))
         with located("columns"):
@@ -49,6 +49,11 @@ def read_section(
         cause = f"no row passes {name}.keep. {'. '.join(tables[0].remarks)}" if keep else "the table has no rows"
         raise InputError(f"{tables[0].place}: {cause}")
     return tables
+
+
+def files_in(settings_path: Path, section: Mapping[str, Any]) -> list[Path]:
+    check_keys(section, ["file"], section)
+    return [settings_path.parent / file.replace("\\", "/") for file in _one_or_more("file", section["file"])]
 
 
 def _one_or_more(key: str, given: Any) -> list[Any]:

@@ -13,7 +13,8 @@ from asktell_evaluators.tables.cells import Names
 from asktell_evaluators.tables.text import read_toml
 from asktell_evaluators.trauma.geography import kilometres, look_swapped
 from asktell_evaluators.trauma.region import OBJECTIVES, PAPER_OBJECTIVES, Region, Travel
-from asktell_evaluators.trauma.region_tables import RegionTables
+from asktell_evaluators.trauma.region_tables import RegionTables, as_section
+from asktell_evaluators.trauma.road_times import RoadTimes
 
 MOST_LEVELS = 20
 MOST_PAIRS = 200_000_000  # incidents times hospitals; each takes 10 bytes
@@ -34,9 +35,10 @@ def read_region(path: Path) -> Region:
             raise InputError("give either cases_per_year, or the years that the incidents cover")
         span = {key: positive(key, settings[key]) for key in ("cases_per_year", "years") if key in settings}
 
-    tables = RegionTables(path, rules["levels"])
+    roads = settings.get("travel", {}).get("road_minutes")
+    tables = RegionTables(path, rules["levels"], reads_ids=roads is not None)
     hospitals = tables.hospitals(settings["hospitals"])
-    places, patients, usable = tables.incidents(settings["incidents"], span.get("years"))
+    places, patients = tables.incidents(settings["incidents"], span.get("years"))
     with located(path):
         if len(places) * len(hospitals["hospitals"]) > MOST_PAIRS:
             raise InputError(f"incidents times hospitals must be at most {MOST_PAIRS:,}; merge nearby incidents")
@@ -45,10 +47,11 @@ def read_region(path: Path) -> Region:
     patients *= span["cases_per_year"] / patients.sum() if "cases_per_year" in span else 1 / span["years"]
     depots = tables.depots(settings.get("depots"), hospitals["hospitals"], hospitals["hospital_positions"])
     region = Region(**rules, **hospitals, **depots, incident_positions=places, patients=patients)
-    if "road_minutes" in settings.get("travel", {}):
-        region.road_minutes = tables.road_minutes(settings["travel"]["road_minutes"], region.hospitals, usable)
     region.warnings = [doubt for table in tables.read for doubt in table.doubts()]
     region.accounts = [table.account() for table in tables.read]
+    if roads is not None:
+        times = RoadTimes(path, region, tables.identities["incidents"], tables.identities["hospitals"])
+        region.road_minutes = times.read(as_section(roads))
     _warn_of_odd_positions(region)
     return region
 

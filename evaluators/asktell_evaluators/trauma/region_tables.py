@@ -1,6 +1,7 @@
 """Reading a region's tables: hospitals, incidents, depots and road times."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from asktell_evaluators.tables.source import read_section
 from asktell_evaluators.tables.table import Table
 from asktell_evaluators.trauma.positions import positions, with_position
 from asktell_evaluators.trauma.region import Sites
+from asktell_evaluators.trauma.road_times import Identities
 
 MOST_HOSPITALS = 2000
 _HOSPITALS = with_position(
@@ -90,8 +92,9 @@ def _distinct(names: list[str]) -> list[str]:
 class RegionTables:
     """`read` lists every table so far."""
 
-    def __init__(self, path: Path, levels: list[str]) -> None:
-        self._path, self._levels = path, levels
+    def __init__(self, path: Path, levels: list[str], reads_ids: bool) -> None:
+        self._path, self._levels, self._reads_ids = path, levels, reads_ids
+        self.identities: dict[str, Identities] = {}  # of the hospitals and the incidents, for a table of road times
         self.read: list[Table] = []
 
     def _section(self, name: str, section: Any, layout: Layout, *own_keys: str) -> list[Table]:
@@ -99,10 +102,23 @@ class RegionTables:
         self.read += tables
         return tables
 
+    def _identified(self, name: str, section: Any, layout: Layout, *own_keys: str) -> tuple[list[Table], Floats]:
+        """A section's tables, without the rows that have no position; and the positions."""
+        renamed = section.get("columns") if isinstance(section, dict) else None
+        if self._reads_ids or (isinstance(renamed, dict) and "id" in renamed):
+            layout = replace(layout, optional={**layout.optional, "id": ["id", f"{name[:-1]} id", "objectid"]})
+        tables = self._section(name, section, layout, *own_keys)
+        for table in tables:  # a table of roads that needs them says so
+            table.near_misses = [(header, column) for header, column in table.near_misses if column != "id"]
+        ids = [text for table in tables for text in table.texts("id")] if any("id" in each for each in tables) else None
+        places, usable = _placed(tables, name)
+        headers = [table.headers["id"] for table in tables if "id" in table] or tables[0].unused
+        self.identities[name] = Identities(ids, usable, "keep" in section, headers)
+        return tables, places
+
     def hospitals(self, section: Any) -> dict[str, Any]:
-        tables = self._section("hospitals", section, _HOSPITALS)
+        tables, places = self._identified("hospitals", section, _HOSPITALS)
         levels = self._levels
-        places, _ = _placed(tables, "hospitals")
         if len(places) > MOST_HOSPITALS:
             raise InputError(f"{tables[0].place}: {len(places):,} hospitals are over the limit of {MOST_HOSPITALS:,}")
         last = len(levels) - 1
@@ -126,10 +142,9 @@ class RegionTables:
             "lowest": lowest,
         }
 
-    def incidents(self, section: Any, years: float | None) -> tuple[Floats, Floats, Bools]:
-        """Their positions, their weights by need, and which of the rows had a position."""
-        tables = self._section("incidents", section, _INCIDENTS, "need_shares")
-        places, usable = _placed(tables, "incidents")
+    def incidents(self, section: Any, years: float | None) -> tuple[Floats, Floats]:
+        """Their positions, and their weights by need."""
+        tables, places = self._identified("incidents", section, _INCIDENTS, "need_shares")
         # A weight is for the whole span of `years`. Under `cases_per_year` only the proportions count.
         periods = {"year": 1.0, "month": 12.0, "week": 365.25 / 7, "day": 365.25}
         units = {name: count * years if years else 1.0 for name, count in periods.items()}
@@ -145,7 +160,7 @@ class RegionTables:
         patients = np.concatenate(blocks)
         if not patients.any():
             raise InputError(f"{tables[0].place}: every weight is 0")
-        return places, patients, usable
+        return places, patients
 
     def _needs(self, table: Table, section: Any, weights: Floats) -> Floats:
         """Each row's shares, by need."""
@@ -206,24 +221,6 @@ class RegionTables:
         names = [name or "Depot" for table in tables for name in table.texts("name")]
         capacities = [table.numbers("flights_per_year", capacity, 0, units={"year": 1.0}) for table in tables]
         return _distinct(names), places, np.concatenate(capacities)
-
-    def road_minutes(self, given: Any, hospitals: list[str], usable: Bools) -> Floats:
-        """A column for each hospital, and a row for each incident that `keep` let through, in order."""
-        section = given if isinstance(given, dict) else {"file": given}
-        tables = self._section("travel.road_minutes", section, Layout({name: [name] for name in hospitals}))
-        rows = sum(map(len, tables))
-        if rows not in (len(usable), usable.sum()):
-            raise InputError(f"{tables[0].place}: the table has {rows:,} rows, and there are {len(usable):,} incidents")
-        blocks = []
-        start = 0
-        units = {"second": 1 / 60, "minute": 1.0, "hour": 60.0}
-        for table in tables:
-            wanted = usable[start : start + len(table)]
-            start += len(table)
-            if rows == len(usable):
-                table.keep(wanted)
-            blocks.append(np.column_stack([table.numbers(name, low=0, units=units) for name in hospitals]))
-        return np.concatenate(blocks)
 
 
 def _need_shares(given: Any, levels: list[str]) -> Floats:
