@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from asktell_evaluators.trauma.geography import kilometres
+from asktell_evaluators.trauma.region import Region, Sites, Travel
 from asktell_evaluators.trauma.region_file import read_region
 from asktell_evaluators.trauma.sample import write_sample
+from asktell_evaluators.trauma.system import TraumaSystem
 
 FILES = {
     "region.toml": """levels = ["MTC", "TU", "LEH"]
@@ -47,4 +50,32 @@ def random_region(folder, seed, hospitals=72):
     region.level_cost = np.array([9.0, 5, 3, 1, 0])
     if seed % 2:
         region.road_minutes = rng.integers(5, 300, (200, hospitals)) * 1.0
+    return region
+
+
+def tiny_region(seed, hospitals=6, incidents=40):
+    """Small enough to enumerate, with limits near today's figures, so that every kind binds in some."""
+    rng = np.random.default_rng(seed)
+
+    def scattered(count):
+        return (56, -4) + rng.uniform(-1, 1, (count, 2)) * (0.9, 1.6)
+
+    places, depots, names = scattered(hospitals), rng.integers(3), [f"H{h}" for h in range(hospitals)]
+    today = np.append(0, rng.integers(1, 4, hospitals - 1))
+    needs = np.eye(3)[rng.integers(3, size=incidents)]  # whole patients, who make ties
+    sites = Sites([*names, "Field"], np.vstack([places, scattered(1)]), rng.uniform(3, 30, hospitals + 1), 4.0)
+    region = Region(
+        "Tiny", ["A", "B", "C", "none"], rng.uniform(35, 60), names, places,
+        today, np.minimum(today, rng.choice(3, hospitals, p=[0.7, 0.2, 0.1])), np.full(hospitals, 3),
+        scattered(incidents), needs if seed % 2 else rng.random((incidents, 3)) * (rng.random((incidents, 3)) < 0.7),
+        [f"D{d}" for d in range(depots)], scattered(depots), np.zeros(depots),
+        np.append(rng.uniform(0, [14, 7, 3]), 0), np.array([0, rng.uniform(0, 70), rng.uniform(0, 50), 0]),
+        Travel(prehospital_minutes=rng.choice([None, 5.0])), sites,
+        level_cost=np.array([9.0, 5, 2, 0]), max_hospitals=np.array([rng.integers(1, 4), 3, np.inf, np.inf]),
+    )  # fmt: skip
+    if seed % 3 == 0:
+        region.road_minutes = kilometres(region.incident_positions, places) * rng.uniform(
+            0.7, 2, (incidents, hospitals)
+        )
+    region.flights_per_year = TraumaSystem(region).score(today).allocation.flights * rng.uniform(0.8, 1.2, depots)
     return region

@@ -1,6 +1,10 @@
 """The allocation rules, one patient at a time, in plain Python."""
 
 import math
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
 
 
 def km(a, b):
@@ -23,7 +27,7 @@ def journeys(region):
 
 def allocate(region, levels, known_journeys):
     """For a design with at least one top-level hospital."""
-    levels, limit = list(map(int, levels)), region.time_limit
+    levels, limit = list(map(int, levels)), region.time_limit - (region.travel.prehospital_minutes or 0)
     minutes, exceptions, cases, flights = 0.0, 0.0, [0.0] * len(levels), [0.0] * len(region.depots)
     late = 0.0
     for (road, air, depot), weights in zip(known_journeys, region.patients.tolist(), strict=True):
@@ -47,3 +51,51 @@ def allocate(region, levels, known_journeys):
             if flown:
                 flights[depot] += weight
     return minutes, exceptions, cases, flights, late
+
+
+def figures_and_breaches(region, levels, known_journeys):
+    """(late, minutes), and how far each limit is broken, by name."""
+    minutes, _, cases, flights, late = allocate(region, levels, known_journeys)
+    places = region.hospital_positions.tolist()
+    past = {("cases", h): region.min_cases[level] - cases[h] for h, level in enumerate(levels)}
+    past |= {("flights", d): count - region.flights_per_year[d] for d, count in enumerate(flights)}
+    for a, b in combinations(range(len(levels)), 2):
+        if levels[a] == levels[b]:
+            past["km", a, b] = region.min_distance_km[levels[a]] - km(places[a], places[b])
+    for level, most in enumerate(() if region.max_hospitals is None else region.max_hospitals):
+        past["count", level] = list(levels).count(level) - most
+    return (round(late, 6), minutes), {limit: amount for limit, amount in past.items() if amount > 0}
+
+
+def best_by_enumeration(region, most, lower=False, bases=0, money=None):
+    """Rows of (steps, late, minutes): today's, and the best for each number of steps that lowers `late`."""
+    today, sites = region.today.tolist(), region.sites
+    allowed = figures_and_breaches(region, today, list(journeys(region)))[1]
+    ranges = [
+        range(best, len(region.levels) if lower else now + 1) for best, now in zip(region.highest, today, strict=True)
+    ]
+    designs = [(sum(abs(a - b) for a, b in zip(own, today, strict=True)), own) for own in product(*ranges) if 0 in own]
+    best = {}
+    for new in (list(own) for count in range(bases + 1) for own in combinations(range(len(sites.names)), count)):
+        wider = replace(
+            region,
+            depots=region.depots + new,
+            depot_positions=np.vstack([region.depot_positions, sites.positions[new]]),
+            flights_per_year=np.append(region.flights_per_year, sites.flights_per_year[new]),
+        )
+        known = list(journeys(wider))
+        for moves, levels in designs:
+            if (steps := moves + len(new)) > most:
+                continue
+            if money is not None:
+                extra = sum(region.level_cost[a] - region.level_cost[b] for a, b in zip(levels, today, strict=True))
+                if extra + len(new) * (sites.cost or 0) > money:
+                    continue
+            found, past = figures_and_breaches(wider, levels, known)
+            if all(amount <= allowed.get(limit, 0) + 1e-7 for limit, amount in past.items()):
+                best[steps] = min(best.get(steps, found), found)
+    rows = []
+    for steps, (late, minutes) in sorted(best.items()):
+        if not rows or late < rows[-1][1]:
+            rows.append((steps, late, minutes))
+    return rows

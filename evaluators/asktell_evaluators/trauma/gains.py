@@ -1,5 +1,6 @@
 """How many patients a design brings in time, and how sure that is, given that the incidents are a sample."""
 
+import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -82,7 +83,8 @@ def unseen_gains(improvement: Improvement, programme: Programme, most_steps: int
     folds, repeats = next(plan for most, *plan in FOLDS if covering.clauses.nnz <= most)
     rivals_gains = gains_by_incident(improvement, rivals)
     rivals_steps = np.array([improvement.steps(design) for design in rivals])
-    rng = np.random.default_rng(SEED)
+    # Incidents are sorted by place, so one fixed shuffle would split every sample of a region in the same way.
+    rng = np.random.default_rng(zlib.crc32(improvement.system.routes.places.round(4).tobytes()))
     unseen = np.zeros(most_steps + 1)
     for _ in range(repeats):
         fold_of = rng.permutation(covering.patients.shape[1]) % folds

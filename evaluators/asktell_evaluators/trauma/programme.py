@@ -1,6 +1,7 @@
 """The best raises and bases for each number of steps, by integer programming."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from asktell_evaluators.trauma.steps import Plan, Steps
 MOST_ROUNDS = 25  # of cuts, for one answer
 MOST_TIES = 20  # plans that are compared on minutes, for one number of steps
 MOST_SECONDS = 30  # for one programme
+SOLVER_FAILED = 4  # its status
+NEAR_TIE = 1e-4  # well above the solver's own tolerance, at which it can fail
 TOLERANCE = 1e-6  # a share of the largest group of patients
 
 
@@ -103,7 +106,7 @@ class Programme:
             saved[step] = verdict(alone - {step}).minutes - verdict(alone).minutes
         worth = np.append(saved / max(np.abs(saved).max(), 1e-300), np.zeros(len(weights)))
         as_much = Inequality(
-            np.append(np.zeros(steps.count), -weights), TOLERANCE - weights @ self.covering.covered(plan)
+            np.append(np.zeros(steps.count), -weights), NEAR_TIE - weights @ self.covering.covered(plan)
         )
         tied = [plan]
         for _ in range(MOST_TIES):
@@ -133,9 +136,9 @@ class Programme:
         options = {"mip_rel_gap": 0, "time_limit": MOST_SECONDS}
         for whole in (False, True):  # the relaxation is far quicker, and its answer is often whole
             integrality = whole & (np.arange(self._kept.sum()) < live.sum())
-            found = milp(
-                -worth[self._kept], integrality=integrality, bounds=(0, 1), constraints=limits, options=options
-            )
+            solve = partial(milp, -worth[self._kept], integrality=integrality, bounds=(0, 1), constraints=limits)
+            if (found := solve(options=options.copy())).status == SOLVER_FAILED:
+                found = solve(options=options | {"presolve": False})
             if found.x is None:
                 return None, None
             taken = found.x[: live.sum()]
