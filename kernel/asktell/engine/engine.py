@@ -162,7 +162,7 @@ class Engine:
         self._ledger.notes[trial] = notes
 
     def enqueue(self, designs: Iterable[Floats]) -> None:
-        self._schedule.enqueued += designs
+        self._schedule.enqueued.extend(designs)
 
     @property
     def enqueued(self) -> list[Floats]:
