@@ -16,7 +16,7 @@ from asktell.problem.space import Space
 from asktell.surrogates.noisy.intervals import intervals, wilson
 from asktell.surrogates.noisy.kriging import StochasticProcess, first_noisy_tuning
 from asktell.surrogates.noisy.pool import Pool, moments
-from asktell.surrogates.noisy.posterior import Beliefs, first_tunings
+from asktell.surrogates.noisy.posterior import Posterior, first_tunings
 from support.studies import finish
 
 STAFF = at.Problem({"staff": at.Integer(1, 30), "seed": at.Seed()}, {"wages": "min"}, {"late": at.AtMost(0.1)})
@@ -73,7 +73,7 @@ def test_a_limit_that_the_budget_cannot_show_is_undecided_and_more_runs_settle_i
     opt = finish(at.optimizer(problem, budget=100, seed=1), never_late)
     result = opt.result()
     assert result.confirmed and not result.feasible and result.pick().high["late"] > 0.01
-    engine_of(opt).extend(100 + runs_to_settle(Codec(problem), result))
+    engine_of(opt).set_budget(100 + runs_to_settle(Codec(problem), result))
     assert not opt.result().confirmed
     assert finish(opt, never_late).result().feasible and opt.result().params == result.params
 
@@ -81,7 +81,7 @@ def test_a_limit_that_the_budget_cannot_show_is_undecided_and_more_runs_settle_i
 @pytest.mark.parametrize("algorithm", ["auto", "nsga2"])
 def test_a_much_larger_budget_searches_and_confirms_again(algorithm):
     opt = finish(at.optimizer(STAFF, algorithm, budget=100, seed=1), amounts)
-    engine_of(opt).extend(400)
+    engine_of(opt).set_budget(400)
     assert opt.state["phase"] == "search"
     result = finish(at.restore(opt.snapshot()), amounts).result()
     assert result.confirmed and result.evaluations == 400 and result.ids[0] >= 300
@@ -162,8 +162,8 @@ def test_neighbours_that_share_two_calm_seeds_do_not_pass_for_a_calm_region():
     others = [(x, 3 + 2 * k + run) for k, x in enumerate(np.linspace(0, 0.4, 12)) for run in (0, 1)]
     x = np.array(calm + others)
     pool = Pool(Codec(problem), np.arange(len(x)), x, np.array([[own + effects[seed]] for own, seed in x.tolist()]))
-    beliefs = Beliefs(pool, Space(without_seed(problem)), first_tunings(1, 1), np.random.default_rng(0))
-    assert beliefs.deviations[:12].min() > 0.4  # elsewhere they are 1
+    posterior = Posterior(pool, Space(without_seed(problem)), first_tunings(1, 1), np.random.default_rng(0))
+    assert posterior.deviations[:12].min() > 0.4  # elsewhere they are 1
 
 
 def test_wilson_agrees_with_scipy():
