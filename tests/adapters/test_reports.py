@@ -19,7 +19,7 @@ from asktell_evaluators.procurement.sample import write_sample as write_hospital
 from asktell_evaluators.trauma.sample import write_sample as write_region
 from support import hostile
 from support.places import ROOT, missing_tool
-from support.processes import asktell, ends_well, finished, wait_for
+from support.processes import asktell, csv_rows, ends_well, finished, wait_for
 from support.studies import plane_optimizer, write_study
 
 
@@ -105,10 +105,20 @@ def fits_a_phone(page):
 
 def test_the_report_of_improve_leads_with_what_to_do_and_maps_the_late(browser, tmp_path):
     region = write_region("scotland", tmp_path, incidents=2000)
-    asktell("trauma", "improve", region, "--out", tmp_path, "--steps", 2, "--workers", 1)
+    depots = 'candidates = "sites.csv"\nflights_per_year'
+    region.write_text(region.read_text().replace("flights_per_year", depots))
+    (tmp_path / "sites.csv").write_text("name,lat,lon\n<img src=x onerror=window.harmed=1>,57,-4")
+    asktell("trauma", "improve", region, "--out", tmp_path, "--steps", 2, "--bases", 1, "--workers", 1)
     asktell("report", tmp_path)
     with opened(browser, tmp_path) as page:
         assert page.inner_text(".headline").startswith("First, ") and "9 in 10" in page.inner_text("#verdict")
+        unseen = float(csv_rows(tmp_path / "front.csv")[1]["gain_unseen"])
+        lead = page.inner_text("#verdict .lead")
+        assert lead.startswith(f"Expect about {unseen:,.0f} more patients") and "90% interval" in lead
+        assert page.locator("#map .new-base").count() == 1 and "cases a year" in page.inner_text("#forbidden")
+        assert "past a base's capacity" in page.inner_text("#verdict") and "not counted" in page.inner_text(
+            "#assumptions"
+        )
         assert page.locator("#map .late").count() > 10 and "Glasgow" in page.locator("#map .town").all_text_contents()
         assert len(page.get_attribute("#map .land", "d")) > 5000 and "2,000 rows" in page.inner_text("#sources")
         page.select_option("#option", "0")

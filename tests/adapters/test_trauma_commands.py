@@ -1,83 +1,18 @@
-"""`trauma improve`, `design`, `study` and `worker`."""
+"""`trauma design`, `study` and `worker`."""
 
 import shutil
 import struct
 import tomllib
-from itertools import product
 
 import msgpack
-import numpy as np
 import pytest
 import zmq
 
 from asktell_adapters.study_toml import read_study
-from asktell_evaluators.trauma.sample import write_sample
 from asktell_evaluators.trauma.system import load
-from support import trauma_reference
-from support.places import DATA, ROOT, needs_data
+from support.places import ROOT
 from support.processes import Processes, asktell, csv_rows, ends_well, free_address, query
-from support.regions import region_with
-
-
-def best_by_enumeration(region, most):
-    """By steps: the least (late, minutes) of the designs that are no further past any limit than today."""
-    journeys, places = list(trauma_reference.journeys(region)), region.hospital_positions.tolist()
-
-    def figures(levels):
-        minutes, _, cases, flights, late = trauma_reference.allocate(region, levels, journeys)
-        past = [region.min_cases[level] - count for level, count in zip(levels, cases, strict=True)]
-        past += list(flights - region.flights_per_year)
-        for a, b in product(range(len(levels)), repeat=2):
-            apart = trauma_reference.km(places[a], places[b])
-            past.append(region.min_distance_km[levels[a]] - apart if a < b and levels[a] == levels[b] else 0)
-        return (round(late, 6), minutes), np.maximum(past, 0)
-
-    best, allowed = {}, figures(region.today)[1] + 1e-7
-    for levels in product(range(len(region.levels)), repeat=len(region.hospitals)):
-        if 0 in levels and (steps := int(np.abs(levels - region.today).sum())) <= most:
-            found, past = figures(levels)
-            if (past <= allowed).all():
-                best[steps] = min(best.get(steps, found), found)
-    return best
-
-
-def small_region(folder, hospitals=7):
-    path = write_sample("scotland", folder, seed=3, incidents=120)
-    lines = (folder / "hospitals.csv").read_text().splitlines()
-    (folder / "hospitals.csv").write_text("\n".join([lines[0], lines[1], *lines[-hospitals - 4 : -5]]))
-    return path
-
-
-def test_the_exact_rows_of_improve_are_those_of_enumeration(tmp_path):
-    path, out = small_region(tmp_path), tmp_path / "out"
-    improve = "trauma", "improve", path, "--out", out, "--steps", 4, "--workers", 2
-    assert "exact up to 1 step," in asktell(*improve, "--budget", 60).stdout
-    said = asktell(*improve).stdout
-    region, front = load(path).region, csv_rows(out / "front.csv")
-    expected, least = [], np.inf
-    for steps, (late, minutes) in sorted(best_by_enumeration(region, 4).items()):
-        if late < least:
-            expected.append([steps, least := late, minutes])
-    assert list(front[0]) == ["steps", "late", "minutes", "exceptions", *region.hospitals]
-    np.testing.assert_allclose([[float(row[name]) for name in list(row)[:3]] for row in front], expected)
-    assert len(front) > 2 and "every row is exact" in said and "First, raise" in said
-
-    scored = asktell("trauma", "score", path, out / "front.csv", "--steps", front[-1]["steps"]).stdout
-    assert f"{float(front[-1]['late']):,.1f} patients a year are late" in scored
-    assert f"{float(front[-1]['exceptions']):,.1f} exceptions" in scored
-    asktell("export", out)
-    assert csv_rows(out / "front.csv") == front
-
-
-@needs_data
-def test_the_best_steps_in_colorado(tmp_path):
-    region = DATA / "trauma-colorado/region.toml"
-    said = asktell(
-        "trauma", "improve", region, "--out", tmp_path, "--steps", 5, "--budget", 22_000, "--workers", 2
-    ).stdout
-    late = [round(float(row["late"]), 1) for row in csv_rows(tmp_path / "front.csv")]
-    assert late[:3] == [1971.9, 1902.8, 1855.3] and late[3] <= 1812.1 and late[5] <= 1734.3
-    assert "exact up to 2 steps" in said
+from support.regions import region_with, small_region
 
 
 def test_design_does_not_recommend_more_late_patients_than_today(tmp_path):

@@ -37,6 +37,13 @@ def region_with(folder, **edits):
     return read_region(folder / "region.toml")
 
 
+def small_region(folder, hospitals=7):
+    path = write_sample("scotland", folder, seed=3, incidents=120)
+    lines = (folder / "hospitals.csv").read_text().splitlines()
+    (folder / "hospitals.csv").write_text("\n".join([lines[0], lines[1], *lines[-hospitals - 4 : -5]]))
+    return path
+
+
 def random_region(folder, seed, hospitals=72):
     """Part of the synthetic Colorado, with every kind of limit, and for odd seeds a table of roads."""
     region, rng = read_region(write_sample("colorado", folder, seed, incidents=200)), np.random.default_rng(seed)

@@ -80,12 +80,14 @@ def improve(
         warn(f"Warning: no design can meet the limits: {cause}")
     refuse_overwriting_ours(out)
     _introduce(system)
+    say("Solving for the best steps.")
     improver = Improver(improvement)
     plan = improver.plan(region, algorithm, budget, seed)
     if plan.settings.budget <= len(improver.designs):  # each worker would take longer to start than these to confirm
         workers = 1
     del system.routes  # the workers have their own, and a large region's take much memory
     run_study(plan, out, workers or options.default_workers(), warm_start or ())
+    say("Working out how sure the gains are.")
     store_details(system, out, improver.details)
     conclude(out)
 

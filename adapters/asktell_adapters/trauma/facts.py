@@ -70,6 +70,7 @@ def subject_of(system: TraumaSystem, problem: Problem, new_bases: bool = False) 
         "name": region.name,
         "fingerprints": region.fingerprints(),
         "depots": [[name, *place] for name, place in zip(region.depots, region.depot_positions.tolist(), strict=True)],
+        "prehospital_minutes": region.travel.prehospital_minutes or 0,
         "accounts": region.accounts,
         "doubts": region.warnings,
     }

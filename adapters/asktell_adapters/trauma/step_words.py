@@ -72,7 +72,7 @@ def _standing(found: TraumaFindings) -> str:
     if found.question.get("money") is not None:
         best = "the best found" if found.open_gain(found.most_steps) else "proved the best that the limits allow"
         cost = money(found.figures["extra_cost"][row], found.subject["currency"])
-        capped = " With a larger --steps the money may do more." if steps == found.most_steps else ""
+        capped = " With a larger --steps the money may do more." if steps == found.question["steps"] else ""
         return f"It costs {cost} a year more, and is {best} for the money, in up to {found.most_steps} steps.{capped}"
     best = "proved the best that the limits allow" if found.is_proved(row) else "the best found"
     words = f"For {counted(steps, 'step')} it is {best}."

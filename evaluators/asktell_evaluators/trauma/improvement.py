@@ -49,8 +49,9 @@ class Improvement:
         self._lowest = np.maximum(region.lowest, self.start) if question.lower else self.start
         self.sites = region.sites.names if question.bases else []
         self.most_steps = question.steps or (USUAL_STEPS if question.money is None else self._affordable_steps())
-        today, start = (system.score(levels).breaches for levels in (region.today, self.start))
-        self.tolerated = Breaches(*map(np.maximum, today, start))
+        today, start = system.score(region.today), system.score(self.start)
+        self._at_start = start.allocation
+        self.tolerated = Breaches(*map(np.maximum, today.breaches, start.breaches))
         self.problem = self._problem()
         # Breaches come in different units, so each counts as a share of its limit.
         self._scales = [
@@ -120,7 +121,7 @@ class Improvement:
         """Those that it goes further past than is tolerated, in words."""
         system, money = self.system.with_bases(design.bases), self.question.money
         score = system.score(design.levels)
-        passed = system.in_words(design.levels, score, self.further_past(score))
+        passed = system.in_words(design.levels, score, self.further_past(score), self._at_start)
         if self._loses_the_top(design):
             passed.append(f"No hospital is {system.region.levels[0]}.")
         if money is not None and (cost := self.extra_cost(design) or 0) > money:

@@ -142,16 +142,18 @@ class TraumaSystem:
             broken.append(f"{names[h]} cannot be {region.levels[levels[h]]}.")
         return broken
 
-    def in_words(self, levels: Ints, score: Score, wanted: Breaches) -> list[str]:
-        """Those of a design's breaches that are not 0 in `wanted`."""
+    def in_words(self, levels: Ints, score: Score, wanted: Breaches, before: Allocation | None = None) -> list[str]:
+        """Those of a design's breaches that are not 0 in `wanted`, beside any figures from `before` it."""
         region, names, found = self.region, self.region.hospitals, score.allocation
         broken = []
         for h in np.flatnonzero(wanted.cases_short):
             least = f"{region.levels[levels[h]]} needs {region.min_cases[levels[h]]:,.10g}"
-            broken.append(f"{names[h]} has {found.cases[h]:,.1f} cases a year; {least}.")
+            earlier = f", against {before.cases[h]:,.1f} before" if before else ""
+            broken.append(f"{names[h]} has {found.cases[h]:,.1f} cases a year{earlier}; {least}.")
         for d in np.flatnonzero(wanted.flights_over):
             most = f"its capacity is {region.flights_per_year[d]:,.10g}"
-            broken.append(f"{region.depots[d]} makes {found.flights[d]:,.1f} flights a year; {most}.")
+            earlier = f", against {before.flights[d]:,.1f} before" if before and d < len(before.flights) else ""
+            broken.append(f"{region.depots[d]} makes {found.flights[d]:,.1f} flights a year{earlier}; {most}.")
         close = wanted.km_short > 0
         for (a, b), km in zip(self.pairs.T[close], self.pair_km[close], strict=True):
             least = f"two of {region.levels[levels[a]]} must be {region.min_distance_km[levels[a]]:g} km apart"
