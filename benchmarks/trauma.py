@@ -1,6 +1,6 @@
 """The trauma evaluator against the plain reference, how it scales, and which search `trauma design` should use.
 
-python benchmarks/trauma.py speed | scale | search | improve | design
+python benchmarks/trauma.py speed | scale | search | design
 """
 
 import sys
@@ -23,7 +23,6 @@ from asktell_evaluators.trauma.search import THOROUGH, default_algorithm, defaul
 from asktell_evaluators.trauma.system import TraumaSystem, load
 from shared import DATA, cached, peak_megabytes, print_table, problem_named, run_ours, select
 from support import trauma_reference
-from support.processes import asktell, csv_rows
 
 CANDIDATES = [THOROUGH, "moead-iepsilon", "moead", "nsga2:population=100"]
 SEEDS = (1, 2, 3)
@@ -93,20 +92,6 @@ def search(_: Path) -> None:
     )
 
 
-def command(kind: str, region: Path, out: Path, seed: int) -> tuple[list[dict[str, str]], float]:
-    started = time.perf_counter()
-    asktell("trauma", kind, region, "--out", out, "--workers", 2, "--seed", seed)
-    return csv_rows(out / "front.csv"), time.perf_counter() - started
-
-
-def improve(folder: Path) -> None:
-    rows = []
-    for seed in range(1, 6):
-        front, seconds = command("improve", DATA / "trauma-colorado/region.toml", folder / str(seed), seed)
-        rows.append([seed, round(seconds), *(f"{float(row['late']):,.1f}" for row in front)])
-    print_table("Late patients in Colorado, by steps", ["Seed", "Seconds", *(row["steps"] for row in front)], rows)
-
-
 def for_the_late(name: str) -> TraumaSystem:
     return TraumaSystem(replace(read_region(DATA / name / "region.toml"), objectives=("late", "minutes")))
 
@@ -145,6 +130,4 @@ def least_share(fronts: list[list[list[float]]]) -> float:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        {"speed": speed, "scale": scale, "search": search, "improve": improve, "design": design}[sys.argv[1]](
-            Path(scratch)
-        )
+        {"speed": speed, "scale": scale, "search": search, "design": design}[sys.argv[1]](Path(scratch))
