@@ -128,6 +128,11 @@ def test_an_incident_with_no_road_flies_or_is_late(tmp_path):
     assert (found.late, found.flights.tolist()) == (0, [0.5])
 
 
+def test_a_hospital_with_no_route_is_named(tmp_path):
+    region = routed(tmp_path, lines(*R5R, [pair for pair in PAIRS if pair[1] != 1]))
+    assert "no route from any incident to Oban" in region.warnings[0]
+
+
 def test_an_engine_that_stopped_short_of_the_limit_draws_a_warning(tmp_path):
     region = routed(tmp_path, lines(*R5R, [(0, 0), (1, 1), (1, 2)]))
     assert "The longest time is 25 minutes: if the engine stopped there" in region.warnings[0]
@@ -149,6 +154,8 @@ def test_an_engine_that_stopped_short_of_the_limit_draws_a_warning(tmp_path):
         (lines(*R5R) + "\na7,Ayr,13", True, "two different times from 'a7' to 'Ayr'"),
         (lines(*R5R).replace("13.5", "-1"), True, "row 8: travel_time_p50 must not be negative"),
         (lines("Name,Total_Minutes", "Location {n} - Location {k},{m}"), True, "ArcGIS's own"),
+        (lines("from_id,to_id", "{i},{h}"), True, "no column 'minutes'"),
+        (lines(R5R[0], "{i},{h},"), True, "no time at all"),
         (osrm(incidents=(1, 0, 2)), True, "source 1 lies 89 km from its incident"),
         (osrm(hospitals=(0, 2, 1)), True, "destination 2 lies nearer Wick - North than Oban"),
         (osrm(hospitals=(0, 1)), True, "2 destinations, and 3 hospitals"),

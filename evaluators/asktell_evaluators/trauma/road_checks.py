@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.errors import InputError, counted
+from asktell.errors import InputError, counted, listed
 from asktell_evaluators.trauma.geography import kilometres
 from asktell_evaluators.trauma.region import Region
 
@@ -41,6 +41,8 @@ def with_stand_ins(minutes: Floats, region: Region, place: Path) -> Floats:
     absent = np.isnan(minutes)
     if not absent.any():
         return minutes
+    if absent.all():
+        raise InputError(f"{place}: it has no time at all from an incident to a hospital")
     longest = float(np.max(minutes, initial=0, where=~absent))
     beyond = max(longest, region.time_limit) + 1
     per_km = 60 * region.travel.detour / region.travel.road_kmh
@@ -53,6 +55,8 @@ def with_stand_ins(minutes: Floats, region: Region, place: Path) -> Floats:
     )
     if cut_off := int(absent.all(axis=1).sum()):
         warning += f". There is no route to any hospital from {counted(cut_off, 'incident')}"
+    if cut_off_hospitals := np.array(region.hospitals)[absent.all(axis=0)].tolist():
+        warning += f". There is no route from any incident to {listed(cut_off_hospitals, 5)}"
     if longest < region.journey_limit:
         warning += f". The longest time is {longest:g} minutes: if the engine stopped there, too many count as late"
     region.warnings.append(warning)

@@ -45,6 +45,7 @@ _PAIRS = Layout(
     },
     [("incident", "hospital"), ("pair",)],
 )  # fmt: skip
+_PAIRS_WITHOUT_TIMES = Layout({}, _PAIRS.columns, [("incident", "hospital"), ("pair", "minutes")])
 _NO_ROUTE = {"inf", "+inf", "infinity", "<null>", "no route", "noroute", "unreachable"}
 _PAIR_MARK = " - "  # in the Name of ArcGIS's lines
 _HINT = 'give the incidents\' table a column `id`, or name it with columns = { id = "Theirs" } under [incidents]'
@@ -197,8 +198,6 @@ class RoadTimes:
                 f"{place}: there are no times to {listed(absent, 3)}, and some to {listed(map(shown, unknown), 3)}, "
                 "which no hospital has as its name or `id`. The trips must run from the incidents to the hospitals"
             )
-        if absent:
-            self._region.warnings.append(f"{place}: there is no route from any incident to {listed(absent, 5)}")
         if unknown:
             self._tables[0].remarks.append(
                 f"Times to {listed(unknown, 5)} were passed over: they are not in the region"
@@ -244,6 +243,6 @@ def _has_pairs(path: Path, section: dict[str, Any]) -> bool:
     with suppress(InputError):
         for grid in grids(path, sheet, encoding):
             with suppress(NoHeader):
-                find_header(grid, _PAIRS)
+                find_header(grid, _PAIRS_WITHOUT_TIMES)
                 return True
     return False
