@@ -35,7 +35,7 @@ from support.processes import csv_rows
 
 COLORADO = DATA / "trauma-colorado"
 SAMPLES = 200
-SYNTHETIC = ((1, 1400), (2, 400), (3, 5000))  # a region's seed, and the incidents in each sample of it
+SYNTHETIC = ((1, 1400), (2, 400))  # a region's seed, and the incidents in each sample of it
 SHOWN_STEPS = (1, 2, 5, 10)
 ADOPT_ORPHANS = 36  # Linux's PR_SET_CHILD_SUBREAPER
 

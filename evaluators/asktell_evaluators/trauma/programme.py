@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,11 @@ class Answer(NamedTuple):
     bound: float  # no allowed plan gains more
 
 
+class Rows(NamedTuple):
+    matrix: sparse.csr_array
+    most: Floats
+
+
 class Programme:
     def __init__(self, improvement: Improvement) -> None:
         self._improvement = improvement
@@ -43,9 +49,10 @@ class Programme:
         self._kept = np.append(self._live, np.ones(self.covering.patients.shape[0], dtype=bool))
         # A group counts as covered only as far as each of its clauses holds.
         clauses = sparse.hstack([-self.covering.clauses[:, self._live], self.covering.membership()])
-        limits, most = self._matrix(list(linear_limits(improvement, steps)))
-        self._fixed = sparse.vstack([clauses, limits], format="csr")
-        self._fixed_most = np.append(np.zeros(clauses.shape[0]), most)
+        limits = self._rows(list(linear_limits(improvement, steps)))
+        matrix = sparse.vstack([clauses, limits.matrix], format="csr")
+        self._fixed = Rows(matrix, np.append(np.zeros(clauses.shape[0]), limits.most))
+        self._cut_rows: dict[bool, tuple[int, Rows]] = {}
         self._scale = max(self.covering.weights().max(initial=0), 1e-300)
         self._tolerance = TOLERANCE * self._scale
 
@@ -125,14 +132,11 @@ class Programme:
 
         The variables are the steps, then each group's being covered.
         """
-        steps, live = self.steps, self._live
-        cuts = [
-            Inequality(steps.indicator(cut.steps) - exact * cut.relief, len(cut.steps) - 1)
-            for cut in self._conflicts.cuts()
-            if live[list(cut.steps)].all()
-        ]
-        added, added_most = self._matrix([*cuts, *more])
-        limits = LinearConstraint(sparse.vstack([self._fixed, added]), ub=np.append(self._fixed_most, added_most))
+        live = self._live
+        parts = self._fixed, self._cuts(exact), self._rows(more)
+        limits = LinearConstraint(
+            sparse.vstack([part.matrix for part in parts]), ub=np.concatenate([part.most for part in parts])
+        )
         options = {"mip_rel_gap": 0, "time_limit": MOST_SECONDS}
         for whole in (False, True):  # the relaxation is far quicker, and its answer is often whole
             integrality = whole & (np.arange(self._kept.sum()) < live.sum())
@@ -146,7 +150,22 @@ class Programme:
                 break
         return frozenset(np.flatnonzero(live)[taken > 0.5].tolist()), None if found.success else -found.mip_dual_bound
 
-    def _matrix(self, rows: Sequence[Inequality]) -> tuple[sparse.csr_array, Floats]:
+    def _cuts(self, exact: bool) -> Rows:
+        """Those known so far. Each is made into a row once."""
+        count, rows = self._cut_rows.get(exact) or (0, self._rows([]))
+        if new := list(islice(self._conflicts.cuts(), count, None)):
+            possible = (cut for cut in new if self._live[list(cut.steps)].all())
+            added = self._rows(
+                [
+                    Inequality(self.steps.indicator(cut.steps) - exact * cut.relief, len(cut.steps) - 1)
+                    for cut in possible
+                ]
+            )
+            rows = Rows(sparse.vstack([rows.matrix, added.matrix], format="csr"), np.append(rows.most, added.most))
+            self._cut_rows[exact] = count + len(new), rows
+        return rows
+
+    def _rows(self, rows: Sequence[Inequality]) -> Rows:
         """Over the variables that are kept, and without the rows that cannot bind. Short rows end in zeros."""
         place = self._kept.cumsum() - 1
         columns, values, most = [np.empty(0, dtype=np.int64)], [np.empty(0)], []
@@ -157,4 +176,4 @@ class Programme:
                 values.append(row.coefficients[own])
                 most.append(row.most)
         parts = np.concatenate(values), np.concatenate(columns), np.cumsum(list(map(len, columns)))
-        return sparse.csr_array(parts, (len(most), self._kept.sum())), np.array(most)
+        return Rows(sparse.csr_array(parts, (len(most), self._kept.sum())), np.array(most))
