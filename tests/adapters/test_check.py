@@ -41,8 +41,8 @@ def test_it_shows_what_goes_in_and_out_and_what_is_doubtful(tmp_path):
 def test_it_fails_if_an_output_is_not_read_and_keeps_the_folders(tmp_path):
     done = asktell("check", deck(tmp_path, "echo still 1"), status=1)
     assert "f cannot be read: out.txt: the command did not write" in done.stdout and "still = 1" in done.stdout
-    kept = Path(re.search(r"folders are in (\S+),", done.stderr)[1])
-    assert (kept / "0/in.txt").exists()
+    kept = Path(re.search(r"folders are in (\S+)\.", done.stderr)[1])
+    assert (kept / "1/in.txt").exists()
     shutil.rmtree(kept)
 
 

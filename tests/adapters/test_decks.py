@@ -141,7 +141,7 @@ def test_a_sign_of_failure_is_the_cause_and_a_repeated_label_is_mentioned_once(t
     script = """
         printf 'f = 1\\nf = 2\\n' > out.txt
         case $ASKTELL_TRIAL in
-            1) echo "  step 3 did not converge"; seq 9999;;
+            1) echo "  step 3 did  not converge"; seq 9999;;
             2) echo "ERROR 7" >&2;;
             3) echo "ERROR 8" >> out.txt;;
         esac"""
@@ -150,13 +150,15 @@ def test_a_sign_of_failure_is_the_cause_and_a_repeated_label_is_mentioned_once(t
     causes = [row["cause"] for row in csv_rows(tmp_path / "out/trials.csv")]
     assert causes == [
         "",
-        "stdout says: step 3 did not converge",
+        "stdout says: step 3 did  not converge",
         "stderr says: ERROR 7",
         "out.txt says: ERROR 8",
         "",
         "",
     ]
     assert said.count("occurs 2 times with different numbers") == 1
+    assert "occurs 2 times" in asktell("status", tmp_path / "out").stdout
+    assert "occurs 2 times" in (tmp_path / "out/report.html").read_text()
 
 
 def test_a_check_for_an_outage_leaves_kept_folders_alone(tmp_path):

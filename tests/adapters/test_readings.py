@@ -93,6 +93,10 @@ def expect(found, text, expected, **keys):
         ("Wait = 1.2 million", "more than one number"),
         ("Wait = 1.#INF00", "more than one number"),
         ("Wait: 1 234 567.8", "more than one number"),
+        ("Wait =     1.000 e 6     Ncrit =   9.000", "more than one number"),
+        ("Wait:  profit = 193.75 (MAXimum)", 193.75),
+        ("Wait: error = 3", "no number"),
+        ("WAIT 5", "but there is 'WAIT'"),
         ("Wait 12,5", "more than one number"),
         ("Wait 12.345,5", "more than one number"),
         ("Wait 12:30", "more than one number"),
@@ -159,6 +163,7 @@ def test_a_repeated_label_gives_its_last_number_and_a_doubt_unless_a_key_chooses
     assert last.value == 55.1 and "line 3" in last.doubt and "line 6" in last.doubt
     assert last.place.text[last.place.start : last.place.end] == "55.1"
     assert not found(REPORT, after="J3", take="last").doubt and not found("a 1\na 1.0", after="a").doubt
+    assert "Choose with `field`" in found("CL CD\n0.5 0.01", after="CD", line=1).doubt
     assert math.isnan(found("a 1\na nan\na 0", after="a", take="min").value)
 
 
@@ -206,7 +211,7 @@ def test_a_column(found, text, keys, value):
         ('{"a": 4, "a": 5}', {"key": "a"}, "given twice"),
         ('{"a": null}', {"key": "a"}, "no number"),
         ('{"a": [1, 2]}', {"key": "a"}, "use `take`"),
-        ('{"a": {"c": 1}}', {"key": "a.b"}, "it has the keys c"),
+        ('{"a": {"c": 1}}', {"key": "a.b"}, "a has the keys c"),
     ],
 )
 def test_a_key_in_json(found, text, keys, value):

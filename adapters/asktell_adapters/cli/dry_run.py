@@ -45,8 +45,8 @@ def dry_run(study: Path) -> None:
             shutil.rmtree(kept)
     for doubt in _doubts(plan, results):
         warn(f"Warning: {doubt}")
-    if failed := [str(result["id"] + 1) for result in results.values() if not _succeeded(result, plan)]:
-        folders = f" Their folders are in {kept}, numbered from 0." if kept.exists() else ""
+    if failed := [str(result["id"]) for result in results.values() if not _succeeded(result, plan)]:
+        folders = f" Their folders are in {kept}." if kept.exists() else ""
         raise StudyError(f"not every output was read, in trial {listed(failed)}.{folders}")
     total = _duration(seconds * plan.settings.budget)
     say(
@@ -71,7 +71,7 @@ def _evaluated(plan: Plan) -> tuple[dict[int, Entry], float]:
                 evaluator.start()
             started = time.monotonic()
             [result] = evaluator.evaluate(
-                [{"id": trial, "params": params, "explain": True}], plan.problem.outputs, plan.timeout
+                [{"id": trial + 1, "params": params, "explain": True}], plan.problem.outputs, plan.timeout
             )
             times.append(time.monotonic() - started)
             _say_result(result, spec.get("deck"), in_full=trial != 1)

@@ -161,20 +161,26 @@ class LiveStudy:
         if self._file and now >= self._next_snapshot:
             self._snapshot(self._file)
         if sends and self._actor.overstaffed:
-            self.warn_once("overstaffed", OVERSTAFFED)
+            self._warn_once("overstaffed", OVERSTAFFED)
         if self._actor.fails_unchecked:
-            self.warn_once("unchecked", UNCHECKED)
+            self._warn_once("unchecked", UNCHECKED)
         if self.put_off_by:
-            self.warn_once("put off", f"every evaluation is put off, so the study waits: {self.put_off_by}")
+            self._warn_once("put off", f"every evaluation is put off, so the study waits: {self.put_off_by}")
         if unmoved := self._unmoved.warning():
-            self.warn_once("unmoved", unmoved)
+            self._warn_once("unmoved", unmoved)
         self.on_progress()
         return sends
 
-    def warn_once(self, subject: str, text: str) -> None:
+    def _warn_once(self, subject: str, text: str) -> None:
         if subject not in self._said and len(self._said) < MOST_WARNINGS:
             self._said.add(subject)
             warnings.warn(text, stacklevel=3)
+
+    def pass_on(self, subject: str, text: str) -> None:
+        """A worker's warning. It bears on the results, so `status` and the report show it too."""
+        if f"worker: {subject}" not in self._said and len(self._said) < MOST_WARNINGS and self._file:
+            self.publish(warnings=self._file.fact("warnings", {}) | {subject: text})
+        self._warn_once(f"worker: {subject}", text)
 
     def publish(self, **facts: Any) -> None:
         """Leave facts for `asktell status`."""

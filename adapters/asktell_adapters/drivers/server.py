@@ -87,7 +87,7 @@ class Server:
             self._answer_repeat(peer, request, digest)
             return
         for subject, text in request.warnings.items():
-            study.warn_once(f"worker: {subject}", text)
+            study.pass_on(subject, text)
         if request.outcomes:
             study.handle(Delivers(peer.name, request.outcomes))
         if request.type == "ask" and not study.stop:

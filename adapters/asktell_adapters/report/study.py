@@ -96,6 +96,7 @@ def write_report(study: StudyReader, result: Result, path: Path, reload_seconds:
         counts=counts,
         finished=study.finished,
         how_sure=how_sure(result, codec, study.settings.certainty) if noisy and len(result) else [],
+        warnings=list(study.fact("warnings", {}).values()),
         state=state,
         settings=study.fact("settings"),
         limits=_limits(codec, sampled, result.outputs[rows] if result.feasible else None, labels),

@@ -58,7 +58,9 @@ def _at(value: Any, path: str) -> Any:
         keys = [rest[:end] for end in ends if isinstance(value, dict) and rest[:end] in value]
         if not keys:
             has = f"the keys {listed(value)}" if isinstance(value, dict) else shown(value)
-            raise InputError(f"there is no {shown(path)}: in place of {shown(rest)} it has {has}")
+            raise InputError(
+                f"there is no {shown(path)}: {path.removesuffix(rest).rstrip('.') or 'the document'} has {has}"
+            )
         value, rest = value[keys[-1]], rest[len(keys[-1]) :].removeprefix(".")
     return value
 

@@ -35,7 +35,9 @@ def in_text(reading: Reading, report: Report) -> Found:
     occurrence = occurrence_of(reading) or 0
     matches = list(islice(every, occurrence) if occurrence > 0 else every)
     if not matches:
-        raise InputError(f"there is no {shown(target)}" + _below(report, start))
+        other_case = "after" in reading and re.compile(re.escape(target), re.IGNORECASE).search(report.text, start)
+        hint = f", but there is {shown(other_case[0])}" if other_case else ""
+        raise InputError(f"there is no {shown(target)}{_below(report, start)}{hint}")
 
     def number(index: int) -> Number:
         try:
@@ -47,6 +49,15 @@ def in_text(reading: Reading, report: Report) -> Found:
     result = chosen(
         reading, len(matches), lambda index: number(index)[0], lambda index: report.place(*number(index)[1:])
     )
+    if (
+        "line" in reading
+        and "field" not in reading
+        and result.place
+        and sentence.has_several_numbers(result.place.text)
+    ):
+        return result._replace(
+            doubt=f"line {result.place.line} has several numbers, and the first is taken. Choose with `field`."
+        )
     if {"within", "occurrence", "take"} & reading.keys():
         return result
     return result._replace(doubt=_other_numbers(reading, report, matches, result))

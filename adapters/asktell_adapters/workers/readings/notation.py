@@ -37,7 +37,7 @@ _MORE_THAN_ONE = "could be read as more than one number"
 # What may not follow: any number; a number with neither a point nor an exponent; and one that may go on in groups.
 _AFTER_ANY = re.compile(
     rf"""[.:][0-9] | \.?\# | [⁰¹²³⁴-⁹⁻¼-¾] | \ ?(?:\^|\*\*)[-+(\d] | /\ ?[0-9] | \ /\ [0-9] | [{_MINUS}](?:[\s,;)]|$)
-    | \([0-9]+\)[eE] | \ [eE][-+]?[0-9] | \ ?[x×*·]\ ?10(?![0-9.]) | [{_GROUP_MARKS}][0-9]
+    | \([0-9]+\)[eE] | \ [eE]\ ?[-+]?\ ?[0-9] | \ ?[x×*·]\ ?10(?![0-9.]) | [{_GROUP_MARKS}][0-9]
     | \ ?[-+]\ ?[0-9.]+(?:e[-+]?[0-9]+)?\ ?[ij]\b | \ (?i:thousand|million|billion|trillion|bn|mn|mio|meg)\b
     | \ k\b(?!\ ?[=:]) | \ ?{_TIME_UNIT},?\ [0-9][0-9.]*(?:\ ?{_TIME_UNIT}|:[0-9])""",
     re.VERBOSE,

@@ -56,7 +56,9 @@ class Report:
         return self.text.count("\n", 0, position) + 1
 
     def first_line_with(self, texts: list[str]) -> str | None:
-        starts = [start for text in texts if (start := self.text.find(text)) >= 0]
+        """Any run of spaces matches any other, since programs pad their messages."""
+        found = (re.search(re.sub(r"(\\ )+", r"[ \\t]+", re.escape(text)), self.text) for text in texts)
+        starts = [match.start() for match in found if match]
         return self.text[slice(*self.line_around(min(starts)))].strip() if starts else None
 
     def place(self, start: int, end: int) -> Place:

@@ -24,6 +24,7 @@ _NO_VALUE = re.compile(
 _PREPOSITION = re.compile(r"\b(?:at|for|in|on|per|over|after|of|from|to|by|with)\b", re.IGNORECASE)
 _VERB = re.compile(r"\b(?:is|was|are|were|equals)\b")
 _CLAUSE_END = re.compile(r"[,;] |[\t|]|  ")
+_NAMED = re.compile(r"(?i) {1,2}(?!.*?(?:err|code|status|exit)\w* ?=)[^\W\d]\w* ?=")  # "Objective: profit = 5"
 # What may stand between a separator and its number: R's index, a type's name, a currency's code, or a hedge.
 _LEAD_IN = re.compile(
     r"""(?:[\s"'|~≈=:]|\.\.+|\[1\](?=\ +\S)|[\w.]+\(|\[(?![^\]]*\]\ *[-+.0-9])|\((?=[^()]*,\ )
@@ -46,6 +47,10 @@ def only_ends_a_label(rest: str) -> bool:
     return not (has_number or _NO_VALUE.search(rest) or re.search(r"\w|^\s*-\s*$", ending))
 
 
+def has_several_numbers(line: str) -> bool:
+    return len(_NUMBER.findall(_without_brackets(line))) > 1
+
+
 def starts_with_number(line: str) -> bool:
     return bool(_NUMBER.match(line.lstrip().removeprefix("[1]").lstrip()))
 
@@ -55,6 +60,8 @@ def _without_brackets(text: str) -> str:
 
 
 def _after_separator(rest: str, start: int) -> int:
+    if (named := _NAMED.match(rest, start)) and not _NO_VALUE.search(named[0]):
+        start = named.end()
     lead_in = _LEAD_IN.match(rest, start)
     return lead_in.end() if lead_in else start
 
