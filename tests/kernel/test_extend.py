@@ -98,6 +98,9 @@ def test_an_option_may_have_no_default():
     assert len(at.optimizer(PLANE, "mine", budget=50, size=7).ask()) == 7
     with pytest.raises(at.InputError, match="mine needs the option size"):
         at.optimizer(PLANE, "mine", budget=50)
+    Needy.phases = {"sample": ("evlove",), "evolve": ()}
+    with pytest.raises(at.InputError, match="lead to 'evlove'"):
+        register("mine", Needy)
 
 
 @pytest.mark.parametrize(("name", "kind"), [("nsga2", Climb), ("a:b", Climb), ("mine", Evolution), ("mine", len)])

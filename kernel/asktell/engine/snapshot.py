@@ -47,7 +47,10 @@ def _encode(value: Any) -> Any:
         return {_MARK: "population", "columns": value.columns()}
     if isinstance(value, np.generic):
         return value.item()
-    raise TypeError(f"a snapshot cannot hold {type(value).__name__}")
+    raise TypeError(
+        f"a snapshot cannot hold {type(value).__name__}; "
+        "keep it in an attribute that starts with _, and its state as arrays"
+    )
 
 
 def _decode(entry: dict[Any, Any]) -> Any:

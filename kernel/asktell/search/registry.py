@@ -91,6 +91,8 @@ def register(name: str, kind: "type[Algorithm]") -> None:
         raise InputError(f"an algorithm needs a name of one word that asktell does not use, not {shown(name)}")
     if not (isinstance(kind, type) and issubclass(kind, Algorithm)) or isabstract(kind):
         raise InputError(f"{name} must be a subclass of Algorithm with all its methods, not {shown(kind)}")
+    if undeclared := {phase for later in kind.phases.values() for phase in later} - kind.phases.keys():
+        raise InputError(f"{name}: its phases lead to {listed(map(repr, sorted(undeclared)))}, which they do not list")
     objectives = {"one": ONE, "several": SEVERAL, "any": ANY}
     summary = (kind.__doc__ or kind.__name__).strip().partition("\n")[0].rstrip(".")
     REGISTRY[name] = Entry(kind, objectives[one_of("supports", kind.supports, objectives)], summary)
@@ -160,7 +162,12 @@ class Choice:
                 raise InputError(f"{self.name}{picked} has no option {option!r}; its options are {listed(known)}")
         if lacking := [option for option in known if known[option] is REQUIRED and option not in self.options]:
             raise InputError(f"{self.name} needs the option {listed(lacking)}")
-        return kind(task, **self.options)
+        try:
+            return kind(task, **self.options)
+        except (TypeError, ValueError) as error:
+            if self.name in _OURS or isinstance(error, InputError) or not self.options:
+                raise
+            raise InputError(f"{self.name} cannot start with the options {shown(self.options)}: {error!r}") from error
 
 
 def options_of(kind: "type[Algorithm]") -> dict[str, Any]:
@@ -184,7 +191,8 @@ def named(problem: Problem, name: str, options: dict[str, Any]) -> Choice:
     is_found = isinstance(name, str) and is_known(name)
     fitting = listed(["auto", *suitable(count)], 100)
     if not is_found:
-        raise InputError(f"unknown algorithm {shown(name)}; for this problem choose from {fitting}")
+        advice = "If it comes from a package, install that"
+        raise InputError(f"unknown algorithm {shown(name)}; for this problem choose from {fitting}. {advice}")
     if not REGISTRY[name].supports(count):
         raise InputError(
             f"{name} needs {REGISTRY[name].objectives}, and this problem has {count}; choose from {fitting}"
