@@ -10,7 +10,6 @@ from asktell.problem.codec import Codec
 from asktell.problem.problem import column_names, without_seed
 from asktell.problem.space import Space
 from asktell.problem.variables import Listed, Permutation
-from asktell.surrogates import sensitivity
 from asktell.surrogates.threads import one_thread
 from asktell_adapters.report.wording import figure
 from asktell_adapters.storage.study_file import StudyReader
@@ -20,11 +19,13 @@ MOST_OUTPUTS, MOST_COLUMNS, MOST_LISTED = 6, 60, 12
 
 def influence_in(study: StudyReader, labels: dict[str, str]) -> list[dict[str, Any]]:
     """An entry for each output; none for a problem too wide for so few results to tell."""
+    from asktell.surrogates import sensitivity  # slow to import, and a planner's report has no use for it
+
     codec = Codec(without_seed(study.codec.problem))
     if codec.width > MOST_COLUMNS:
         return []
     space = Space(codec.problem)
-    x, y = _results(study)
+    x, y = _results(study, sensitivity.MOST_CANDIDATES)
     entries = []
     rows = sensitivity.spread_results(space, space.genes(x))
     genes = space.genes(x[rows])
@@ -46,12 +47,12 @@ def influence_in(study: StudyReader, labels: dict[str, str]) -> list[dict[str, A
     return entries
 
 
-def _results(study: StudyReader) -> tuple[Floats, Floats]:
+def _results(study: StudyReader, most: int) -> tuple[Floats, Floats]:
     codec = study.codec
     if study.settings.noisy:
         pool = pool_of(codec, study.records())
         return pool.designs[pool.runs > 0], pool.means[pool.runs > 0]
-    stride = study.next_id // sensitivity.MOST_CANDIDATES + 1
+    stride = study.next_id // most + 1
     blocks = [block[(block.ids % stride == 0) & ~np.isnan(block.y[:, 0])].lawful(codec) for block in study.blocks()]
     return np.concatenate([block.x for block in blocks]), np.concatenate([block.y for block in blocks])
 

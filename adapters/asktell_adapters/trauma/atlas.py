@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Floats
+from asktell.arrays import Floats, Ints
 
 MOST_TOWNS, MOST_POINTS = 60, 30_000
 MARGIN, LEAST_MARGIN = 0.07, 0.25  # a share of the span; degrees
@@ -29,8 +29,7 @@ def excerpt(places: Floats) -> dict[str, Any]:
         scale = int(atlas["steps_per_degree"])
         found = dict[str, Any]()
         for layer in ("land", "countries", "states"):
-            every = np.split(atlas[layer].cumsum(axis=1).T / scale, atlas[f"{layer}_lengths"].cumsum()[:-1])
-            lines = list(_clipped(every, outer))
+            lines = list(_clipped(atlas[layer].cumsum(axis=1).T / scale, atlas[f"{layer}_lengths"], outer))
             stride = sum(map(len, lines)) // MOST_POINTS + 1
             found[layer] = [np.vstack([line[:-1:stride], line[-1]]).round(3).tolist() for line in lines]
         towns = atlas["towns"] / scale
@@ -40,15 +39,15 @@ def excerpt(places: Floats) -> dict[str, Any]:
     return found | {"box": box.tolist(), "towns": [[names[town], *towns[town].tolist()] for town in inside]}
 
 
-def _clipped(lines: list[Floats], box: Floats) -> Iterator[Floats]:
+def _clipped(points: Floats, lengths: Ints, box: Floats) -> Iterator[Floats]:
     """Points beyond the box are pressed onto its edge, which keeps the inside of a coast as it was."""
     turns = [turn for turn in (-360, 0, 360) if box[0, 0] < turn + 180 and turn - 180 < box[1, 0]]
+    starts = lengths.cumsum(dtype=np.int64) - lengths
+    least, most = np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
     for turn in turns:
         low, high = box - (turn, 0)
-        for line in lines:
-            if (line.max(axis=0) < low).any() or (line.min(axis=0) > high).any():
-                continue
-            pressed = line.clip(low, high)
+        for line in np.flatnonzero(((most >= low) & (least <= high)).all(axis=1)):
+            pressed = points[starts[line] : starts[line] + lengths[line]].clip(low, high)
             pressed = pressed[np.append(True, np.diff(pressed, axis=0).any(axis=1))]
             edges = np.hstack([pressed == low, pressed == high])
             needless = np.zeros(len(pressed), dtype=bool)
