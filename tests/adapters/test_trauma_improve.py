@@ -135,3 +135,10 @@ def test_regions_at_the_edges(tmp_path, capfd, edits, rows):
     said = capfd.readouterr().out
     assert len(csv_rows(tmp_path / "out/front.csv")) == rows and ("Keep today's system." in said) == (rows == 1)
     assert "Every row is proved" in said and (tmp_path / "out/steps.csv").read_text().startswith("hospital,level,gain")
+
+
+def test_where_the_limits_forbid_every_step_it_says_which_and_what_to_try(tmp_path):
+    region_with(tmp_path, region=("MTC = 3", "MTC = 5"))
+    said = improve(tmp_path, tmp_path / "out")
+    assert "Keep today's system." in said and "try --bases or --lower." in said
+    assert "forbid 1 single step" in said and "raise Wick from TU to MTC, which would gain 2." in said

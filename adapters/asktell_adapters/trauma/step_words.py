@@ -39,9 +39,11 @@ def _why_no_step(found: TraumaFindings) -> list[str]:
     within = counted(found.most_steps, "step")
     if (most := found.question.get("money")) is not None:
         within += f" and {money(most, found.subject['currency'])} a year"
+    untried = [f"--{flag}" for flag in ("bases", "lower") if not found.question.get(flag)]
+    hint = f" A wider question may find one: try {' or '.join(untried)}." if untried and found.forbidden_steps() else ""
     return [
         f"{in_time(found, found.figures['late'][found.ladder[0]])} of patients {in_time_in_words(found)}.",
-        f"{sure} within {within} brings more in time, without going further past a limit.",
+        f"{sure} within {within} brings more in time, without going further past a limit.{hint}",
     ]
 
 
