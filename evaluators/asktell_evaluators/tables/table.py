@@ -104,6 +104,10 @@ class Table:
         self._cells[column] = list(cells)
         self.headers[column] = header or self.headers[column]
 
+    def copy_cells(self, column: str, sources: Sequence[int]) -> None:
+        """Give each row the cell of the row at that index."""
+        self.put(column, [self._cells[column][index] for index in sources])
+
     def refuse(self, index: int, cause: str) -> NoReturn:
         raise InputError(f"{self.place}, row {self.rows[index]}: {cause}")
 
