@@ -31,7 +31,8 @@ def generated(folder, diseases, seed):
 
 @pytest.mark.parametrize("diseases", [30, 60, 120])
 def test_the_recommended_order_treats_everyone_and_beats_planning_for_high(tmp_path, diseases):
-    hospital, rng = generated(tmp_path, diseases, diseases), np.random.default_rng(99)
+    # The baseline keeps no reserve for chance, so none is asked of the recommendation.
+    hospital, rng = replace(generated(tmp_path, diseases, diseases), service=0), np.random.default_rng(99)
     advice = advise(hospital)
     plan = advice.plans[advice.recommended]
     assert plan.feasible and plan.turned_away == 0

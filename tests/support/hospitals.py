@@ -23,7 +23,11 @@ epidemic,drug,plain,1,0.5,b,1
 
 
 def by_hand(folder, **edits):
-    for name, text in BY_HAND.items():
+    return written(BY_HAND, folder, edits)
+
+
+def written(files, folder, edits):
+    for name, text in files.items():
         old, new = edits.get(name.split(".")[0], ("", ""))
         assert old in text
         (folder / name).write_text(text.replace(old, new))
@@ -64,3 +68,31 @@ def awkward(folder, seed, storage=True):
     limits += f"storage = {cheapest.volume + 0.3 * abs(best.volume - cheapest.volume) + 0.1:.1f}\n" * storage
     (folder / "hospital.toml").write_text(limits)
     return read_hospital(folder)
+
+
+PHARMACY = {
+    "hospital.toml": 'name = "Synthetic pharmacy"\nbudget = 2600\ndays = 14\nstart = 2027-03-01\ncurrency = "£"\n',
+    "supplies.csv": """supply,lot,expires,stock,price,pack,lead_days,most
+Amoxicillin,A1,2027-02-14,500,0.4,20,0,
+Amoxicillin,A2,2027-03-03,300,0.4,20,0,
+Amoxicillin,A3,2028-01-31,40,0.4,20,0,
+Ceftriaxone,C1,2027-03-20,12,6.5,10,3,100
+Nitrofurantoin,N1,2027-09-30,30,1.1,14,0,
+Trimethoprim,,,0,0.3,6,0,
+Saline,S1,2027-12-31,90,2.25,10,2,
+""",
+    "diseases.csv": "disease,expected,low,high\nPneumonia,60,45,75\nCystitis,90,70,110\n",
+    "treatments.csv": """disease,item,supply,quantity,effect
+Pneumonia,,Saline,2,
+Pneumonia,antibiotic,Ceftriaxone,3,0.95
+Pneumonia,antibiotic,Amoxicillin,15,0.7
+Cystitis,antibiotic,Nitrofurantoin,6,0.9
+Cystitis,antibiotic,Trimethoprim,6,0.7
+Cystitis,antibiotic,Amoxicillin,9,0.6
+""",
+}
+
+
+def pharmacy(folder, **edits):
+    """Lots, dates, late and rationed supplies, and no epidemic."""
+    return written(PHARMACY, folder, edits)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.errors import counted
-from asktell_evaluators.procurement.hospital import MICRO, Hospital
+from asktell.errors import counted, listed, shown
+from asktell_evaluators.procurement.hospital import MICRO, UNLIMITED, Hospital
 from asktell_evaluators.procurement.simulation import NEVER, Outcome
 
 
@@ -24,11 +24,23 @@ def _moment(hospital: Hospital, case: int) -> str:
 def stops(hospital: Hospital, outcome: Outcome) -> list[tuple[int, int, str]]:
     """Each disease that turns patients away, with how many and from when, earliest first."""
     diseases = np.flatnonzero(outcome.treated < hospital.expected)
-    first_refused = hospital.timetable[2][hospital.first_case[diseases] + outcome.treated[diseases]]
+    first_refused = hospital.place_of(diseases, outcome.treated[diseases])
     return [
         (disease, int(hospital.expected[disease] - outcome.treated[disease]), _moment(hospital, case))
         for case, disease in sorted(zip(first_refused.tolist(), diseases.tolist(), strict=True))
     ]
+
+
+def why_it_stops(hospital: Hospital, outcome: Outcome, disease: int) -> str:
+    """For a disease that no money can keep going."""
+    p, item = hospital.protocols, outcome.stopped_by[disease]
+    when = _moment(hospital, int(hospital.place_of(np.array([disease]), outcome.treated[[disease]])[0]))
+    causes = []
+    for k in p.supply[p.first_option[item] : p.first_option[item + 1]]:
+        limits = [f"lead_days is {hospital.lead[k] / 24:g}"] if hospital.lead[k] else []
+        limits += [f"most is {hospital.most[k] / MICRO:g}"] if hospital.most[k] < UNLIMITED else []
+        causes.append(shown(hospital.supplies[k]) + (f" ({'; '.join(limits)})" if limits else ""))
+    return f"{shown(hospital.diseases[disease])} runs out of {listed(causes, 5)} on {when}"
 
 
 def first_choice_share(hospital: Hospital, outcome: Outcome) -> float:
@@ -56,6 +68,9 @@ def broken_limits(hospital: Hospital, outcome: Outcome) -> list[str]:
     for d in np.flatnonzero(outcome.treated < hospital.low):
         treated = counted(int(outcome.treated[d]), "case")
         broken.append(f"{hospital.diseases[d]}: {treated} treated, of {hospital.low[d]:,} required.")
+    for k in np.flatnonzero(outcome.order > hospital.most):
+        most = f"at most {hospital.most[k] / MICRO:g} can be bought"
+        broken.append(f"{hospital.supplies[k]}: the order is for {outcome.order[k] / MICRO:g}, and {most}.")
     for k in np.flatnonzero(outcome.order % hospital.pack):
         packs = f"packs of {hospital.pack[k] / MICRO:g}"
         broken.append(

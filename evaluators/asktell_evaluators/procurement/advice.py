@@ -5,18 +5,31 @@ from dataclasses import dataclass, replace
 import moocore
 import numpy as np
 
-from asktell.arrays import Ints
+from asktell.arrays import Floats, Ints
 from asktell.result import compromise
 from asktell_evaluators.procurement import planner
 from asktell_evaluators.procurement.accounts import spending_by_disease
+from asktell_evaluators.procurement.demand import Demand
 from asktell_evaluators.procurement.hospital import Hospital
 from asktell_evaluators.procurement.polish import is_small, polished
-from asktell_evaluators.procurement.reserve import Reserve, covering, with_the_rest_spent
+from asktell_evaluators.procurement.repair import covering
+from asktell_evaluators.procurement.reserve import (
+    Reserve,
+    largest_reserve,
+    planned_service,
+    reserve_for_service,
+    with_the_rest_spent,
+)
+from asktell_evaluators.procurement.reserve_bound import Gaps, gaps_of
+from asktell_evaluators.procurement.service import MEASURING, Service, services
 from asktell_evaluators.procurement.simulation import Outcome, simulate
 
 SAFE_RATES, SAFE_STEPS = 8, 12
 POLISHING = 2000  # simulations
+OTHERS_EFFORT = 0.25  # the share of the periods on which plans other than the recommended are measured
+AS_GOOD = 0.01  # services this close, in proportion, are not worth a worse treatment
 BISECTIONS = 10
+LEAST_SLACK = 0.0005
 SLACKS = (0.0, 2.0, 6.0)  # budget held back for repairs, as multiples of what they last overspent
 
 
@@ -24,15 +37,22 @@ SLACKS = (0.0, 2.0, 6.0)  # budget held back for repairs, as multiples of what t
 class Advice:
     plans: list[Outcome]  # by rising epidemic effect
     at_high: list[Outcome]  # the same orders
+    services: list[Service]  # of those, on periods that had no part in the planning
     recommended: int
-    cheapest_safe: Outcome  # treats everyone at `high`; it may not fit the limits
+    gaps: Gaps  # of the recommended plan
+    cheapest_safe: Outcome  # treats everyone at `high`, if any plan can; it may not fit the limits
+    cheapest_reliable: Outcome | None  # reaches `service` too; it may not fit either
 
 
 def advise(hospital: Hospital, searched: list[Outcome] | None = None) -> Advice:
     """From the plans of a search, or else from the direct planner's with safer ones added."""
     plans = planner.plan(hospital) if searched is None else searched
-    reserve = Reserve(hospital)
+    for_high = Reserve(hospital, hospital.high)
+    for_service, is_reachable = reserve_for_service(hospital)
+    reserve = for_service if for_service.cheapest.feasible else for_high
     if searched is None:
+        if reserve is for_high and for_high.cheapest.feasible:
+            reserve = largest_reserve(hospital, for_high)
         plans += [simulate(hospital, each.order) for each in _safer_plans(hospital, reserve, plans)]
         if is_small(hospital):  # where whole packs and cases leave money over
             plans = [with_the_rest_spent(hospital, reserve.busiest, each) for each in plans]
@@ -42,11 +62,41 @@ def advise(hospital: Hospital, searched: list[Outcome] | None = None) -> Advice:
     risks = [(plan.turned_away, high.turned_away) for plan, high in zip(plans, at_high, strict=True)]
     kept = moocore.is_nondominated(np.column_stack([-effects, [high for _, high in risks]]))
     safest = np.flatnonzero([risk == min(risks) for risk in risks])
-    safest = safest[moocore.is_nondominated(-effects[safest])]
-    picked = safest[compromise(-effects[safest])]
-    kept[safest] = True
+    picked, rivals = _most_reliable(hospital, plans, effects, safest)
+    kept[rivals] = True
     rows = sorted(np.flatnonzero(kept).tolist(), key=lambda row: (effects[row, 0], -effects[row, 1]))
-    return Advice([plans[row] for row in rows], [at_high[row] for row in rows], rows.index(picked), reserve.cheapest)
+
+    demand = Demand.of(hospital)
+    measured = services(hospital, demand, [plans[row].order for row in rows], MEASURING, OTHERS_EFFORT)
+    measured[rows.index(picked)] = services(hospital, demand, [plans[picked].order], MEASURING)[0]
+    return Advice(
+        [plans[row] for row in rows],
+        [at_high[row] for row in rows],
+        measured,
+        rows.index(picked),
+        gaps_of(hospital, plans[picked], reserve.peak),
+        for_high.cheapest,
+        for_service.cheapest if is_reachable else None,
+    )
+
+
+def _most_reliable(hospital: Hospital, plans: list[Outcome], effects: Floats, rows: Ints) -> tuple[int, Ints]:
+    """The compromise among the `rows` that reach `service`, or else come nearest; and those it was chosen from.
+
+    Simulation is slow, so each compromise in turn is tried until one passes.
+    """
+
+    def best_of(rows: Ints) -> tuple[int, Ints]:
+        rows = rows[moocore.is_nondominated(-effects[rows])]
+        return int(rows[compromise(-effects[rows])]), rows
+
+    shares = dict[int, float]()
+    while len(shares) < len(rows):
+        picked, rivals = best_of(rows[~np.isin(rows, list(shares))])
+        shares[picked] = planned_service(hospital, plans[picked])
+        if shares[picked] >= hospital.service:
+            return picked, rivals
+    return best_of(np.array([row for row in rows if shares[row] >= (1 - AS_GOOD) * max(shares.values())]))
 
 
 def _safer_plans(hospital: Hospital, reserve: Reserve, paper: list[Outcome]) -> list[Outcome]:
@@ -79,7 +129,7 @@ def _safe_plans(reserve: Reserve) -> list[Outcome]:
         over = [each.load - 1 for each in repaired if each.load > 1]
         if 2 * len(over) <= len(repaired):
             break
-        overspent = max(overspent, float(np.median(over)))
+        overspent = max(overspent, float(np.median(over)), LEAST_SLACK)
     return polished(usual, planner.best_plans(plans), reserve.rechecked, POLISHING)
 
 

@@ -19,7 +19,7 @@ MOST_TARGETS = 25
 
 
 @compiled
-def _relaxed(
+def relaxed(
     p: Protocols, gains: Floats, low: Ints, expected: Ints, price: Floats, units: Floats, w: Workspace
 ) -> tuple[float, Floats, float]:
     """With every case free to take any supply at `price`: the total value, the units used, and the epidemic's value."""
@@ -44,7 +44,7 @@ def treatment_bounds(hospital: Hospital, epidemic: Floats) -> Floats:
     # Supplies that no treatment uses would only slow each step.
     wanted, supply = np.unique(hospital.protocols.supply, return_inverse=True)
     p = hospital.protocols._replace(supply=supply)
-    stock = hospital.stock[wanted] / MICRO
+    stock = hospital.usable_stock[wanted] / MICRO
     units = p.amount / MICRO
     most = np.maximum(hospital.demand(hospital.expected[hospital.disease_of])[wanted] / MICRO, 1e-9)
     burdens = np.array(
@@ -53,7 +53,7 @@ def treatment_bounds(hospital: Hospital, epidemic: Floats) -> Floats:
     burdens = burdens[: 1 if math.isinf(hospital.storage) else 2]
 
     w = workspace(p)
-    unlimited, _, _ = _relaxed(p, hospital.weight, hospital.low, hospital.expected, np.zeros(len(stock)), units, w)
+    unlimited, _, _ = relaxed(p, hospital.weight, hospital.low, hospital.expected, np.zeros(len(stock)), units, w)
     bounds = np.full(len(epidemic), unlimited)
     limit_prices = np.full(len(burdens), 0.1 * unlimited)
     stock_shares = np.ones(len(stock))
@@ -63,7 +63,7 @@ def treatment_bounds(hospital: Hospital, epidemic: Floats) -> Floats:
         for step in LATER_STEPS if index else FIRST_STEPS:
             price = stock_shares * (limit_prices @ burdens)  # stock is never worth more than buying anew
             gains = np.append(hospital.weight[:-1], epidemic_price)
-            value, used, epidemic_value = _relaxed(p, gains, hospital.low, hospital.expected, price, units, w)
+            value, used, epidemic_value = relaxed(p, gains, hospital.low, hospital.expected, price, units, w)
             gross = value + price @ stock + limit_prices.sum()
             bounds = np.minimum(bounds, gross + 1e-12 * abs(gross) - epidemic_price * epidemic)  # safe from rounding
             excess = used - stock

@@ -16,7 +16,8 @@ from asktell.compiled import compiled
 from asktell.problem.division import Division
 from asktell_evaluators.procurement.hospital import MICRO, NO_GROUP, Hospital, Protocols
 from asktell_evaluators.procurement.planner import Candidate, cheapest_shelf, largest_that_fits
-from asktell_evaluators.procurement.simulation import Outcome, buy_on_demand
+from asktell_evaluators.procurement.repair import stocked
+from asktell_evaluators.procurement.simulation import Outcome
 from asktell_evaluators.procurement.subproblem import Subproblem, cost_of, tabu_search
 
 STEPS = 10
@@ -38,7 +39,8 @@ def purchase_ranges(hospital: Hospital, cases: Ints) -> tuple[Ints, Ints]:
     everyone = cases[hospital.disease_of]
     p = hospital.protocols
     least = hospital.order_for(hospital.demand(everyone * (p.group[hospital.item_of] == NO_GROUP)))
-    return least, hospital.order_for(hospital.demand(hospital.expected[hospital.disease_of]))
+    expiring = np.isin(np.arange(len(least)), hospital.expiries.supply) * hospital.stock
+    return least, hospital.order_for(hospital.demand(hospital.expected[hospital.disease_of]) + expiring)
 
 
 @compiled
@@ -68,7 +70,7 @@ class HospitalDivision(Division):
         self._hospital, p = hospital, hospital.protocols
         self._cases, self._cheapest = cases_to_plan(hospital)
         price = hospital.price[p.supply] * p.amount / MICRO
-        in_stock, bought = divide_stock(p, hospital.timetable[0], self._cases, hospital.stock, price)
+        in_stock, bought = divide_stock(p, hospital.timetable[0], self._cases, hospital.usable_stock, price)
         self._counts = in_stock + bought
         self._chosen = np.flatnonzero(p.group[hospital.item_of] != NO_GROUP)  # the options that subproblems decide
         self.subproblems: list[Subproblem] = []
@@ -100,7 +102,7 @@ class HospitalDivision(Division):
         packs = self.divided_order(solutions) // self._hospital.pack
 
         def outcome_at(scale: int) -> Outcome:
-            return buy_on_demand(hospital, self._cheapest.shelf, packs * scale // _SCALE * hospital.pack)
+            return stocked(hospital, self._cheapest.shelf, self._cases, packs * scale // _SCALE * hospital.pack)
 
         if (outcome := outcome_at(_SCALE)).load > 1:
             _, outcome = largest_that_fits(self._cheapest.outcome, outcome, _SCALE, outcome_at, 3)

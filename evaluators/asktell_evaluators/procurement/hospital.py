@@ -11,11 +11,13 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from asktell.arrays import Floats, Ints
+from asktell.arrays import Bools, Floats, Ints
 from asktell.errors import InputError
 
 MICRO = 1_000_000
 MOST_CASES = 5_000_000
+UNLIMITED = 2**61  # an amount
+DELIVERY = -1
 NO_GROUP = -1  # an item that adds nothing to the effect
 
 
@@ -29,6 +31,14 @@ class Protocols(NamedTuple):
     worth: Floats  # the item's weight times the option's effect
 
 
+class Expiries(NamedTuple):
+    """The lots that expire within the period, earliest first."""
+
+    hour: Floats
+    supply: Ints
+    later_stock: Ints  # of that supply, in lots that outlast this one
+
+
 @dataclass
 class Hospital:
     name: str
@@ -37,7 +47,7 @@ class Hospital:
     days: float
     supplies: list[str]
     price: Floats
-    stock: Ints
+    stock: Ints  # in date at the start
     pack: Ints
     volume: Floats
     diseases: list[str]
@@ -51,6 +61,12 @@ class Hospital:
     currency: str
     warnings: list[str]
     accounts: list[str]  # of each table, what was read
+    expiries: Expiries
+    lead: Floats  # by supply: the hour at which a purchase reaches the shelf
+    most: Ints  # by supply: what can be bought, in whole packs; or UNLIMITED
+    service: float  # the share of random periods in which nobody should be turned away
+    uncertain: bool  # a random period's rates lie anywhere from `low` to `high`
+    arrivals: tuple[Ints, Floats] | None = None  # each case's disease and hour, in place of the paper's timetable
 
     def with_cases(self, cases: Ints) -> "Hospital":
         """The same hospital in a period with so many cases of each disease, all of which it should treat."""
@@ -64,6 +80,39 @@ class Hospital:
             raise InputError(f"{cases.sum():,.0f} cases are over the limit of {MOST_CASES:,}")
         expected = cases.astype(np.int64)
         return replace(self, expected=expected, low=np.append(np.minimum(self.low, expected)[:-1], expected[-1]))
+
+    @property
+    def has_epidemic(self) -> bool:
+        return bool(self.expected[-1])
+
+    @cached_property
+    def restricted(self) -> Bools:
+        """By supply: whether it expires in the period, comes late, or is rationed."""
+        restricted = (self.lead > 0) | (self.most < UNLIMITED)
+        restricted[self.expiries.supply] = True
+        return restricted
+
+    @cached_property
+    def usable_stock(self) -> Ints:
+        """Without what would expire even if every case that could take it did."""
+        usable = self.stock.copy()
+        for hour in np.unique(self.expiries.hour):
+            earlier = self.timetable[0][: np.searchsorted(self.timetable[1], hour)]
+            wanted = self.demand(np.bincount(earlier, minlength=len(self.diseases))[self.disease_of])
+            lots = self.expiries.hour == hour
+            supplies = self.expiries.supply[lots]
+            np.minimum.at(usable, supplies, wanted[supplies] + self.expiries.later_stock[lots])
+        return usable
+
+    @cached_property
+    def changes(self) -> tuple[Ints, Ints, Ints]:
+        """Each expiry and late delivery in turn: the first case after it, the supply, and `later_stock` or DELIVERY."""
+        late = np.flatnonzero(self.lead)
+        hours = np.append(self.expiries.hour, self.lead[late])
+        order = np.argsort(hours, kind="stable")
+        later_stock = np.append(self.expiries.later_stock, np.full(len(late), DELIVERY))
+        supplies = np.append(self.expiries.supply, late)
+        return np.searchsorted(self.timetable[1], hours[order]), supplies[order], later_stock[order]
 
     @cached_property
     def item_of(self) -> Ints:
@@ -80,15 +129,26 @@ class Hospital:
         return np.concatenate([[0], np.cumsum(self.expected)])
 
     @cached_property
-    def timetable(self) -> tuple[Ints, Floats, Ints]:
-        """In order of arrival, each case's disease and hour; and for each disease's cases in turn, their places."""
+    def timetable(self) -> tuple[Ints, Floats]:
+        """In order of arrival, each case's disease and hour."""
+        if self.arrivals is not None:
+            return self.arrivals
         disease = _owners(self.first_case)
         hours = self.hours[disease]
         case = np.arange(len(disease)) - self.first_case[disease]
         day, worked = np.divmod((case + 0.5) * self.days * hours / self.expected[disease], hours)
         arrival = np.round(24 * day + (24 - hours) / 2 + worked, 6)
         order = np.argsort(arrival, kind="stable")
-        return disease[order], arrival[order], np.argsort(order)
+        return disease[order], arrival[order]
+
+    @cached_property
+    def places(self) -> Ints:
+        """For each disease's cases in turn, their places in the timetable."""
+        return np.argsort(self.timetable[0], kind="stable")
+
+    def place_of(self, diseases: Ints, cases: Ints) -> Ints:
+        """In the timetable, of a case of each of these diseases, counted from 0."""
+        return self.places[self.first_case[diseases] + cases]
 
     def demand(self, cases_by_option: Ints) -> Ints:
         """The amount of each supply that so many cases of each option would use."""
@@ -105,6 +165,8 @@ class Hospital:
         names = "budget", "storage", "days", "price", "stock", "pack", "volume", "expected", "low", "weight", "hours"
         facts = {name: getattr(self, name) for name in names}
         facts["treatments"] = np.concatenate(self.protocols)
+        if self.restricted.any():
+            facts["expires, lead_days or most"] = np.concatenate([*self.expiries, self.lead, self.most])
         return {name: f"{zlib.crc32(np.asarray(value, dtype=float).tobytes()):08x}" for name, value in facts.items()}
 
 

@@ -1,28 +1,37 @@
 """Reading and checking a hospital's tables: a folder with `hospital.toml`, or one workbook."""
 
 import math
+import re
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from asktell.errors import InputError, check_keys, listed, located, mapping, number, positive, shown, text
+from asktell.arrays import Floats
+from asktell.errors import InputError, check_keys, flag, listed, located, mapping, number, positive, shown, text
 from asktell_evaluators.procurement import supplies_table, treatments_table
 from asktell_evaluators.procurement.hospital import MICRO, MOST_CASES, Hospital
 from asktell_evaluators.tables.cells import cell_text, folded
+from asktell_evaluators.tables.dates import ADVICE, readings
 from asktell_evaluators.tables.grid import Grid
 from asktell_evaluators.tables.headers import Layout, without_unit
 from asktell_evaluators.tables.reading import grids, table_in
 from asktell_evaluators.tables.source import read_section
-from asktell_evaluators.tables.table import Table
+from asktell_evaluators.tables.table import Table, Units
 from asktell_evaluators.tables.text import read_toml
 
 EPIDEMIC = "epidemic"
-_SETTINGS = ("budget", "days", "storage", "name", "currency")
+_SETTINGS = ("budget", "days", "storage", "name", "currency", "service", "uncertain", "start")
+MOST_SERVICE = 0.999  # more could not be shown by simulation
 _CASES, _RATES = ("expected", "low", "high"), ("suspect_rate", "companion_suspect_rate")
 _LAYOUTS = {
     "supplies": supplies_table.LAYOUT,
-    "diseases": Layout({name: [name] for name in ("disease", *_CASES, "weight", "hours", *_RATES, "companions")}),
+    "diseases": Layout(
+        {name: [name] for name in ("disease", *_CASES)},
+        {name: [name] for name in ("weight", "hours", *_RATES, "companions")},
+        hints={"suspect_rate": ["suspect", "suspected"], "weight": ["priority"]},
+    ),
     "treatments": treatments_table.LAYOUT,
 }
 
@@ -44,11 +53,14 @@ def read_hospital(path: Path) -> Hospital:
                 "name", settings.get("name", path.resolve().parent.name if path.stem == "hospital" else path.stem)
             ),
             "currency": text("currency", settings["currency"]).strip() if "currency" in settings else "",
+            "service": _service(settings.get("service", 0.95)),
+            "uncertain": flag("uncertain", settings.get("uncertain", False)),
         }
+        start = _start(settings["start"]) if "start" in settings else None
     supplies, diseases, treatments = (_table(path, settings, table) for table in _LAYOUTS)
     by_disease = _diseases(diseases, own["days"])
     owners = _owners(treatments, diseases, by_disease["diseases"], int(by_disease["expected"][-1]))
-    by_supply, used = supplies_table.read_supplies(supplies, treatments)
+    by_supply, used = supplies_table.read_supplies(supplies, treatments, start, own["days"])
     if own["storage"] < math.inf and "volume" not in supplies:
         raise InputError(f"{supplies.place}: storage is limited, so the table needs a column 'volume'")
     in_packs = {"pack": by_supply["pack"][used] / MICRO} if "pack" in supplies else {}
@@ -62,6 +74,27 @@ def read_hospital(path: Path) -> Hospital:
         warnings=[doubt for table in tables for doubt in table.doubts()],
         accounts=[table.account() for table in tables],
     )
+
+
+def _service(given: Any) -> float:
+    if not 0 <= number("service", given) <= MOST_SERVICE:
+        raise InputError(
+            f"service must be a share from 0 to {MOST_SERVICE}, such as 0.95, not {shown(given)}. "
+            "With random demand, no order is safe in every period"
+        )
+    return float(given)
+
+
+def _start(given: Any) -> date:
+    days = set(readings(str(given)).values())
+    if len(days) != 1 or sum(map(str.isdigit, str(given))) < 5 or re.fullmatch(r"\d+\W\d+", str(given)):
+        raise InputError(f"start must be one day, not {shown(given)}. {ADVICE}")
+    return days.pop()
+
+
+def _optional(table: Table, column: str, absent: float, low: float, high: float, units: Units) -> Floats:
+    """A column that may be left out, but not left half empty."""
+    return table.numbers(column, None if column in table else absent, low, high, units=units)
 
 
 def _diseases(table: Table, days: float) -> dict[str, Any]:
@@ -81,10 +114,10 @@ def _diseases(table: Table, days: float) -> dict[str, Any]:
     )
     table.check(low > expected, lambda at: f"low ({low[at]:g}) is above expected ({expected[at]:g})")
     table.check(high < expected, lambda at: f"high ({high[at]:g}) is below expected ({expected[at]:g})")
-    rate, companion_rate = (
-        table.numbers(column, None, 0, 1, units={"percent": 0.01, "case": 1.0}) for column in _RATES
-    )
-    companions = table.numbers("companions", None, 0, 1000, units={"case": 1.0})
+    rate, companion_rate = (_optional(table, column, 0, 0, 1, {"percent": 0.01, "case": 1.0}) for column in _RATES)
+    companions = _optional(table, "companions", 0, 0, 1000, {"case": 1.0})
+    if companion_rate.any() and "companions" not in table:
+        raise InputError(f"{table.place}: there is a companion_suspect_rate, so the table needs a column 'companions'")
     suspected = math.ceil((rate + companion_rate * companions) @ high - 1e-9)  # Eq. 2
     if high.sum() + suspected > 2 * MOST_CASES or expected.sum() + suspected > MOST_CASES:
         limit = f"the limit of {MOST_CASES:,} expected, and twice that at `high`"
@@ -96,8 +129,8 @@ def _diseases(table: Table, days: float) -> dict[str, Any]:
     return {
         "diseases": [*names, EPIDEMIC],
         **counts,
-        "weight": np.append(table.numbers("weight", None, 0, 1e15, units={"percent": 0.01}), 0.0),
-        "hours": np.append(table.numbers("hours", None, 0.01, 24, units={"day": 1.0, "hour": 1.0}), 24.0),
+        "weight": np.append(_optional(table, "weight", 1, 0, 1e15, {"percent": 0.01}), 0.0),
+        "hours": np.append(_optional(table, "hours", 24, 0.01, 24, {"day": 1.0, "hour": 1.0}), 24.0),
     }
 
 
@@ -112,6 +145,8 @@ def _owners(treatments: Table, diseases: Table, names: list[str], suspected: int
     diseases.check(~treated[:-1], lambda at: f"the disease {shown(names[at])} has no treatment in {treatments.place}")
     if suspected and not treated[-1]:
         raise InputError(f"{treatments.place}: there is no treatment for 'epidemic', and {suspected:,} suspected cases")
+    if treated[-1] and "suspect_rate" not in diseases and not suspected:
+        diseases.warnings.append("there is no column 'suspect_rate', so nothing is bought for the epidemic")
     return owners
 
 
@@ -133,7 +168,12 @@ def _workbook_settings(path: Path) -> tuple[dict[str, Any], list[Table]]:
         table = table_in(Grid(iter(rows)), f"{path}, sheet 'settings'", layout)
     if len(table) != 1:
         raise InputError(f"{table.place}: expected one value for each setting")
-    settings: dict[str, Any] = {key: table.texts(key)[0] for key in ("name", "currency") if key in table}
+    settings: dict[str, Any] = {key: table.texts(key)[0] for key in ("name", "currency", "start") if key in table}
+    if "uncertain" in table:
+        word = table.texts("uncertain")[0]
+        settings["uncertain"] = {"true": True, "yes": True, "false": False, "no": False}.get(word.lower(), word)
+    if "service" in table:
+        settings["service"] = table.numbers("service", units={"percent": 0.01}).item()
     for key, units in (("budget", {}), ("days", {"day": 1.0}), ("storage", {"distance": 1.0, "mass": 1.0})):
         if key in table:
             settings[key] = table.numbers(key, units=units).item()

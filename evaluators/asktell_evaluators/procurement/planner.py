@@ -13,11 +13,13 @@ import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints
 from asktell.errors import InputError
+from asktell_evaluators.procurement.accounts import why_it_stops
 from asktell_evaluators.procurement.hospital import MICRO, Hospital
 from asktell_evaluators.procurement.marginal import best_treatment, workspace
 from asktell_evaluators.procurement.polish import is_small, polished
+from asktell_evaluators.procurement.repair import stocked
 from asktell_evaluators.procurement.shelves import Shelves, blend
-from asktell_evaluators.procurement.simulation import Outcome, buy_on_demand, simulate
+from asktell_evaluators.procurement.simulation import Outcome, simulate
 
 MOST_RATES, MOST_PLANS = 16, 40
 CLOSE_RATES = 1.06  # shelves for rates this close are blended with next to no loss
@@ -48,7 +50,7 @@ def sweep(hospital: Hospital, rates: int, steps: int, top_up: TopUp = lambda out
     plans = [planner.fit(*bracket).outcome for bracket in brackets]
     # Between two protocols for the epidemic, the first suspected cases get the better one.
     span = max(each.epidemic for each in plans) - min(each.epidemic for each in plans)
-    suspected = hospital.timetable[2][hospital.first_case[-2] :]
+    suspected = hospital.places[hospital.first_case[-2] :]
     for index in range(len(brackets) - 1):
         gap = plans[index + 1].epidemic - plans[index].epidemic
         parts = min(int(steps * gap / span), len(suspected)) if gap > 0 else 0
@@ -79,6 +81,9 @@ def cheapest_plan(hospital: Hospital) -> Outcome:
     if not cheapest.feasible:
         cheapest = polished(hospital, [cheapest])[0]
     found = "the cheapest plan found to treat every suspected case and the `low` number of each disease"
+    if cheapest.untreated:
+        cause = why_it_stops(hospital, cheapest, int(np.argmax(cheapest.treated < hospital.low)))
+        raise InputError(f"no order was found to treat every suspected case and the `low` numbers: {cause}")
     if cheapest.cost > hospital.budget:
         raise InputError(f"the budget of {hospital.budget:,.2f} is too small: {found} costs {cheapest.cost:,.2f}")
     if not cheapest.feasible:
@@ -141,7 +146,8 @@ class _Planner:
         self._price = (1 - share) * hospital.price / max(hospital.budget, 1e-12) + share * hospital.volume / max(
             hospital.storage, 1e-12
         )
-        self._shelves = Shelves(hospital, self._price, low)
+        self._low = hospital.low if low is None else low
+        self._shelves = Shelves(hospital, self._price, self._low)
         self.cheapest = self.bought(self._shelves.best(np.zeros(len(hospital.diseases))))
         if (
             self.cheapest.outcome.load > 1
@@ -154,19 +160,19 @@ class _Planner:
         self._rate: float | None = None
 
     def bought(self, shelf: Ints) -> Candidate:
-        return Candidate(shelf, self._top_up(buy_on_demand(self._hospital, shelf)))
+        return Candidate(shelf, self._top_up(stocked(self._hospital, shelf, self._low)))
 
     def epidemic_rates(self, most: int = MOST_RATES) -> list[float]:
         """One rate for each protocol that is ever the best for a suspected case, with and without the stock."""
         hospital, p = self._hospital, self._hospital.protocols
         cost = self._price[p.supply] * p.amount / MICRO
-        stocked = np.where(hospital.stock[p.supply] >= p.amount, 0, cost)
+        with_stock = np.where(hospital.stock[p.supply] >= p.amount, 0, cost)
         epidemic = len(p.groups) - 1
         w = workspace(p)
         rates = dict[bytes, list[float]]()
         for rate in np.geomspace(1e-9, 1e6, 700) / max(hospital.expected[-1], 1):
             protocols = b""
-            for costs in (cost, stocked):
+            for costs in (cost, with_stock):
                 best_treatment(p, epidemic, rate, w._replace(cost=costs))
                 protocols += w.choice[p.first_item[-2] :].tobytes()
             rates.setdefault(protocols, []).append(rate)
@@ -219,7 +225,7 @@ class _Planner:
             return plans
         gains = (np.append(rate * self._typical_rate * hospital.weight[:-1], epidemic_rate) for rate in LADDER)
         ladder = [self._shelves.best(each, afresh=True) for each in gains]
-        suspected = hospital.timetable[2][hospital.first_case[-2] :]
+        suspected = hospital.places[hospital.first_case[-2] :]
         for case in suspected[:: len(suspected) // (3 * MOST_PLANS) + 1].tolist():
             rungs = [self.bought(np.maximum(shelf, contested * (case + 1))) for shelf in ladder]
             fitting = [place for place, rung in enumerate(rungs) if rung.outcome.load <= 1]

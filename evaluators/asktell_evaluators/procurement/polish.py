@@ -36,7 +36,7 @@ def polished(
         for order in _neighbours(hospital, start, supplies):
             if len(seen) >= effort or not any(start is plan for plan in best):
                 break
-            if order.min() >= 0 and order.tobytes() not in seen:
+            if order.min() >= 0 and (order <= hospital.most).all() and order.tobytes() not in seen:
                 seen.add(order.tobytes())
                 found = simulate(hospital, order)
                 if any(_no_worse(plan, found) for plan in best):

@@ -1,4 +1,4 @@
-"""A safety margin: cheap alternatives behind a plan's supplies, enough for every disease at `high`.
+"""A safety margin: cheap alternatives behind a plan's supplies, enough for a peak number of cases of every disease.
 
 Doctors take the best supply that there is, so the reserve is touched only once the better ones have run out.
 """
@@ -9,44 +9,40 @@ from functools import cached_property
 import numpy as np
 
 from asktell.arrays import Ints
+from asktell_evaluators.procurement.demand import Demand
 from asktell_evaluators.procurement.hospital import Hospital
 from asktell_evaluators.procurement.planner import cheapest_shelf
 from asktell_evaluators.procurement.polish import polished
-from asktell_evaluators.procurement.simulation import NEVER, Outcome, buy_on_demand, simulate
+from asktell_evaluators.procurement.repair import MOST_REPAIRS, covering, stocked
+from asktell_evaluators.procurement.service import PLANNING, services
+from asktell_evaluators.procurement.simulation import Outcome, needed_for, simulate
 
-MOST_REPAIRS = 8
-MOST_PERIODS, LEAST_PERIODS, CASES_IN_PERIODS = 100, 3, 200_000
+# Of the risk that `service` allows, the shares tried for demand above the peak. The rest is for the order of arrivals.
+RISK_SHARES = (0.6, 0.3, 0.1, 0.01)
+BISECTIONS = 6
 
 
 class Reserve:
-    def __init__(self, hospital: Hospital) -> None:
+    def __init__(self, hospital: Hospital, peak: Ints) -> None:
         self.usual = hospital.with_cases(hospital.expected)
         self.busiest = hospital.with_cases(hospital.high)
-        self._low = hospital.low
-        self._fallback = cheapest_shelf(self.busiest, hospital.high)
-
-    @cached_property
-    def _periods(self) -> list[Hospital]:
-        """Fewer patients can drain a shared supply in another order, so `high` alone does not prove a plan safe."""
-        high = self.busiest.expected
-        rng = np.random.default_rng(0)
-        count = min(max(CASES_IN_PERIODS // max(int(high.sum()), 1), LEAST_PERIODS), MOST_PERIODS)
-        # The busier periods are the likelier to run short.
-        draws = np.maximum(*rng.integers(self._low, high + 1, size=(2, count, len(high))))
-        return [self.busiest, *map(self.usual.with_cases, draws)]
+        self.peak = at_peak(hospital, peak)
+        self._fallback = cheapest_shelf(self.peak, peak)
+        # Fewer patients can drain a shared supply in another order, so the peak alone does not prove a plan safe.
+        self._periods = [self.busiest, hospital.with_cases(peak)]
 
     @cached_property
     def cheapest(self) -> Outcome:
-        """The cheapest safe plan found. It may not fit the limits."""
+        """The cheapest plan found with this reserve. It may not fit the limits."""
         found = self.repaired(self._fallback.outcome.order)
-        return found if found.feasible else polished(self.usual, [found], self.rechecked)[0]
+        return found if found.feasible else polished(self.usual, [found], self.rechecked, 2000)[0]
 
     def added_to(self, plan: Outcome) -> Outcome:
-        needed = buy_on_demand(self.busiest, self._fallback.shelf, plan.order).order
+        needed = stocked(self.peak, self._fallback.shelf, self.peak.expected, plan.order).order
         outcome = simulate(self.usual, np.maximum(plan.order, needed))
         # The reserve may outrank a supply of the plan, which then nobody takes.
-        used = self.usual.order_for(self.usual.demand(outcome.cases))
-        return simulate(self.usual, np.maximum(used, needed))
+        order = np.maximum(needed_for(self.usual, outcome), needed)
+        return self.repaired(order) if self.usual.restricted.any() else simulate(self.usual, order)
 
     def rechecked(self, plan: Outcome) -> Outcome:
         """The plan, with those that it turns away in the first other period that it fails counted as `untreated`."""
@@ -64,32 +60,60 @@ class Reserve:
         return simulate(self.usual, order)
 
 
+def at_peak(hospital: Hospital, peak: Ints) -> Hospital:
+    """Purchases are there at once, so that a disease whose stock cannot outlast a delay still gets its reserve."""
+    return replace(
+        hospital.with_cases(peak),
+        lead=np.zeros_like(hospital.lead),
+        most=hospital.most * (hospital.lead < 24 * hospital.days),
+    )
+
+
+def planned_service(hospital: Hospital, plan: Outcome) -> float:
+    """On the periods for planning."""
+    return services(hospital, Demand.of(hospital), [plan.order], PLANNING)[0].share
+
+
+def reserve_for(hospital: Hospital, chance: float) -> Reserve:
+    """With a peak, no lower than `high`, that every disease stays within with this chance."""
+    p = hospital.protocols
+    item_cost = np.minimum.reduceat(hospital.price[p.supply] * p.amount, p.first_option[:-1])
+    case_cost = np.bincount(hospital.disease_of[p.first_option[:-1]], item_cost, len(hospital.diseases))
+    return Reserve(hospital, Demand.of(hospital).cases_to_cover(chance, hospital.high, case_cost.astype(float)))
+
+
+def reserve_for_service(hospital: Hospital) -> tuple[Reserve, bool]:
+    """The least reserve tried whose cheapest plan reaches `service`, and whether there is one."""
+    if not hospital.service:
+        return Reserve(hospital, hospital.high), True
+    tried = []
+    for share in RISK_SHARES:
+        tried.append(reserve_for(hospital, 1 - share * (1 - hospital.service)))
+        if planned_service(hospital, tried[-1].cheapest) >= hospital.service:
+            return tried[-1], True
+    return tried[0], False
+
+
+def largest_reserve(hospital: Hospital, fitting: Reserve) -> Reserve:
+    """For limits that allow the `fitting` reserve, and not the one for `service`."""
+    low, high = 0.0, 1 - RISK_SHARES[0] * (1 - hospital.service)
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        reserve = reserve_for(hospital, middle)
+        if reserve.cheapest.feasible:
+            low, fitting = middle, reserve
+        else:
+            high = middle
+    return fitting
+
+
 def with_the_rest_spent(hospital: Hospital, busiest: Hospital, plan: Outcome) -> Outcome:
     """What money is left goes to the diseases that stop, one after another: the expected cases first, then `high`."""
     for period in (hospital, busiest):
         for disease in np.flatnonzero(simulate(period, plan.order).treated < period.expected).tolist():
-            more = simulate(hospital, covering(period, plan.order, disease))
+            wanted = np.where(np.arange(len(period.diseases)) == disease, period.expected, 0)
+            more = simulate(hospital, covering(period, plan.order, wanted))
             is_no_worse = more.epidemic >= plan.epidemic - 1e-9 and more.treatment >= plan.treatment - 1e-9
             if more.feasible and is_no_worse and more.turned_away <= plan.turned_away:
                 plan = more
     return plan
-
-
-def covering(period: Hospital, order: Ints, disease: int | None = None) -> Ints:
-    """The order, with more of the cheapest option for each item that runs out. It is the same array if none does."""
-    p = period.protocols
-    for _ in range(MOST_REPAIRS):
-        outcome = simulate(period, order)
-        stopped = (outcome.treated < period.expected)[period.disease_of]
-        if disease is not None:
-            stopped &= period.disease_of == disease
-        if not stopped.any():
-            break
-        ran_out = np.logical_and.reduceat(outcome.short_at[p.supply] != NEVER, p.first_option[:-1])
-        by_cost = np.lexsort([period.price[p.supply] * p.amount, period.item_of])
-        cheapest = by_cost[p.first_option[:-1]][ran_out]
-        cheapest = cheapest[stopped[cheapest]]
-        missing = np.zeros(len(p.supply), dtype=np.int64)
-        missing[cheapest] = (period.expected - outcome.treated)[period.disease_of[cheapest]]
-        order = order + -(-period.demand(missing) // period.pack) * period.pack
-    return order

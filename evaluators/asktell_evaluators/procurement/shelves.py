@@ -17,14 +17,15 @@ FIRST_SWEEPS, LATER_SWEEPS = 10, 2
 class Shelves:
     """`unit_price` is by supply, in whatever mixture of money and storage is scarce."""
 
-    def __init__(self, hospital: Hospital, unit_price: Floats, low: Ints | None = None) -> None:
+    def __init__(self, hospital: Hospital, unit_price: Floats, low: Ints) -> None:
         self._hospital, p = hospital, hospital.protocols
-        self._low = hospital.low if low is None else low
+        self._low = low
         self._shared = np.bincount(p.supply, minlength=len(unit_price)) > 1
-        self._in_stock = np.where(self._shared[p.supply], 0, hospital.stock[p.supply] // p.amount)
+        self._in_stock = np.where(self._shared[p.supply], 0, hospital.usable_stock[p.supply] // p.amount)
         # A pack that is far more than could ever be used makes each unit dearer, and ample stock makes it free.
         most = hospital.demand(hospital.expected[hospital.disease_of])
-        wasted = hospital.order_for(most) / np.maximum(most - hospital.stock, 1)
+        expired = hospital.stock - hospital.usable_stock
+        wasted = hospital.order_for(most + expired) / np.maximum(most - hospital.usable_stock, 1)
         self._price = (unit_price * wasted)[p.supply] * p.amount / MICRO
         users = np.unique(np.column_stack([p.supply, hospital.disease_of])[self._shared[p.supply]], axis=0)
         self._first_user = np.searchsorted(users[:, 0], np.arange(len(most) + 1))
@@ -45,7 +46,7 @@ class Shelves:
         so_far = np.cumsum(cases)
         so_far -= (so_far - cases)[p.first_option[:-1]][hospital.item_of]
         bought = np.flatnonzero(cases > self._in_stock)
-        last_case = hospital.timetable[2][hospital.first_case[hospital.disease_of[bought]] + so_far[bought] - 1]
+        last_case = hospital.place_of(hospital.disease_of[bought], so_far[bought] - 1)
         shelf = np.zeros(len(self._shared), dtype=np.int64)
         np.maximum.at(shelf, p.supply[bought], last_case + 1)
         return shelf

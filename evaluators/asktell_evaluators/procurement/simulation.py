@@ -4,12 +4,13 @@ Unlike the printed algorithm, a case is treated wholly or not at all, so stock n
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from asktell.arrays import Floats, Ints
 from asktell.compiled import compiled, compiled_in_place
-from asktell_evaluators.procurement.hospital import MICRO, Hospital, Protocols
+from asktell_evaluators.procurement.hospital import DELIVERY, MICRO, Hospital, Protocols
 
 NEVER = -1
 ONE = np.uint64(1)  # unsigned indices spare numba a test for negative ones
@@ -22,6 +23,8 @@ class Outcome:
     effects: Floats  # by disease
     cases: Ints  # by option
     short_at: Ints  # by supply: the first case that wanted it and found too little, or NEVER
+    stopped_by: Ints  # by disease: the item that ran out, or NEVER
+    expired: Ints  # amounts, by supply
     epidemic: float
     treatment: float
     cost: float
@@ -35,9 +38,27 @@ class Outcome:
         return self.load <= 1 and not self.untreated
 
 
+class _Run(NamedTuple):
+    treated: Ints
+    effects: Floats
+    cases: Ints
+    short_at: Ints
+    stopped_by: Ints
+    expired: Ints
+
+
 def simulate(hospital: Hospital, order: Ints) -> Outcome:
-    """What happens when `order` is bought before the first case arrives."""
-    return _outcome(hospital, order, *_run(hospital, order, np.zeros_like(order)))
+    """What happens when `order` is placed before the first case arrives."""
+    return _outcome(hospital, order, _run(hospital, order, np.zeros_like(order)))
+
+
+def treats_everyone(hospital: Hospital, order: Ints) -> bool:
+    return bool((_run(hospital, order, np.zeros_like(order)).stopped_by == NEVER).all())
+
+
+def needed_for(hospital: Hospital, outcome: Outcome | _Run) -> Ints:
+    """The least order under which the same cases take the same supplies."""
+    return hospital.order_for(hospital.demand(outcome.cases) + outcome.expired)
 
 
 def buy_on_demand(hospital: Hospital, shelf: Ints, extra: Ints | None = None) -> Outcome:
@@ -46,22 +67,24 @@ def buy_on_demand(hospital: Hospital, shelf: Ints, extra: Ints | None = None) ->
     What was used makes an order that `simulate` replays exactly: a supply is passed over only when it will never be
     bought again. So no disease can take what was bought for another.
     """
-    treated, effects, cases, short_at = _run(hospital, np.zeros_like(shelf) if extra is None else extra, shelf)
-    return _outcome(hospital, hospital.order_for(hospital.demand(cases)), treated, effects, cases, short_at)
+    run = _run(hospital, np.zeros_like(shelf) if extra is None else np.minimum(extra, hospital.most), shelf)
+    return _outcome(hospital, needed_for(hospital, run), run)
 
 
-def _run(hospital: Hospital, order: Ints, shelf: Ints) -> tuple[Ints, Floats, Ints, Ints]:
-    return _treat_all(hospital.protocols, hospital.timetable[0], hospital.stock + order, shelf, hospital.pack)
+def _run(hospital: Hospital, order: Ints, shelf: Ints) -> _Run:
+    supplies = hospital.stock, hospital.pack, hospital.most
+    return _Run(*_treat_all(hospital.protocols, hospital.timetable[0], order, shelf, *supplies, *hospital.changes))
 
 
-def _outcome(hospital: Hospital, order: Ints, treated: Ints, effects: Floats, cases: Ints, short_at: Ints) -> Outcome:
+def _outcome(hospital: Hospital, order: Ints, run: _Run) -> Outcome:
+    treated, effects = run.treated, run.effects
     # Rounded, so that prices such as 0.1 cannot put an exact budget over by a hair.
     cost, volume = (round(float((order * each).sum()) / MICRO, 6) for each in (hospital.price, hospital.volume))
     load = max(cost / max(hospital.budget, 1e-12), volume / max(hospital.storage, 1e-12))
     untreated = int(np.maximum(hospital.low - treated, 0).sum())
     turned_away = int((hospital.expected - treated).sum())
     scores = float(effects[-1]), float(hospital.weight @ effects)
-    return Outcome(order, treated, effects, cases, short_at, *scores, cost, volume, untreated, turned_away, load)
+    return Outcome(order, *run, *scores, cost, volume, untreated, turned_away, load)
 
 
 @compiled_in_place
@@ -77,58 +100,92 @@ def case_effect(p: Protocols, disease: int, choice: Ints) -> float:
     return effect
 
 
+@compiled_in_place
+def _take(p: Protocols, item: int, option: int, shelf: Ints, floor: Ints, taking: Ints) -> None:
+    taking[item, 0] = p.supply[option]
+    taking[item, 1] = p.amount[option]
+    taking[item, 2] = shelf[p.supply[option]]
+    taking[item, 3] = floor[p.supply[option]]
+
+
 @compiled
-def _treat_all(p: Protocols, arrivals: Ints, start: Ints, shelf: Ints, pack: Ints) -> tuple[Ints, Floats, Ints, Ints]:
-    """An option that is passed over never comes back, so each item only ever moves on down its list.
+def _treat_all(
+    p: Protocols, arrivals: Ints, order: Ints, full_shelf: Ints, stock: Ints, pack: Ints, most: Ints,
+    change_at: Ints, change_of: Ints, later_stock: Ints,
+) -> tuple[Ints, Floats, Ints, Ints, Ints, Ints]:  # fmt: skip
+    """Until a delivery, an option that is passed over never comes back, so each item only moves on down its list.
 
     While a supply is on the shelf, what is left of it may go below 0. The packs that cover that are counted later.
     """
     diseases = len(p.groups)
     first_item = p.first_item
-    left = start.copy()
-    short_at = np.full(len(start), NEVER)
+    delivered = order.copy()
+    shelf = full_shelf.copy()
+    for change in range(len(change_at)):
+        if later_stock[change] == DELIVERY:
+            delivered[change_of[change]] = shelf[change_of[change]] = 0
+    left = stock + delivered
+    floor = order - most  # as far below 0 as the supplier will make up
+    short_at, expired = np.full(len(stock), NEVER), np.zeros(len(stock), np.int64)
     choice = p.first_option[:-1].copy()
-    closed = np.zeros(diseases, np.bool_)
-    taking = np.empty((len(choice), 3), np.int64)  # each item's supply, amount and shelf, side by side for speed
+    stopped_by = np.full(diseases, NEVER)
+    taking = np.empty((len(choice), 4), np.int64)  # each item's supply, amount, shelf and floor, side by side
     for need, option in enumerate(choice):
-        taking[need, 0], taking[need, 1], taking[need, 2] = p.supply[option], p.amount[option], shelf[p.supply[option]]
-    treated, effects, effect = np.zeros(diseases, np.int64), np.zeros(diseases), np.zeros(diseases)
+        _take(p, need, option, shelf, floor, taking)
+    treated, effects, effect = np.zeros(diseases, np.int64), np.zeros(diseases), np.full(diseases, -1.0)
     cases, before = np.zeros(len(p.supply), np.int64), np.zeros(len(choice), np.int64)
+    change = 0
     for now in range(len(arrivals)):
+        restocked = False
+        while change < len(change_at) and change_at[change] <= now:
+            supply = change_of[change]
+            if later_stock[change] == DELIVERY:
+                delivered[supply], shelf[supply] = order[supply], full_shelf[supply]
+                left[supply] += order[supply]
+                restocked = True
+            else:  # the oldest lot is used first, and purchases last
+                lost = max(left[supply] - later_stock[change] - delivered[supply], 0)
+                left[supply] -= lost
+                expired[supply] += lost
+            change += 1
+        for owner in range(diseases if restocked else 0):
+            effect[owner] = -1.0
+            for need in range(first_item[owner], first_item[owner + 1]):
+                cases[choice[need]] += treated[owner] - before[need]
+                before[need], choice[need] = treated[owner], p.first_option[need]
+                _take(p, need, choice[need], shelf, floor, taking)
         disease = np.uint64(arrivals[now])
-        if closed[disease]:
+        if stopped_by[disease] != NEVER:
             continue
-        changed = treated[disease] == 0
         item = np.uint64(first_item[disease])
         last = np.uint64(first_item[disease + ONE])
         while item < last:
             k = np.uint64(taking[item, 0])
-            if (now < taking[item, 2]) | (left[k] >= taking[item, 1]):
+            if left[k] - taking[item, 1] >= (taking[item, 3] if now < taking[item, 2] else 0):
                 left[k] -= taking[item, 1]
                 item += ONE
-            elif left[k] < 0:
+                continue
+            if left[k] < 0 and now >= taking[item, 2]:
+                delivered[k] += left[k] % pack[k] - left[k]
                 left[k] %= pack[k]
-            else:
-                short_at[k] = now if short_at[k] == NEVER else short_at[k]
-                cases[choice[item]] = treated[disease] - before[item]
-                before[item] = treated[disease]
-                option = choice[item] = choice[item] + 1
-                changed = True
-                closed[disease] = option == p.first_option[item + ONE]
-                if closed[disease]:
-                    for taken in range(first_item[disease], np.int64(item)):
-                        left[taking[taken, 0]] += taking[taken, 1]
-                    break
-                taking[item, 0] = p.supply[option]
-                taking[item, 1] = p.amount[option]
-                taking[item, 2] = shelf[p.supply[option]]
-        if not closed[disease]:
-            if changed:
+                continue
+            short_at[k] = now if short_at[k] == NEVER else short_at[k]
+            cases[choice[item]] += treated[disease] - before[item]
+            before[item] = treated[disease]
+            effect[disease] = -1.0  # to be worked out again
+            if choice[item] + 1 == p.first_option[item + ONE]:
+                stopped_by[disease] = item
+                for taken in range(first_item[disease], np.int64(item)):
+                    left[taking[taken, 0]] += taking[taken, 1]
+                break
+            choice[item] += 1
+            _take(p, np.int64(item), choice[item], shelf, floor, taking)
+        if stopped_by[disease] == NEVER:
+            if effect[disease] < 0:
                 effect[disease] = case_effect(p, arrivals[now], choice)
             treated[disease] += 1
             effects[disease] += effect[disease]
     for owner in range(diseases):
         for need in range(first_item[owner], first_item[owner + 1]):
-            if choice[need] < p.first_option[need + 1]:
-                cases[choice[need]] = treated[owner] - before[need]
-    return treated, effects, cases, short_at
+            cases[choice[need]] += treated[owner] - before[need]
+    return treated, effects, cases, short_at, stopped_by, expired

@@ -1,12 +1,14 @@
 """The table of supplies, which may be a supplier's whole price list."""
 
+from datetime import date
 from typing import Any
 
 import numpy as np
 
 from asktell.arrays import Floats, Ints
-from asktell.errors import InputError, listed, shown
-from asktell_evaluators.procurement.hospital import MICRO, micro
+from asktell.errors import InputError, counted, listed, shown
+from asktell_evaluators.procurement.hospital import MICRO, UNLIMITED, Expiries, micro
+from asktell_evaluators.tables.dates import dates_in
 from asktell_evaluators.tables.headers import Layout
 from asktell_evaluators.tables.table import Table
 
@@ -19,19 +21,31 @@ LAYOUT = Layout(
         "pack": ["pack", "pack size", "package size", "units per pack", "units/pack"],
         "volume": ["volume", "unit volume"],
         "description": ["description", "product", "medicine", "name"],
+        "lot": ["lot", "lot number", "lot no", "batch", "batch number", "batch no"],
+        "expires": ["expires", "expiry", "expiry date", "expiration", "expiration date", "exp date", "use by"],
+        "lead_days": ["lead_days", "lead time days"],
+        "most": ["most"],
     },
     either=[("price",), ("pack_price",)],
     hints={
         "stock": ["on hand", "inventory"],
         "pack": ["package", "box", "carton", "multiple", "moq"],
         "volume": ["vol"],
+        "expires": ["exp", "expiry", "expiration", "best before"],
+        "lead_days": ["lead", "delivery"],
+        "most": ["max", "maximum", "quota"],
     },
 )
 _PRICES_DIFFER = 0.05  # more than rounding would explain
 
 
-def read_supplies(table: Table, treatments: Table) -> tuple[dict[str, Any], list[int]]:
+def read_supplies(table: Table, treatments: Table, start: date | None, days: float) -> tuple[dict[str, Any], list[int]]:
     """The hospital's fields by supply, and the supply of each row of `treatments`."""
+    rows_of: dict[str, list[int]] = {}
+    for row, name in enumerate(table.texts("supply", required=True)):
+        rows_of.setdefault(name, []).append(row)
+    if _has_lots(table):
+        _fill_from_other_lots(table, rows_of)
     counts_units = {"pack": 1.0, "other container": 1.0}
     pack = table.numbers("pack", 1, 1 / MICRO, 1e9, units=counts_units)
     in_packs = {"pack": pack} if "pack" in table else {}
@@ -41,22 +55,72 @@ def read_supplies(table: Table, treatments: Table) -> tuple[dict[str, Any], list
     volume = table.numbers("volume", 0, 0, 1e15, units={**for_a_pack, "distance": 1.0, "mass": 1.0})
     if "stock" not in table:
         table.warnings.append("there is no column 'stock', so none is counted")
+    lead = 24 * table.numbers("lead_days", 0, 0, 3660, units={"day": 1.0})
+    most = table.numbers("most", np.inf, 0, 1e12, units=in_packs)
 
-    rows_of: dict[str, list[int]] = {}
-    for row, name in enumerate(table.texts("supply", required=True)):
-        rows_of.setdefault(name, []).append(row)
     used = treatments.lookup("supply", list(rows_of), f"in {table.place}")
     chosen = _one_row_each(table, rows_of, set(used), price, pack)
+    packs = micro(pack[chosen])
+    limit = np.array([min(most[row] for row in rows) for rows in rows_of.values()])
+    in_date, expiries = _lots(table, rows_of, micro(stock), start, days)
     descriptions = table.texts("description")
     fields = {
         "supplies": list(rows_of),
         "price": price[chosen],
-        "stock": micro(np.array([stock[rows].sum() if len(rows) > 1 else stock[rows[0]] for rows in rows_of.values()])),
-        "pack": micro(pack[chosen]),
+        "stock": in_date,
+        "expiries": expiries,
+        "pack": packs,
         "volume": volume[chosen],
+        "lead": np.array([max(lead[row] for row in rows) for rows in rows_of.values()]),
+        "most": np.where(np.isinf(limit), UNLIMITED, micro(np.minimum(limit, 1e12)) // packs * packs),
         "descriptions": [descriptions[row] for row in chosen],
     }
     return fields, used
+
+
+def _has_lots(table: Table) -> bool:
+    return "expires" in table or "lot" in table
+
+
+def _fill_from_other_lots(table: Table, rows_of: dict[str, list[int]]) -> None:
+    """People write what a supply's lots have in common only once."""
+    repeated = [rows for rows in rows_of.values() if len(rows) > 1]
+    for column in ("price", "pack_price", "pack", "volume", "description"):
+        if column not in table:
+            continue
+        texts, source = table.texts(column), list(range(len(table)))
+        for rows in repeated:
+            given = [row for row in rows if texts[row]]
+            for row in rows:
+                source[row] = given[0] if len({texts[each] for each in given}) == 1 else row
+        table.copy_cells(column, source)
+
+
+def _lots(
+    table: Table, rows_of: dict[str, list[int]], stock: Ints, start: date | None, days: float
+) -> tuple[Ints, Expiries]:
+    """Each supply's stock that is in date at the start, and what expires later. A lot lasts through its date."""
+    dates = dates_in(table, "expires")
+    if start is None and any(dates):
+        advice = "the first day of the period, such as start = 2027-03-01"
+        raise InputError(f"{table.place}: stock has expiry dates, so the settings need `start`: {advice}")
+    hours = np.array([24.0 * ((day - start).days + 1) if day and start else np.inf for day in dates])
+    if len(gone := np.flatnonzero((hours <= 0) & (stock > 0))):
+        rows = listed(np.array(table.rows)[gone], 10)
+        table.warnings.append(f"{counted(len(gone), 'lot')} expired before {start}, and left out (row {rows})")
+    stock = np.where(hours > 0, stock, 0)
+    supply = np.empty(len(table), dtype=np.int64)
+    for index, rows_of_one in enumerate(rows_of.values()):
+        supply[rows_of_one] = index
+    in_date = np.zeros(len(rows_of), dtype=np.int64)
+    np.add.at(in_date, supply, stock)
+    lots = np.flatnonzero((stock > 0) & (hours < 24 * days))
+    lots = lots[np.argsort(hours[lots], kind="stable")]
+    left, later_stock = in_date.copy(), np.zeros(len(lots), dtype=np.int64)
+    for index, lot in enumerate(lots):
+        left[supply[lot]] -= stock[lot]
+        later_stock[index] = left[supply[lot]]
+    return in_date, Expiries(hours[lots], supply[lots], later_stock)
 
 
 def _unit_prices(table: Table, pack: Floats, for_a_pack: dict[str, Floats]) -> Floats:
@@ -87,7 +151,7 @@ def _unit_prices(table: Table, pack: Floats, for_a_pack: dict[str, Floats]) -> F
 
 def _one_row_each(table: Table, rows_of: dict[str, list[int]], used: set[int], price: Floats, pack: Floats) -> Ints:
     """A price list has a row for each size of pack. Rows that cannot be told apart matter only for a supply in use."""
-    chosen, in_sizes, idle = [], [], []
+    chosen, in_sizes, repriced, idle = [], [], [], []
     for supply, (name, rows) in enumerate(rows_of.items()):
         chosen.append(min(rows, key=lambda row: (price[row], pack[row])))
         if len(rows) == 1:
@@ -95,13 +159,21 @@ def _one_row_each(table: Table, rows_of: dict[str, list[int]], used: set[int], p
         if supply not in used:
             idle.append(shown(name))
             continue
-        first_of_size: dict[float, int] = {}
+        of_size: dict[float, int] = {}
         for row in rows:
-            if first_of_size.setdefault(pack[row], row) != row:
-                table.refuse(row, f"the supply {shown(name)} is also in row {table.rows[first_of_size[pack[row]]]}")
-        in_sizes.append(f"{shown(name)} in packs of {pack[chosen[-1]]:g} (row {table.rows[chosen[-1]]})")
+            other = of_size.setdefault(pack[row], row)
+            if other != row and not _has_lots(table):
+                table.refuse(row, f"the supply {shown(name)} is also in row {table.rows[other]}")
+            if price[row] != price[other]:
+                repriced.append(shown(name))
+                of_size[pack[row]] = row if price[row] > price[other] else other
+        chosen[-1] = min(of_size.values(), key=lambda row: (price[row], pack[row]))
+        if len(of_size) > 1:
+            in_sizes.append(f"{shown(name)} in packs of {pack[chosen[-1]]:g} (row {table.rows[chosen[-1]]})")
     if in_sizes:
         table.warnings.append(f"of several sizes of pack, the cheapest for a unit is bought: {listed(in_sizes, 10)}")
+    if repriced:
+        table.warnings.append(f"lots differ in price, and the highest is used: {listed(dict.fromkeys(repriced), 10)}")
     if idle:
         table.remarks.append(f"Listed more than once, and in no treatment: {listed(idle, 3)}")
     return np.array(chosen)

@@ -1,0 +1,95 @@
+"""An order's service: the share of random periods in which it turns nobody away."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from asktell.arrays import Ints
+from asktell_evaluators.procurement.demand import Demand, in_random_order
+from asktell_evaluators.procurement.hospital import Hospital, Protocols
+from asktell_evaluators.procurement.simulation import NEVER, simulate, treats_everyone
+
+MOST_PERIODS, LEAST_PERIODS, CASES_IN_PERIODS = 4000, 100, 40_000_000
+PLANNING, MEASURING = 1, 2  # seeds: the periods that measure a plan have no part in making it
+Z_90 = 1.645
+
+
+@dataclass
+class Service:
+    served: int
+    periods: int
+
+    @property
+    def share(self) -> float:
+        return self.served / self.periods
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Wilson's, at 90%."""
+        spread = Z_90 * math.sqrt(self.served * (1 - self.share) + Z_90**2 / 4)
+        middle, total = self.served + Z_90**2 / 2, self.periods + Z_90**2
+        return max((middle - spread) / total, 0.0), min((middle + spread) / total, 1.0)
+
+
+def periods_for(demand: Demand, effort: float = 1) -> int:
+    """Fewer for a larger hospital, in round hundreds."""
+    affordable = int(round(effort * CASES_IN_PERIODS / max(demand.most.sum(), 1), -2))
+    return min(max(affordable, LEAST_PERIODS), MOST_PERIODS)
+
+
+def services(hospital: Hospital, demand: Demand, orders: list[Ints], seed: int, effort: float = 1) -> list[Service]:
+    """Every order meets the same periods. Counting settles most items, so only the others are simulated."""
+    counts = demand.counts(periods_for(demand, effort), np.random.default_rng(seed))
+    served = np.array([(counts <= _capacity(hospital, order)).all(axis=1) for order in orders])
+    contested = replace(hospital, protocols=_contested_items(hospital))
+    for index in np.flatnonzero(served.any(axis=0) & bool(len(contested.protocols.group))).tolist():
+        period = in_random_order(contested, counts[index], np.random.default_rng([seed, index]))
+        for row in np.flatnonzero(served[:, index]):
+            served[row, index] = treats_everyone(period, orders[row])
+    return [Service(int(row.sum()), len(counts)) for row in served]
+
+
+def service_and_causes(hospital: Hospital, demand: Demand, order: Ints) -> tuple[Service, list[tuple[int, float]]]:
+    """Also each supply whose running out turns patients away, with the share of periods, commonest first."""
+    p = hospital.protocols
+    counts = demand.counts(periods_for(demand), np.random.default_rng(MEASURING))
+    held = (hospital.stock + order)[p.supply] >= p.amount
+    served, causes = 0, Counter[int]()
+    for index, cases in enumerate(counts):
+        period = in_random_order(hospital, cases, np.random.default_rng([MEASURING, index]))
+        items = simulate(period, order).stopped_by
+        served += bool((items == NEVER).all())
+        blamed = set[int]()
+        for item in items[items != NEVER]:
+            options = slice(p.first_option[item], p.first_option[item + 1])
+            blamed.update(p.supply[options][held[options]].tolist() or p.supply[options][:1].tolist())
+        causes.update(sorted(blamed))
+    return Service(served, len(counts)), [(supply, count / len(counts)) for supply, count in causes.most_common()]
+
+
+def _capacity(hospital: Hospital, order: Ints) -> Ints:
+    """The most cases of each disease that could be treated, if it had every supply to itself from the start."""
+    p = hospital.protocols
+    by_item = np.bincount(hospital.item_of, (hospital.stock + order)[p.supply] // p.amount, len(p.group))
+    capacity = np.full(len(hospital.diseases), 2**53)
+    np.minimum.at(capacity, hospital.disease_of[p.first_option[:-1]], np.minimum(by_item, 2**53).astype(np.int64))
+    return capacity
+
+
+def _contested_items(hospital: Hospital) -> Protocols:
+    """Those for which the order of arrivals matters, since a supply is shared or has dates."""
+    p = hospital.protocols
+    contested = (np.bincount(p.supply, minlength=len(hospital.supplies)) > 1) | hospital.restricted
+    items = np.logical_or.reduceat(contested[p.supply], p.first_option[:-1])
+    options = items[hospital.item_of]
+    return Protocols(
+        first_item=np.append(0, np.cumsum(items))[p.first_item],
+        groups=np.zeros_like(p.groups),
+        first_option=np.append(0, np.cumsum(np.diff(p.first_option)[items])),
+        group=p.group[items],
+        supply=p.supply[options],
+        amount=p.amount[options],
+        worth=p.worth[options],
+    )
