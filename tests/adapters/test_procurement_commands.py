@@ -3,7 +3,7 @@ import re
 import openpyxl
 import pytest
 
-from support.hospitals import awkward, by_hand
+from support.hospitals import awkward, by_hand, pharmacy
 from support.processes import asktell, csv_rows, query
 from support.procurement_reference import replay
 
@@ -51,7 +51,10 @@ def test_the_recommendation_other_orders_and_what_ifs(tmp_path):
     said = asktell("procurement", "plan", tmp_path, "--out", tmp_path / "out").stdout
     front = csv_rows(tmp_path / "out/front.csv")
     (picked,) = (row for row in front if row["recommended"] == "1")
-    assert ",".join(front[0]) == "plan,epidemic,treatment,cost,volume,bound,gap,untreated,untreated_high,recommended"
+    assert (
+        ",".join(front[0])
+        == "plan,epidemic,treatment,cost,volume,bound,gap,untreated,untreated_high,recommended,service"
+    )
     assert (picked["untreated"], picked["untreated_high"]) == ("0", "0")
     assert f"Order plan {picked['plan']}, for £" in said and "supplies.csv: 4 rows (2 to 5)" in said
 
@@ -86,3 +89,15 @@ def test_a_budget_that_cannot_cover_high_is_told_what_would(tmp_path):
     assert "reserve covers all" in " ".join(
         asktell("procurement", "plan", tmp_path, "--out", tmp_path / "out").stdout.split()
     )
+
+
+def test_a_pharmacy_is_told_how_sure_its_order_is_and_what_runs_out(tmp_path):
+    pharmacy(tmp_path)
+    said = asktell("procurement", "plan", tmp_path, "--out", tmp_path / "out").stdout
+    (picked,) = (row for row in csv_rows(tmp_path / "out/front.csv") if row["recommended"] == "1")
+    assert float(picked["service"]) >= 0.95 and "It treats everyone in 9" in said
+    scored = asktell("procurement", "score", tmp_path, tmp_path / "out/purchase-order.xlsx").stdout
+    assert f"Service: {float(picked['service']):.3f}." in scored
+    (tmp_path / "order.csv").write_text("supply,quantity\nAmoxicillin,4000\nSaline,30\nCeftriaxone,110")
+    scored = asktell("procurement", "score", tmp_path, tmp_path / "order.csv").stdout
+    assert re.search(r"runs out most often.*\n *Saline +4\d", scored) and "at most 100 can be bought" in scored

@@ -145,6 +145,7 @@ def test_a_procurement_report(browser, tmp_path):
         pick_the_first_point(page, "#order")
         assert "<img src=x>" in page.text_content("#spending") and "day " in page.text_content("#shortages")
         assert "Order plan" in page.inner_text(".headline") and "Nobody" in page.inner_text("#stop-summary")
+        assert "treats everyone in" in page.inner_text(".headline") and "90% interval" in page.inner_text(".lead")
         page.fill("#find", "kit")
         assert 2 <= page.locator("#order tr").count() <= 3
         assert fits_a_phone(page)

@@ -11,12 +11,14 @@ from asktell_adapters.cli.printing import say, say_table, say_what_was_read, say
 from asktell_adapters.report.wording import figure
 
 if TYPE_CHECKING:
+    from asktell.arrays import Ints
     from asktell.engine.settings import Settings
     from asktell_evaluators.procurement.hospital import Hospital
     from asktell_evaluators.procurement.simulation import Outcome
 
 HospitalFiles = Annotated[Path, Argument(metavar="HOSPITAL", help="A folder with hospital.toml, or one workbook.")]
 DEFAULT_EVALUATIONS = 1000
+MOST_CAUSES = 10
 
 
 def _read(path: Path) -> "Hospital":
@@ -126,7 +128,7 @@ def score(
     demand: Annotated[float, Option(metavar="TIMES", min=0, max=1000, help="Multiplies the expected cases.")] = 1,
     epidemic: Annotated[float, Option(metavar="TIMES", min=0, max=1e6, help="Multiplies the suspected cases.")] = 1,
 ) -> None:
-    """Simulate one order: who is turned away and from when, its effects and cost, and what runs out."""
+    """Simulate one order: who is turned away and from when, its service, its effects and cost, and what runs out."""
     from asktell_evaluators.procurement.accounts import broken_limits, shortages, spending_by_disease
     from asktell_evaluators.procurement.order_file import order_in, order_table
     from asktell_evaluators.procurement.simulation import simulate
@@ -146,6 +148,7 @@ def score(
     if demand == epidemic == 1 and (usual.high > usual.expected).any():
         at_high = simulate(usual.with_cases(usual.high), amounts).turned_away
         say(f"With every disease at `high`, it would be {at_high:,} of {usual.high.sum():,}.")
+    _say_service(usual, amounts, demand, epidemic)
     say()
     columns = outcome.treated, facts.low, facts.expected, spending_by_disease(facts, outcome)
     say_table(
@@ -170,6 +173,18 @@ def _say_turned_away(period: "Hospital", outcome: "Outcome", condition: str) -> 
         say_table(
             ["disease", "turned away", "stops on"], [[period.diseases[d], count, when] for d, count, when in stopped]
         )
+
+
+def _say_service(hospital: "Hospital", order: "Ints", demand: float, epidemic: float) -> None:
+    from asktell_adapters.procurement.words import how_sure, percent
+    from asktell_evaluators.procurement.demand import Demand
+    from asktell_evaluators.procurement.service import service_and_causes
+
+    service, causes = service_and_causes(hospital, Demand.of(hospital, demand, epidemic), order)
+    say(f"\nService: {service.share:.3f}. {how_sure(service)}")
+    if causes:
+        rows = [[hospital.supplies[supply], percent(share)] for supply, share in causes[:MOST_CAUSES]]
+        say_table(["supply that runs out most often", "periods in which that turns patients away"], rows)
 
 
 def sample(

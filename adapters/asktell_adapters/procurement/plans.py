@@ -39,6 +39,7 @@ def front_columns(advice: Advice, bounds: Floats) -> dict[str, Array]:
         "untreated": np.array([plan.turned_away for plan in advice.plans]),
         "untreated_high": np.array([plan.turned_away for plan in advice.at_high]),
         "recommended": (rows == advice.recommended).astype(np.int64),
+        "service": np.array([service.share for service in advice.services]),
     }
 
 
@@ -55,6 +56,7 @@ def write_plans(hospital: Hospital, advice: Advice, bounds: Floats, method: str,
         "data": _page_data(hospital, advice, front),
         "title": hospital.name,
         "method": method,
+        "no_epidemic": not hospital.has_epidemic,
         "verdict": {
             "headline": words.headline(hospital, advice),
             "reasons": words.reasons(hospital, advice),
@@ -108,7 +110,12 @@ def _page_data(hospital: Hospital, advice: Advice, front: dict[str, Array]) -> d
         "untreated_high": "Patients turned away at the high estimates",
         "untreated": "Patients turned away as expected",
         "cost": "Cost",
+        "percent": "Periods with everyone treated (%)",
     }
+    front = front | {"percent": (100 * front["service"]).round(1)}
+    if not hospital.has_epidemic:
+        del labels["epidemic"]
+        labels = {"percent": labels["percent"], **labels}
     return {
         "labels": list(labels.values()),
         "senses": ["max", "max", "min"],
@@ -153,7 +160,7 @@ def _stops(period: Hospital, outcome: Outcome) -> list[list[Any]]:
 
 def say_plans(advice: Advice, bounds: Floats) -> None:
     front = front_columns(advice, bounds)
-    names = ["epidemic", "treatment", "cost", "untreated", "untreated_high"]
+    names = ["epidemic", "treatment", "cost", "untreated", "untreated_high", "service"]
     figures = np.column_stack([front[name] for name in names])
     say(f"\n{counted(len(advice.plans), 'plan')} within the limits, as simulated:")
     say_designs(

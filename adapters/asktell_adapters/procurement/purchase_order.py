@@ -35,6 +35,7 @@ def save_plans(hospital: Hospital, advice: Advice, folder: Path) -> None:
             "Patients turned away, at the high estimates": at_high.turned_away,
             "Recommended": "yes" if row == advice.recommended else "no",
             **({"Currency": hospital.currency} if hospital.currency else {}),
+            "Share of random periods with everyone treated": advice.services[row].share,
         }
         plans.append({"summary": summary, "amounts": plan.order[bought].tolist()})
     stored = {
