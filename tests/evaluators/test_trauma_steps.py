@@ -12,7 +12,7 @@ from asktell_evaluators.trauma import gains
 from asktell_evaluators.trauma.conflicts import Conflicts
 from asktell_evaluators.trauma.covering import covering_of
 from asktell_evaluators.trauma.improvement import Improvement, Question
-from asktell_evaluators.trauma.programme import Programme
+from asktell_evaluators.trauma.programme import Effort, Programme
 from asktell_evaluators.trauma.region import Design
 from asktell_evaluators.trauma.steps import Steps
 from asktell_evaluators.trauma.system import TraumaSystem
@@ -69,7 +69,7 @@ def test_an_answer_that_runs_out_of_rounds_is_allowed_and_keeps_a_true_bound():
         improvement = Improvement(TraumaSystem(tiny_region(seed)), QUESTIONS["bases"])
         hasty = Programme(improvement)
         for answer, best in zip(
-            hasty.ladder(hasty.covering.weights(), 4, rounds=1),
+            hasty.ladder(hasty.covering.weights(), 4, Effort(1)),
             solved(tiny_region(seed), QUESTIONS["bases"])[2],
             strict=True,
         ):
@@ -77,6 +77,16 @@ def test_an_answer_that_runs_out_of_rounds_is_allowed_and_keeps_a_true_bound():
             assert answer.gain - 1e-9 <= best.gain <= answer.bound + 1e-9
             unproved += not hasty.is_proved(answer)
     assert unproved
+
+
+def test_a_shortlist_gives_allowed_plans_that_are_nearly_the_best():
+    ours = best = 0
+    for seed in range(6):
+        improvement, programme, answers, _ = solved(tiny_region(seed), QUESTIONS["bases"])
+        answer = programme.ladder(programme.covering.weights(), 4, Effort(3, shortlists=True))[-1]
+        assert not improvement.limits_passed(programme.steps.design(answer.plan))
+        ours, best = ours + answer.gain, best + answers[-1].gain
+    assert 0.9 * best <= ours <= best + 1e-9
 
 
 def test_the_interval_of_a_count_of_incidents_is_the_exact_poisson_one():

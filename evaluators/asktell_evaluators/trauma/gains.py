@@ -9,13 +9,14 @@ from scipy import sparse
 
 from asktell.arrays import Floats, Ints
 from asktell_evaluators.trauma.improvement import Improvement
-from asktell_evaluators.trauma.programme import Programme
+from asktell_evaluators.trauma.programme import Effort, Programme
 from asktell_evaluators.trauma.region import Design
 
 CERTAINTY = 0.9
 RESAMPLES, RESAMPLES_AT_ONCE = 1000, 50
+LARGE = 20_000  # terms of a programme
 # Folds and repeats, for programmes of up to so many terms. Large ones come of many incidents, and flatter less.
-FOLDS = ((1000, 5, 4), (5000, 5, 2), (20_000, 5, 1), (np.inf, 2, 1))
+FOLDS = ((1000, 5, 4), (5000, 5, 2), (LARGE, 5, 1), (np.inf, 2, 1))
 FOLD_ROUNDS = 3  # of cuts, where no proof is needed
 SEED = 0  # the same data always give the same advice
 
@@ -81,6 +82,7 @@ def unseen_gains(improvement: Improvement, programme: Programme, most_steps: int
     """
     covering = programme.covering
     folds, repeats = next(plan for most, *plan in FOLDS if covering.clauses.nnz <= most)
+    effort = Effort(FOLD_ROUNDS, shortlists=covering.clauses.nnz > LARGE)
     rivals_gains = gains_by_incident(improvement, rivals)
     rivals_steps = np.array([improvement.steps(design) for design in rivals])
     # Incidents are sorted by place, so one fixed shuffle would split every sample of a region in the same way.
@@ -91,7 +93,7 @@ def unseen_gains(improvement: Improvement, programme: Programme, most_steps: int
         for held_out in (fold_of == fold for fold in range(folds)):
             rivals_seen, rivals_unseen = (rivals_gains @ (1.0 * part) for part in (~held_out, held_out))
             weights = covering.weights(held_out)
-            for count, answer in enumerate(programme.ladder(covering.weights(~held_out), most_steps, FOLD_ROUNDS)):
+            for count, answer in enumerate(programme.ladder(covering.weights(~held_out), most_steps, effort)):
                 better = np.flatnonzero((rivals_steps <= count) & (rivals_seen > answer.gain * (1 + 1e-9) + 1e-9))
                 own = weights @ covering.covered(answer.plan)
                 unseen[count] += rivals_unseen[better[rivals_seen[better].argmax()]] if len(better) else own

@@ -30,6 +30,14 @@ class Answer(NamedTuple):
     bound: float  # no allowed plan gains more
 
 
+class Effort(NamedTuple):
+    rounds: int  # of cuts that rule out no allowed plan
+    shortlists: bool = False  # to take only steps that the relaxation uses: far quicker, but `bound` is then none
+
+
+PROVING = Effort(MOST_ROUNDS)
+
+
 class Rows(NamedTuple):
     matrix: sparse.csr_array
     most: Floats
@@ -70,14 +78,14 @@ class Programme:
             for step in range(steps.first_base):
                 live[step] = live[list(steps.leading_to(step))].all()
 
-    def ladder(self, weights: Floats, most_steps: int, rounds: int = MOST_ROUNDS) -> list[Answer]:
+    def ladder(self, weights: Floats, most_steps: int, effort: Effort = PROVING) -> list[Answer]:
         """For 0, 1, 2 ... steps at most, by these weights for the groups of `covering`."""
         answers = [Answer(frozenset(), 0.0, 0.0)]
-        top = self._best(weights, most_steps, rounds)
+        top = self._best(weights, most_steps, effort)
         for count in range(1, most_steps + 1):
             before = answers[-1]
             is_settled = count == most_steps or before.gain >= top.bound - self._tolerance
-            answer = top if is_settled else self._best(weights, count, rounds)
+            answer = top if is_settled else self._best(weights, count, effort)
             answers.append(
                 answer if answer.gain > before.gain + self._tolerance else before._replace(bound=answer.bound)
             )
@@ -86,13 +94,15 @@ class Programme:
     def is_proved(self, answer: Answer) -> bool:
         return answer.gain >= answer.bound - self._tolerance
 
-    def _best(self, weights: Floats, most_steps: int, rounds: int) -> Answer:
+    def _best(self, weights: Floats, most_steps: int, effort: Effort) -> Answer:
         """After so many rounds of cuts, no step counts as mending a conflict. That soon ends, and proves nothing."""
         worth = np.append(np.zeros(self.steps.count), weights / self._scale)
         bound = float(weights.sum())
-        for turn in range(rounds + MOST_ROUNDS if bound else 0):
-            exact = turn < rounds
-            plan, most_worth = self._solve(worth, [Inequality(np.ones(self.steps.count), most_steps)], exact)
+        for turn in range(effort.rounds + MOST_ROUNDS if bound else 0):
+            exact = turn < effort.rounds
+            plan, most_worth = self._solve(
+                worth, [Inequality(np.ones(self.steps.count), most_steps)], exact, effort.shortlists
+            )
             if plan is None:
                 break
             gain = float(weights @ self.covering.covered(plan))
@@ -127,7 +137,9 @@ class Programme:
                 tied.append(found)
         return min(tied, key=lambda each: verdict(each)[:2])
 
-    def _solve(self, worth: Floats, more: Sequence[Inequality], exact: bool) -> tuple[Plan | None, float | None]:
+    def _solve(
+        self, worth: Floats, more: Sequence[Inequality], exact: bool, shortlists: bool = False
+    ) -> tuple[Plan | None, float | None]:
         """The plan of most worth that no known cut rules out; and a bound on the worth, if time ran out.
 
         The variables are the steps, then each group's being covered.
@@ -138,9 +150,10 @@ class Programme:
             sparse.vstack([part.matrix for part in parts]), ub=np.concatenate([part.most for part in parts])
         )
         options = {"mip_rel_gap": 0, "time_limit": MOST_SECONDS}
+        most = np.ones(self._kept.sum())
         for whole in (False, True):  # the relaxation is far quicker, and its answer is often whole
             integrality = whole & (np.arange(self._kept.sum()) < live.sum())
-            solve = partial(milp, -worth[self._kept], integrality=integrality, bounds=(0, 1), constraints=limits)
+            solve = partial(milp, -worth[self._kept], integrality=integrality, bounds=(0, most), constraints=limits)
             if (found := solve(options=options.copy())).status == SOLVER_FAILED:
                 found = solve(options=options | {"presolve": False})
             if found.x is None:
@@ -148,6 +161,8 @@ class Programme:
             taken = found.x[: live.sum()]
             if found.success and np.abs(taken - taken.round()).max() < 1e-9:
                 break
+            if shortlists:
+                most[: live.sum()] = taken > 1e-9
         return frozenset(np.flatnonzero(live)[taken > 0.5].tolist()), None if found.success else -found.mip_dual_bound
 
     def _cuts(self, exact: bool) -> Rows:
