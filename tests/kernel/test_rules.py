@@ -301,7 +301,10 @@ def test_every_form_survives_its_description():
         (lambda: at.Permutation(["a", "a"]), "all different"),
         (lambda: at.Integer(0, 9, log=True), "low above 0"),
         (lambda: at.Real(0, 1, step=0), "step must be above 0"),
-        (lambda: ruled({"a": at.Real(0, 1), "b": at.Binary(when={"a": [1]})}), "'a' is not a choice or a binary"),
+        (
+            lambda: ruled({"a": at.Real(0, 1), "b": at.Binary(when={"a": [1]})}),
+            "'a' is not a choice, a binary or an integer",
+        ),
         (lambda: ruled({"a": at.Binary(), "b": at.Binary(when={"a": [2]})}), "b.when: a is never 2"),
         (lambda: ruled({"a": at.Binary(when={"b": [1]}), "b": at.Binary(when={"a": [1]})}), "in a circle"),
         (lambda: at.optimizer(ruled(VARIABLES, "a >= 0"), budget=5).enqueue(DESIGN), "breaks the rule 'a >= 0'"),

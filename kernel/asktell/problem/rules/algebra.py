@@ -4,7 +4,7 @@ A variable that does not exist drops out of sums, `min` and `max`, and takes any
 apply where that leaves one of its sides with none of its variables.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -12,8 +12,8 @@ import numpy as np
 
 from asktell.arrays import Array, Bools, Floats
 from asktell.problem.columns import Columns
-from asktell.problem.rules.text import Comparison, Node, mentions
-from asktell.problem.variables import Choice
+from asktell.problem.rules.text import BY_ENTRY, Comparison, Node, mentions
+from asktell.problem.variables import Choice, Scenario
 
 # Shares of the size of a comparison's terms. The first allows for the rounding of a sum, and no more.
 ROUNDING, EQUALITY_ROUNDING = 1e-14, 2.5e-10
@@ -79,6 +79,12 @@ class Algebra:
     def kept(self, x: Floats) -> Bools:
         return np.asarray(self.met(self.excesses(x)).all(axis=1))
 
+    def amounts(self, formula: Node, x: Floats, outputs: Mapping[str, Floats] | None = None) -> Floats:
+        """For each design. It is 0 where none of the formula's variables exists."""
+        with np.errstate(all="ignore"):
+            value = self._value(formula, x, self.columns.active(x), outputs)
+        return np.array(np.broadcast_to(np.where(value.absent, 0.0, value.amount), (len(x), 1))[:, 0], dtype=float)
+
     def broken_by(self, design: Floats) -> list[str]:
         return list(dict.fromkeys(self.rules[~self.met(self.excesses(design[None]))[0]]))
 
@@ -98,25 +104,36 @@ class Algebra:
         if node.kind == "variable":
             return 2 if isinstance(self.columns.variables[node.detail[0]], Choice) else 1
         degrees = [self._degree(part) for part in node.parts]
-        if node.kind in ("+", "sum"):
+        if node.kind in ("+", "sum", "list"):
             return max(degrees)
-        if node.kind == "*":
-            return sum(degree * (2 if sign == "/" else 1) for degree, sign in zip(degrees, node.detail, strict=True))
+        if node.kind == "*" and "%" not in node.detail:
+            return sum(degree * (1 if sign == "*" else 2) for degree, sign in zip(degrees, node.detail, strict=True))
         return 2 * any(degrees)
 
-    def _value(self, node: Node, x: Array, active: Bools) -> _Value:
+    def _value(self, node: Node, x: Array, active: Bools, outputs: Mapping[str, Floats] | None = None) -> _Value:
+        if node.kind == "output" and outputs:
+            amount = outputs[node.detail][:, None]
+            return _Value(amount, np.abs(amount), np.True_)
+        if node.kind == "among":
+            span = self._span(*node.parts[0].detail)
+            return _Value(np.isin(x[:, span], node.detail) * 1.0, 1.0, active[:, span], ~active[:, span])
         if node.kind == "number":
             return _Value(np.float64(node.detail), abs(node.detail))
         if node.kind == "variable":
             span = self._span(*node.detail)
             variable = self.columns.variables[node.detail[0]]
             amount = x[:, span]
-            if isinstance(variable, Choice):
+            if isinstance(variable, Choice | Scenario):
                 amount = np.array(variable.values, dtype=float)[amount.astype(np.int64)]
             return _Value(amount, np.abs(amount), active[:, span], ~active[:, span])
-        parts = [self._value(part, x, active) for part in node.parts]
-        if node.kind == "abs":
-            return parts[0]._replace(amount=np.abs(parts[0].amount))
+        parts = [self._value(part, x, active, outputs) for part in node.parts]
+        if node.kind in BY_ENTRY:
+            amount = getattr(np, node.kind)(parts[0].amount)
+            return parts[0]._replace(amount=amount, size=parts[0].size if node.kind == "abs" else np.abs(amount))
+        if node.kind == "list":
+            return _Value(*(_side_by_side(each) for each in zip(*parts, strict=True)))
+        if node.kind == "compare":
+            return _compared(parts[0], node.detail, parts[1])
         if node.kind in ("*", "**"):
             return _product(parts, node.detail)
         if node.kind == "+":
@@ -135,12 +152,39 @@ def mentions_in(comparison: Comparison) -> list[tuple[str, int | None]]:
     return [*mentions(comparison.left), *mentions(comparison.right)]
 
 
+def has_slopes(comparison: Comparison) -> bool:
+    """A remainder, or a test that gives 1 or 0, shows no way toward a design that keeps it."""
+
+    def is_smooth(node: Node) -> bool:
+        jumps = node.kind in ("compare", "among") or (node.kind == "*" and "%" in node.detail)
+        return not jumps and all(map(is_smooth, node.parts))
+
+    return is_smooth(comparison.left) and is_smooth(comparison.right)
+
+
 def _has_arithmetic(comparison: Comparison) -> bool:
     return not {comparison.left.kind, comparison.right.kind} <= {"variable", "number"}
 
 
 def _any(masks: Iterable[Any]) -> Any:
     return reduce(np.logical_or, masks)
+
+
+_OPERATIONS: dict[str, Any] = {"*": np.multiply, "/": np.divide, "%": np.mod}
+
+
+def _side_by_side(entries: Iterable[Any]) -> Array:
+    return np.hstack(np.broadcast_arrays(*map(np.atleast_2d, entries)))
+
+
+def _compared(left: _Value, sign: str, right: _Value) -> _Value:
+    """1 or 0. Sides that differ only by the rounding of their sums are equal."""
+    excess = left.amount - right.amount
+    is_equal = np.abs(excess) <= ROUNDING * (left.size + right.size)
+    is_beyond = {"<": excess < 0, ">": excess > 0, "!": np.True_, "=": np.False_}[sign[0]]
+    holds = np.where(is_equal, sign in ("<=", ">=", "=="), is_beyond)
+    absent = left.absent | right.absent
+    return _Value(np.where(np.isnan(excess), np.nan, holds), 1.0, (left.present | right.present) & ~absent, absent)
 
 
 def _product(parts: list[_Value], signs: tuple[str, ...] | None) -> _Value:
@@ -151,8 +195,8 @@ def _product(parts: list[_Value], signs: tuple[str, ...] | None) -> _Value:
     else:
         amount, size = parts[0].amount, parts[0].size
         for part, sign in zip(parts[1:], signs[1:], strict=True):
-            amount = amount * part.amount if sign == "*" else amount / part.amount
-            size = size * part.size if sign == "*" else size / np.abs(part.amount)
+            amount = _OPERATIONS[sign](amount, part.amount)
+            size = size if sign == "%" else size * part.size if sign == "*" else size / np.abs(part.amount)
     absent = _any(part.absent for part in parts)
     return _Value(amount, size, _any(part.present for part in parts) & ~absent, absent)
 

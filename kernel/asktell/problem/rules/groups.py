@@ -13,11 +13,10 @@ from asktell.errors import InputError
 from asktell.problem.columns import Columns
 from asktell.problem.conditions import Condition
 from asktell.problem.rules.algebra import entry_count
-from asktell.problem.rules.text import Comparison, Node
-from asktell.problem.variables import Choice, Permutation, Seed, Variable
+from asktell.problem.rules.text import ACROSS_ENTRIES, Comparison, Node
+from asktell.problem.variables import Choice, Context, Permutation, Variable
 
 MOST_COLUMNS, MOST_COMPARISONS = 1000, 2000  # in one group, counting vectors' entries
-_ACROSS_ENTRIES = ("sum", "min", "max")
 
 
 class Group(NamedTuple):
@@ -94,7 +93,7 @@ def _reads(node: Node, columns: Columns, by_entry: bool) -> Iterator[tuple[Ints,
         first = columns.spans[name].start + (entry or 0)
         yield first + np.arange(node.size or 1), by_entry and node.size is not None
     for part in node.parts:
-        yield from _reads(part, columns, by_entry and node.kind not in _ACROSS_ENTRIES)
+        yield from _reads(part, columns, by_entry and node.kind not in (*ACROSS_ENTRIES, "list"))
 
 
 class _Part:
@@ -118,7 +117,7 @@ class _Part:
         variables: dict[str, Variable] = {}
         for (name, entry), own_name in self._names.items():
             variable = self._columns.variables[name]
-            assert not isinstance(variable, Permutation | Seed)  # no rule may use one
+            assert not isinstance(variable, Permutation | Context)  # no rule may use one
             if entry is not None or variable.when:
                 when = dict(map(self._condition, conditions.get(name, ())))
                 variable = replace(variable, size=variable.size if entry is None else None, when=when)
@@ -128,8 +127,8 @@ class _Part:
     def _condition(self, condition: Condition) -> tuple[str, list[object]]:
         parent = self._columns.variables[condition.parent]
         name, entry = self._mention(condition.parent, condition.entry if parent.size else None)
-        values = parent.values if isinstance(parent, Choice) else (0, 1)
-        return name if entry is None else f"{name}[{entry}]", [values[index] for index in condition.allowed]
+        values = [parent.values[each] if isinstance(parent, Choice) else each for each in condition.allowed]
+        return name if entry is None else f"{name}[{entry}]", values
 
     def comparisons(self, comparison: Comparison, entries: list[int]) -> list[Comparison]:
         picks = [None] if len(entries) == entry_count(comparison) else entries
@@ -143,5 +142,9 @@ class _Part:
         size = node.size if pick is None else None
         if node.kind == "variable":
             name, entry = node.detail
+            entry = entry if self._columns.variables[name].size else None
             return Node("variable", (), self._mention(name, pick if node.size else entry), size)
+        if node.kind == "list" and pick is not None:
+            return self._node(node.parts[pick], None)
+        pick = None if node.kind in ACROSS_ENTRIES else pick
         return Node(node.kind, tuple(self._node(part, pick) for part in node.parts), node.detail, size)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints
-from asktell.problem.rules.algebra import Algebra
+from asktell.problem.rules.algebra import Algebra, has_slopes
 from asktell.problem.rules.polytope import Polytope, nearest, polytope_of
 
 # So that an inequality holds in whatever order its terms are added. The last is for rules that leave no inside.
@@ -19,6 +19,7 @@ class Repair:
         self.rules, self.columns = rules, rules.columns
         self.linear = Algebra(rules.columns, filter(rules.is_linear, rules.comparisons))
         self.is_linear = len(self.linear.comparisons) == len(rules.comparisons)
+        self._smooth = Algebra(rules.columns, filter(has_slopes, rules.comparisons))
         self._numbers = rules.mentioned() & ~self.columns.listed & (self.columns.high > self.columns.low)
         self._polytopes: dict[bytes, Polytope] = {}
 
@@ -53,7 +54,7 @@ class Repair:
     def _inside_curved(self, x: Floats) -> Floats:
         reals = self._numbers & (self.columns.step == 0)
         for movable in (self._numbers, reals)[: 2 if (reals != self._numbers).any() else 1]:
-            rows = np.flatnonzero(~self.rules.kept(x))
+            rows = np.flatnonzero(~self._smooth.kept(x))
             if movable.any() and len(rows):
                 blocks = np.array_split(rows, len(rows) * self.columns.width**2 // MOST_NUMBERS + 1)
                 moved = np.concatenate([self._newton(x[block], np.flatnonzero(movable)) for block in blocks])
@@ -73,7 +74,7 @@ class Repair:
 
     def _newton(self, x: Floats, movable: Ints) -> Floats:
         """The shortest steps that would meet the equalities and the broken rules, if they were linear."""
-        rules = self.rules
+        rules = self._smooth
         low = self.columns.low[movable]
         high = self.columns.high[movable]
         rows = np.arange(len(x))
@@ -107,7 +108,7 @@ class Repair:
         nudges *= np.where(x[:, movable] + nudges > self.columns.high[movable], -1, 1)
         nudged = np.repeat(x[:, None], len(movable), axis=1)
         nudged[:, np.arange(len(movable)), movable] += nudges
-        amounts = self.rules.excesses(nudged.reshape(-1, x.shape[1])).amount.reshape(len(x), len(movable), -1)
+        amounts = self._smooth.excesses(nudged.reshape(-1, x.shape[1])).amount.reshape(len(x), len(movable), -1)
         slopes = (amounts - amount[:, None]) / nudges[:, :, None]
         finite: Floats = np.nan_to_num(slopes, posinf=0, neginf=0)
         return finite.transpose(0, 2, 1)

@@ -1,41 +1,54 @@
 """A problem's rules, in groups that share no column."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
 from asktell.arrays import Floats, Ints, Rng
-from asktell.errors import located
+from asktell.errors import InputError, located
 from asktell.problem.columns import Columns
+from asktell.problem.conditions import resolved
+from asktell.problem.problem import Problem
 from asktell.problem.rules.algebra import Algebra
 from asktell.problem.rules.groups import groups_of
 from asktell.problem.rules.listing import MOST_DESIGNS, every_design
 from asktell.problem.rules.region import Region
-from asktell.problem.rules.text import Comparison, parse
+from asktell.problem.rules.text import ZERO, Comparison, Node, parse
 from asktell.problem.variables import Variable
 
 MOST_REMEMBERED = 16
 _remembered: dict[str, "Rulebook"] = {}
 
 
-def comparisons_of(rules: Sequence[str], variables: Mapping[str, Variable]) -> list[Comparison]:
+def comparisons_of(problem: Problem, known: Mapping[str, Node]) -> list[Comparison]:
+    """For its rules, which may name `known` formulas, and for the combinations that it forbids."""
     comparisons = []
-    for index, rule in enumerate(rules):
+    for index, rule in enumerate(problem.rules):
         with located(f"rules[{index}]"):
-            comparisons += parse(rule, variables)
+            comparisons += parse(rule, problem.variables, known)
+    for index, combination in enumerate(problem.forbidden):
+        with located(f"forbidden[{index}]"):
+            if not combination:
+                raise InputError("it names no variable")
+            tests = tuple(_among(*resolved(*pair, problem.variables)) for pair in combination.items())
+        comparisons.append(Comparison(f"not {combination}", Node("*", tests, ("*",) * len(tests)), "<=", ZERO))
     return comparisons
+
+
+def _among(name: str, entry: int, values: list[int]) -> Node:
+    return Node("among", (Node("variable", detail=(name, entry)),), tuple(values))
 
 
 class Rulebook:
     """Groups of one form share a region. Their parts of the designs go through it together, as so many more rows."""
 
-    def __init__(self, variables: Mapping[str, Variable], rules: Sequence[str]) -> None:
+    def __init__(self, variables: Mapping[str, Variable], comparisons: list[Comparison]) -> None:
         self.columns = Columns(variables)
-        self._comparisons = comparisons_of(rules, variables)
+        self._comparisons = comparisons
         regions: dict[str, tuple[list[Ints], Region]] = {}
-        for group in groups_of(self.columns, self._comparisons) if rules else ():
+        for group in groups_of(self.columns, self._comparisons) if comparisons else ():
             if (form := group.form()) not in regions:
                 regions[form] = [], Region(Algebra(Columns(group.variables), group.comparisons))
             regions[form][0].append(group.columns)
@@ -83,11 +96,11 @@ class Rulebook:
         return self.columns.idled(x)
 
 
-def rulebook_of(variables: Mapping[str, Variable], rules: Sequence[str]) -> Rulebook:
+def rulebook_of(variables: Mapping[str, Variable], comparisons: list[Comparison]) -> Rulebook:
     """Exploring the regions takes a moment, and a run asks for its space many times."""
-    key = repr((dict(variables), tuple(rules)))
+    key = repr((dict(variables), comparisons))
     if (rulebook := _remembered.get(key)) is None:
         if len(_remembered) >= MOST_REMEMBERED:
             _remembered.clear()
-        rulebook = _remembered[key] = Rulebook(variables, rules)
+        rulebook = _remembered[key] = Rulebook(variables, comparisons)
     return rulebook
