@@ -61,7 +61,7 @@ def public(thing):
 def test_the_public_names():
     assert public(at) == (
         "AtLeast AtMost Batch Between Binary Choice Division InputError Integer Optimizer Permutation Problem Real "
-        "Result "
+        "Result Scenario "
         "Seed StudyError Trial algorithms coverage hypervolume igd igd_plus optimizer phases restore"
     )
     assert (public(asktell_adapters), public(asktell_evaluators)) == ("Client load run", "benchmark benchmarks")
@@ -72,7 +72,10 @@ def test_the_public_names():
     opt = at.optimizer(MIXED, "nsga2", budget=5)
     assert public(opt) == "add ask budget done enqueue fail history pending problem result retry snapshot state tell"
     assert (public(batch := opt.ask()), public(batch[0])) == ("ids x", "id params x")
-    assert public(opt.result()) == "confirmed evaluations f failed feasible high ids low outputs params pick runs x"
+    assert (
+        public(opt.result())
+        == "baseline confirmed evaluations f failed feasible high ids low outputs params pick runs x"
+    )
     assert public(asktell_adapters.Client) == "ask close done fail tell"
 
 

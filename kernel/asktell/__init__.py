@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from asktell.problem.division import Division
     from asktell.problem.limits import AtLeast, AtMost, Between
     from asktell.problem.problem import Problem
-    from asktell.problem.variables import Binary, Choice, Integer, Permutation, Real, Seed
+    from asktell.problem.variables import Binary, Choice, Integer, Permutation, Real, Scenario, Seed
     from asktell.result import Result
     from asktell.search.registry import algorithms
     from asktell.trials import Batch, Trial
@@ -36,6 +36,7 @@ __all__ = [
     "Problem",
     "Real",
     "Result",
+    "Scenario",
     "Seed",
     "StudyError",
     "Trial",
@@ -62,7 +63,7 @@ if not TYPE_CHECKING:
             "problem.division": ["Division"],
             "problem.limits": ["AtLeast", "AtMost", "Between"],
             "problem.problem": ["Problem"],
-            "problem.variables": ["Binary", "Choice", "Integer", "Permutation", "Real", "Seed"],
+            "problem.variables": ["Binary", "Choice", "Integer", "Permutation", "Real", "Scenario", "Seed"],
             "search.registry": ["algorithms"],
         },
     )

@@ -1,6 +1,7 @@
 """Every registered algorithm on small problems, with options that keep the runs short."""
 
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def fitted(name, problem):
     """The problem, with one objective if the algorithm needs that."""
     if name == "auto" or REGISTRY[name].objectives != ONE:
         return problem
-    return at.Problem(problem.variables, dict(list(problem.objectives.items())[:1]), problem.constraints, problem.rules)
+    return replace(problem, objectives=dict(list(problem.objectives.items())[:1]))
 
 
 def small_options(name):

@@ -1,25 +1,48 @@
 """Between the user's names, units and signs, and the arrays that the kernel works on."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
-from asktell.arrays import Array, Bools, Floats
-from asktell.errors import InputError, check_keys, listed, mapping, number, shown, whole
+from asktell.arrays import Array, Bools, Floats, Ints
+from asktell.errors import InputError, check_keys, listed, located, mapping, number, shown, whole
+from asktell.outputs import why_not_finite
 from asktell.problem.columns import OFF_GRID, Columns
-from asktell.problem.limits import sides
-from asktell.problem.problem import Problem, column_names, seed_name
+from asktell.problem.formulas import Formulas
+from asktell.problem.limits import Between, sides
+from asktell.problem.problem import Problem, column_names, scenario_name, seed_name
 from asktell.problem.rules.algebra import Algebra
 from asktell.problem.rules.rulebook import comparisons_of
-from asktell.problem.variables import UNKNOWN_SEED, Choice, Listed, Permutation, Real, Seed, Variable, bounds
+from asktell.problem.rules.text import Comparison, Node, mentions
+from asktell.problem.statistics import Statistics
+from asktell.problem.variables import (
+    UNKNOWN_SEED,
+    Choice,
+    Context,
+    Listed,
+    Permutation,
+    Real,
+    Scenario,
+    Seed,
+    Variable,
+    bounds,
+)
+
+Derived = tuple[list[float], str | None, dict[str, Any]]  # outputs, why they fail the trial, and notes
+KNOWN_ROUNDING = 1e-12  # of a limit on a known formula: a design that keeps it as a rule must also meet it
 
 
 class Codec:
+    """Relative limits' `side_bounds` are of a baseline of 1, until `calibrate` is told its figures."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.outputs = problem.outputs
+        self.outputs, self.measured = problem.outputs, problem.measured
+        self.formulas = Formulas(problem.formulas, problem.variables)
+        self.is_known = np.array([name in self.formulas.known for name in self.outputs])
         self.signs = np.array([1.0 if sense == "min" else -1.0 for sense in problem.objectives.values()])
         limited = [
             (self.outputs.index(name), *side) for name, limit in problem.constraints.items() for side in sides(limit)
@@ -27,6 +50,9 @@ class Codec:
         self.limited_outputs = np.array([side[0] for side in limited], dtype=np.int64)
         self.side_signs = np.array([side[1] for side in limited])
         self.side_bounds = np.array([side[2] for side in limited])
+        is_relative = [problem.constraints[self.outputs[output]].relative for output in self.limited_outputs]
+        self.side_factors = np.where(is_relative, self.side_bounds, 0.0)
+        self.relative_sides = np.array(is_relative, dtype=bool)
 
         self._fields: list[tuple[str, int, Variable]] = []
         self.width = 0
@@ -35,23 +61,108 @@ class Codec:
             self.width += variable.size or 1
         self.seed_name = seed_name(problem)
         self.seed_column = next((at for _, at, variable in self._fields if isinstance(variable, Seed)), None)
+        self.scenario_name = scenario_name(problem)
+        self.scenario_column = next((at for _, at, each in self._fields if isinstance(each, Scenario)), None)
+        self.context_names = [name for name, _, variable in self._fields if isinstance(variable, Context)]
+        self._context_columns = [at for _, at, variable in self._fields if isinstance(variable, Context)]
         self._names = list(problem.variables)
-        self._choices = [(n, at, v.values) for n, at, v in self._fields if isinstance(v, Choice) and not v.size]
-        self._wholes = [(n, at) for n, at, v in self._fields if not isinstance(v, Real | Choice) and not v.size]
+        self._choices = [
+            (n, at, v.values) for n, at, v in self._fields if isinstance(v, Choice | Scenario) and not v.size
+        ]
+        self._wholes = [(n, at) for n, at, v in self._fields if not isinstance(v, Real | Listed) and not v.size]
         self._conditional = [(n, at) for n, at, v in self._fields if v.when]
         self._vectors = [(n, slice(at, at + v.size), v) for n, at, v in self._fields if v.size]
+        self.baseline = None if problem.baseline is None else self._baseline_design(problem.baseline)
+        if self.is_known[self.limited_outputs].any():
+            self._settle_known_limits()
+
+    def _baseline_design(self, params: Mapping[str, Any]) -> Floats:
+        """Without context."""
+        with located("baseline"):
+            if given := [name for name in self.context_names if name in params]:
+                raise InputError(f"leave out {given[0]}, which the optimizer fills in")
+            return self.designs_of(self.design(self._with_a_scenario(params)))
+
+    def _settle_known_limits(self) -> None:
+        """They need no run of the baseline, and so are not relative to any."""
+        known = self.is_known[self.limited_outputs]
+        if self.baseline is not None:
+            values = self.known_outputs(self.with_context(self.baseline[None], 0, 0))[0, self.limited_outputs]
+            relative = known & self.relative_sides
+            for output in self.limited_outputs[relative & ~(values > 0)]:
+                raise InputError(f"constraints.{self.outputs[output]} is relative, and the baseline's is not above 0")
+            self.side_bounds[relative] *= values[relative]
+            self.relative_sides &= ~known
+        self._known_bounds = self.side_bounds.copy()
+        self.side_bounds += known * self.side_signs * KNOWN_ROUNDING * np.abs(self.side_bounds)
+
+    def calibrate(self, baseline: Floats) -> None:
+        """Set the relative limits by the baseline's figures."""
+        bounds = self.side_factors * baseline[self.limited_outputs]
+        self.side_bounds = np.where(self.relative_sides & ~np.isnan(bounds), bounds, self.side_bounds)
+
+    def is_baseline(self, x: Floats) -> Bools:
+        """For rows of trials. A spreadsheet may have lost their last digits."""
+        if self.baseline is None:
+            return np.zeros(len(x), dtype=bool)
+        return np.asarray(np.isclose(self.designs_of(x), self.baseline, rtol=1e-13, atol=0).all(axis=1))
 
     @cached_property
     def layout(self) -> Columns:
         return Columns(self.problem.variables)
 
     @cached_property
+    def statistics(self) -> Statistics:
+        return Statistics(self.problem)
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        """What no trial breaks: the rules, what is forbidden, and the limits on known formulas."""
+        comparisons = comparisons_of(self.problem, self.formulas.known)
+        for output in np.unique(self.limited_outputs[self.is_known[self.limited_outputs]]):
+            name, own = self.outputs[output], self.limited_outputs == output
+            formula, limit, bounds = self.formulas.known[name], self.problem.constraints[name], self._known_bounds[own]
+            if not any(mentions(formula)):
+                continue
+            if isinstance(limit, Between) and limit.low == limit.high:
+                comparisons.append(Comparison(f"{name} == {bounds.mean():g}", formula, "==", _number(bounds.mean())))
+                continue
+            for sign, bound in zip(self.side_signs[own], bounds, strict=True):
+                smaller, larger = (formula, _number(bound))[:: int(sign)]
+                comparisons.append(Comparison(f"{name} {'<=' if sign > 0 else '>='} {bound:g}", smaller, "<=", larger))
+        return comparisons
+
+    @cached_property
     def rules(self) -> Algebra:
-        return Algebra(self.layout, comparisons_of(self.problem.rules, self.problem.variables))
+        return Algebra(self.layout, self.comparisons)
 
     def keeps_rules(self, x: Floats) -> Bools:
-        """Only a design from elsewhere may not."""
-        return self.rules.kept(x) if self.problem.rules else np.ones(len(x), dtype=bool)
+        """Only the baseline, or a design from elsewhere, may not."""
+        return self.rules.kept(x) if self.comparisons else np.ones(len(x), dtype=bool)
+
+    def known_outputs(self, x: Floats) -> Floats:
+        """NaN for those that need an evaluation."""
+        y = np.full((len(x), len(self.outputs)), np.nan)
+        for output in np.flatnonzero(self.is_known):
+            y[:, output] = self.rules.amounts(self.formulas.known[self.outputs[output]], x)
+        return y
+
+    def derived(self, x: Floats, measured: list[float], notes: dict[str, Any]) -> Derived:
+        """One trial's outputs, from what the evaluator returned. What is no objective or constraint joins the notes."""
+        if not self.formulas.trees:
+            return measured, why_not_finite(self.outputs, measured), notes
+        self.refuse_formulas_in(notes)
+        values = {name: np.array([value]) for name, value in zip(self.measured, measured, strict=True)}
+        for name, tree in self.formulas.trees.items():
+            values[name] = self.rules.amounts(tree, x[None], values)
+        numbers = {name: float(value[0]) for name, value in values.items()}
+        cause = why_not_finite(list(numbers), list(numbers.values()))
+        others = {name: value for name, value in numbers.items() if name not in self.outputs and math.isfinite(value)}
+        return [numbers[name] for name in self.outputs], cause, others | notes
+
+    def refuse_formulas_in(self, returned: Mapping[str, Any]) -> None:
+        for name in self.formulas.trees.keys() & returned.keys():
+            raise InputError(f"the evaluator returned {name!r}, which is also a formula; remove one of the two")
 
     def objectives(self, y: Floats) -> Floats:
         """Rows of outputs as minimised objectives."""
@@ -62,15 +173,21 @@ class Codec:
         return cast(Floats, (y.take(self.limited_outputs, axis=1) - self.side_bounds) * self.side_signs)
 
     def designs_of(self, x: Floats) -> Floats:
-        """Rows of trials without their seeds."""
-        return x if self.seed_column is None else np.delete(x, self.seed_column, axis=-1)
+        """Rows of trials without their context."""
+        return np.delete(x, self._context_columns, axis=-1) if self._context_columns else x
 
     def seeds_of(self, x: Floats) -> Floats:
         return np.full(len(x), float(UNKNOWN_SEED)) if self.seed_column is None else x[:, self.seed_column]
 
-    def seeded(self, designs: Floats, seeds: Floats) -> Floats:
+    def scenarios_of(self, x: Floats) -> Ints:
+        """Their places in the list; 0 for a problem that has none."""
+        return (np.zeros(len(x)) if self.scenario_column is None else x[:, self.scenario_column]).astype(np.int64)
+
+    def with_context(self, designs: Floats, seeds: Array | int, scenarios: Array | int) -> Floats:
         """The inverse of `designs_of`."""
-        return designs if self.seed_column is None else np.insert(designs, self.seed_column, seeds, axis=1)
+        for column in self._context_columns:
+            designs = np.insert(designs, column, seeds if column == self.seed_column else scenarios, axis=1)
+        return designs
 
     def params(self, x: Floats) -> dict[str, Any]:
         """One design by names. Vectors of numbers are arrays, other vectors are lists, and what is inactive is None."""
@@ -125,11 +242,18 @@ class Codec:
         return on_grid
 
     def lawful_design(self, params: Mapping[str, Any]) -> Floats:
-        """One that may be a trial."""
-        x = self.design(params)
-        if self.problem.rules and (broken := self.rules.broken_by(x)):
+        """One that may be a trial. It may leave out the scenario."""
+        x = self.design(self._with_a_scenario(mapping("params", params)))
+        if self.comparisons and (broken := self.rules.broken_by(x)):
             raise InputError(f"this design breaks the rule {shown(broken[0])}, so it cannot be tried")
         return x
+
+    def _with_a_scenario(self, params: Mapping[str, Any]) -> Mapping[str, Any]:
+        return dict(zip([self.scenario_name or ""], self.statistics.values, strict=False)) | dict(params)
+
+
+def _number(value: float) -> Node:
+    return Node("number", detail=float(value))
 
 
 def _typed(variable: Variable, entries: Floats) -> Array:

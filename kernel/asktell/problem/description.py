@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
+from itertools import product
 from typing import Any
 
 from asktell.errors import InputError, check_keys, listed, located, mapping, one_of, shown
+from asktell.outputs import plain
 from asktell.problem.limits import AtLeast, AtMost, Between, Limit
 from asktell.problem.problem import Problem
-from asktell.problem.variables import Binary, Choice, Integer, Permutation, Real, Seed, Variable
+from asktell.problem.variables import Binary, Choice, Integer, Permutation, Real, Scenario, Seed, Variable
 
 SECTIONS = ("variables", "objectives", "constraints")
+OTHER_KEYS = ("rules", "formulas", "statistics", "baseline", "forbidden")  # described only where a problem has them
 _KINDS: dict[str, type[Variable]] = {
     "real": Real,
     "integer": Integer,
@@ -17,6 +20,7 @@ _KINDS: dict[str, type[Variable]] = {
     "binary": Binary,
     "permutation": Permutation,
     "seed": Seed,
+    "scenario": Scenario,
 }
 
 
@@ -25,14 +29,13 @@ def describe(problem: Problem) -> dict[str, Any]:
         "variables": {name: _describe_variable(variable) for name, variable in problem.variables.items()},
         "objectives": dict(problem.objectives),
         "constraints": {name: _describe_limit(limit) for name, limit in problem.constraints.items()},
-        **({"rules": list(problem.rules)} if problem.rules else {}),
-    }
+    } | {key: plain(getattr(problem, key)) for key in OTHER_KEYS if getattr(problem, key)}
 
 
 def problem_from(description: Mapping[str, Any]) -> Problem:
-    for section in SECTIONS:
-        if isinstance(entries := description.get(section), Mapping) and isinstance(entries.get("rules"), list):
-            raise InputError(f"rules stands under [{section}]; move it to the top, above every section")
+    for section, key in product((*SECTIONS, "formulas", "statistics"), ("rules", "forbidden")):
+        if isinstance(entries := description.get(section), Mapping) and isinstance(entries.get(key), list):
+            raise InputError(f"{key} stands under [{section}]; move it to the top, above every section")
     variables, constraints = {}, {}
     for name, entry in mapping("variables", description.get("variables", {})).items():
         with located(f"variables.{name}"):
@@ -40,7 +43,9 @@ def problem_from(description: Mapping[str, Any]) -> Problem:
     for name, entry in mapping("constraints", description.get("constraints", {})).items():
         with located(f"constraints.{name}"):
             constraints[name] = _limit_from(mapping("it", entry))
-    return Problem(variables, description.get("objectives", {}), constraints, description.get("rules"))
+    return Problem(
+        variables, description.get("objectives", {}), constraints, **{key: description.get(key) for key in OTHER_KEYS}
+    )
 
 
 def difference(stored: Problem, given: Problem) -> str | None:
@@ -57,6 +62,9 @@ def difference(stored: Problem, given: Problem) -> str | None:
             return f"the {section} were in the order {listed(old)}"
     if stored.rules != given.rules:
         return f"the rules were {shown(list(stored.rules))} and are now {shown(list(given.rules))}"
+    for key in OTHER_KEYS:
+        if before.get(key) != after.get(key):
+            return f"{key} was {shown(before.get(key))} and is now {shown(after.get(key))}"
     return None
 
 
@@ -76,22 +84,24 @@ def _variable_from(entry: Mapping[str, Any]) -> Variable:
 
 
 def _describe_limit(limit: Limit) -> dict[str, float]:
+    relative = {"relative": True} if limit.relative else {}
     if isinstance(limit, Between):
-        return {"at_least": limit.low, "at_most": limit.high}
-    return {"at_most" if isinstance(limit, AtMost) else "at_least": limit.limit}
+        return {"at_least": limit.low, "at_most": limit.high, **relative}
+    return {"at_most" if isinstance(limit, AtMost) else "at_least": limit.limit, **relative}
 
 
 def _limit_from(entry: Mapping[str, Any]) -> Limit:
-    check_keys(entry, optional=("at_least", "at_most", "between"))
+    check_keys(entry, optional=("at_least", "at_most", "between", "relative"))
+    relative = entry.get("relative", False)
     match entry:
-        case {"between": [low, high]} if len(entry) == 1:
-            return Between(low, high)
+        case {"between": [low, high]} if entry.keys() <= {"between", "relative"}:
+            return Between(low, high, relative=relative)
         case {"between": other}:
             raise InputError(f"between stands alone and takes [low, high], not {shown(other)}")
         case {"at_least": low, "at_most": high}:
-            return Between(low, high)
+            return Between(low, high, relative=relative)
         case {"at_least": low}:
-            return AtLeast(low)
+            return AtLeast(low, relative=relative)
         case {"at_most": high}:
-            return AtMost(high)
+            return AtMost(high, relative=relative)
     raise InputError("give at_most, at_least or both")

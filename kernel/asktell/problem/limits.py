@@ -1,35 +1,41 @@
 """Constraints on an output. Limits are inclusive."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from asktell.errors import InputError, number
+from asktell.errors import InputError, flag, number
 
 ROUNDING = 1e-9  # how far an output may be from a value that it must equal, as a share of that value, or of 1 for 0
 
 
 @dataclass(frozen=True)
-class AtMost:
+class _OneSided:
     limit: float
+    relative: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        flag("relative", self.relative)
         object.__setattr__(self, "limit", number("the limit", self.limit))
 
 
-@dataclass(frozen=True)
-class AtLeast:
-    limit: float
+class AtMost(_OneSided):
+    """With `relative=True`, at most so many times the baseline's value."""
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "limit", number("the limit", self.limit))
+
+class AtLeast(_OneSided):
+    """With `relative=True`, at least so many times the baseline's value."""
 
 
 @dataclass(frozen=True)
 class Between:
+    """With `relative=True`, both ends are multiples of the baseline's value."""
+
     low: float
     high: float
+    relative: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        flag("relative", self.relative)
         object.__setattr__(self, "low", number("the lower limit", self.low))
         object.__setattr__(self, "high", number("the upper limit", self.high))
         if self.low > self.high:

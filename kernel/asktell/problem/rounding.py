@@ -9,10 +9,9 @@ import numpy as np
 from asktell.arrays import Floats
 from asktell.errors import InputError
 from asktell.formats import read_back
-from asktell.problem.columns import Columns
+from asktell.problem.codec import Codec
 from asktell.problem.problem import Problem, column_names
 from asktell.problem.rules.algebra import Algebra
-from asktell.problem.rules.rulebook import comparisons_of
 
 Formats = Mapping[str, Sequence[str]]  # by column of `x`, each format that writes it
 MOST_NEIGHBOURS = 30  # on each side of a value, that are tried in its place
@@ -22,10 +21,11 @@ MOST_MOVES = 20  # of one column each, to mend the rules that rounding broke
 class Rounding:
     def __init__(self, problem: Problem, formats: Formats) -> None:
         self.formats = {name: list(forms) for name, forms in formats.items()}
-        self._columns = columns = Columns(problem.variables)
+        codec = Codec(problem)
+        self._columns = columns = codec.layout
         names = enumerate(column_names(problem))
         self._forms = {at: formats[name] for at, name in names if name in formats and not columns.listed[at]}
-        self._rules = Algebra(columns, comparisons_of(problem.rules, problem.variables)) if problem.rules else None
+        self._rules = codec.rules if codec.comparisons else None
 
     def rounded(self, x: Floats) -> Floats:
         """The nearest designs that the formats write exactly, within the bounds and the rules."""

@@ -11,6 +11,7 @@ from typing import cast
 import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints, Rng
+from asktell.problem.codec import Codec
 from asktell.problem.columns import Columns, significant, step_of
 from asktell.problem.order_features import VIEWS, feature_count, order_features
 from asktell.problem.problem import Problem
@@ -46,13 +47,15 @@ class Space:
     def __init__(self, problem: Problem) -> None:
         variables = list(problem.variables.values())
         sizes = [variable.size or 1 for variable in variables]
-        self.plain = not problem.rules and all(map(_is_plain, variables))
-        self._rulebook = None if self.plain else rulebook_of(problem.variables, problem.rules)
+        self._codec = codec = Codec(problem)
+        self.known_objectives = codec.is_known[: len(codec.signs)]  # by a formula of the variables alone
+        self.plain = not codec.comparisons and all(map(_is_plain, variables))
+        self._rulebook = None if self.plain else rulebook_of(problem.variables, codec.comparisons)
         self._columns = columns = self._rulebook.columns if self._rulebook else Columns(problem.variables)
         self.rounding: Rounding | None = None  # by an input deck's formats
         self.orders = columns.orders
         self.conditional = bool(columns.conditions)
-        self._is_a_product = not (problem.rules or self.conditional)
+        self._is_a_product = not (codec.comparisons or self.conditional)
         self.kind = np.repeat([_kind(variable) for variable in variables], sizes).astype(np.int64)
         self._logs = np.flatnonzero(columns.log & (self.kind == REAL))
         counted = [_kind(each) == ORDERED and (isinstance(each, Real) or step_of(each) > 1) for each in variables]
@@ -60,6 +63,7 @@ class Space:
         self.low, self.high = np.ascontiguousarray(self._scaled(np.array([columns.low, columns.high])))
         self.width = len(self.kind)
         self.discrete = self.kind != REAL
+        self.stepped = (self.kind == ORDERED) & (self.high > self.low)
         self.all_real = not self.discrete.any()
         self.all_discrete = bool(self.discrete.all())
         self.has_only_orders = bool((self.kind == PERMUTED).all())
@@ -162,7 +166,17 @@ class Space:
 
     def inactive(self, genes: Floats) -> Bools:
         """Of allowed genes, those whose variables do not exist in their designs."""
-        return ~self._columns.active(genes)  # conditions read only choices and binaries, whose genes are their values
+        return ~self._columns.active(self.unruled(genes) if self.conditional else genes)
+
+    def exact_objectives(self, genes: Floats) -> Floats:
+        """Minimised, and NaN where they are not known. Ordered genes may lie between their values."""
+        x = genes.copy()
+        counted, columns = self._counted, self._columns
+        x[:, self._logs] = significant(np.exp(genes[:, self._logs]))
+        x[:, counted] = significant(columns.low[counted] + genes[:, counted] * columns.step[counted])
+        for condition in columns.conditions:
+            x[:, columns.spans[condition.parent]] = self.unruled(genes)[:, columns.spans[condition.parent]]
+        return self._codec.objectives(self._codec.known_outputs(np.where(columns.listed, np.rint(x), x)))
 
     def unit(self, genes: Floats) -> Floats:
         return cast(Floats, (genes - self.low) / self.span)

@@ -1,6 +1,6 @@
 """The kinds of variable. With `size=`, a number, a choice or a binary is a vector of that many alike.
 
-With `when={name: [values]}`, a variable exists only while that choice or binary has one of those values.
+With `when={name: [values]}`, a variable exists only while that choice, binary or integer has one of those values.
 """
 
 import math
@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 from asktell.errors import InputError, flag, listed, mapping, number, positive, shown, text, whole
 
 MOST_COLUMNS, MOST_ITEMS = 1_000_000, 10_000
+MOST_SCENARIOS = 100
 MOST_SEED = 2**31 - 1  # every language has such integers
 UNKNOWN_SEED = 0  # of a result from elsewhere that names none
 MOST_GRID_STEPS = 1e12
@@ -23,17 +24,15 @@ def _settle(variable: "Variable", **checked: object) -> None:
     if not isinstance(variable, Permutation) and variable.size is not None:
         checked["size"] = whole("size", variable.size, 1, MOST_COLUMNS)
     if variable.when is not None:
-        checked["when"] = _conditions(variable.when)
+        checked["when"] = combination("when", variable.when) or None
     for name, value in checked.items():
         object.__setattr__(variable, name, value)
 
 
-def _conditions(when: Any) -> dict[str, list[Any]] | None:
-    conditions = {}
-    for name, given in mapping("when", when).items():
-        values = [given] if isinstance(given, str | Number) else given
-        conditions[text("each name in when", name)] = list(_distinct(f"when.{name}", values))
-    return conditions or None
+def combination(what: str, given: Any) -> dict[str, list[Any]]:
+    """Names, each with one value or several, as lists."""
+    values = {name: [each] if isinstance(each, str | Number) else each for name, each in mapping(what, given).items()}
+    return {text(f"each name in {what}", name): list(_distinct(f"{what}.{name}", own)) for name, own in values.items()}
 
 
 def _distinct(name: str, given: Any) -> tuple[Any, ...]:
@@ -157,8 +156,28 @@ class Seed:
     when: ClassVar[None] = None
 
 
-Variable = Real | Integer | Choice | Binary | Permutation | Seed
-Listed = Choice | Permutation  # their entries in `x` are indices into `values`
+@dataclass(frozen=True)
+class Scenario:
+    """One of `values`, such as a season. The optimizer fills it in. `weights` say how much each counts in a mean."""
+
+    values: Any
+    weights: Any = None
+    size: ClassVar[None] = None
+    when: ClassVar[None] = None
+
+    def __post_init__(self) -> None:
+        _settle(self, values=_distinct("values", self.values))
+        whole("the number of scenarios", len(self.values), 1, MOST_SCENARIOS)
+        if self.weights is not None:
+            weights = self.weights.tolist() if hasattr(self.weights, "tolist") else self.weights
+            if not isinstance(weights, list | tuple) or len(weights) != len(self.values):
+                raise InputError(f"weights must be a list of {len(self.values)} numbers, not {shown(self.weights)}")
+            _settle(self, weights=tuple(positive("each weight", weight, 1e100) for weight in weights))
+
+
+Context = Seed | Scenario  # columns that the optimizer assigns, and never searches
+Variable = Real | Integer | Choice | Binary | Permutation | Context
+Listed = Choice | Permutation | Scenario  # their entries in `x` are indices into `values`
 
 
 def bounds(variable: Variable) -> tuple[float, float]:

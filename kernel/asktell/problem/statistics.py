@@ -1,0 +1,51 @@
+"""Which figure of an output counts, over a design's runs: its mean, its worst scenario's mean, or a percentile."""
+
+import numpy as np
+
+from asktell.arrays import Floats, Ints
+from asktell.problem.limits import AtMost, Between
+from asktell.problem.problem import Problem, scenario_name, statistic_of
+from asktell.problem.variables import Scenario
+
+
+class Statistics:
+    """`weights` are the scenarios' and sum to 1. The other arrays have an entry for each output."""
+
+    def __init__(self, problem: Problem) -> None:
+        scenario = problem.variables.get(scenario_name(problem) or "")
+        self.values = scenario.values if isinstance(scenario, Scenario) else ()
+        weights = np.ones(len(self.values) or 1)
+        if isinstance(scenario, Scenario) and scenario.weights:
+            weights = np.array(scenario.weights)
+        self.weights = weights / weights.sum()
+        self.names = [statistic_of(problem, output) for output in problem.outputs]
+        self.worst = np.array([name == "worst" for name in self.names])
+        self.levels = np.array([int(name[1:]) / 100 if name[0] == "p" else 0.0 for name in self.names])
+        self.are_plain = not (self.values or self.levels.any())
+        # Larger values are worse, or smaller ones, or those further from the middle of a band.
+        self.signs, self._middles = np.array([_direction(problem, output) for output in problem.outputs]).T
+
+    def badness(self, cells: Floats) -> Floats:
+        """For values whose last axis is the outputs."""
+        return np.asarray(np.where(self.signs == 0, np.abs(cells - self._middles), self.signs * cells))
+
+    def binding(self, cells: Floats) -> Ints:
+        """For values by scenario and output: each output's worst scenario, of those that have a value."""
+        return np.asarray(np.nan_to_num(self.badness(cells), nan=-np.inf).argmax(axis=-2))
+
+    def figures(self, cells: Floats) -> Floats:
+        """The mean or the worst of values by scenario and output, over the scenarios that have one."""
+        worst = np.take_along_axis(cells, self.binding(cells)[..., None, :], axis=-2)
+        weights = self.weights[:, None] * ~np.isnan(cells)
+        # Measured from one of them, an output that is the same in every scenario keeps its exact value.
+        offsets = (weights * np.nan_to_num(cells - worst)).sum(axis=-2) / np.maximum(weights.sum(axis=-2), 1e-300)
+        return np.asarray(worst[..., 0, :] + np.where(self.worst, 0, offsets))
+
+
+def _direction(problem: Problem, output: str) -> tuple[float, float]:
+    if output in problem.objectives:
+        return 1.0 if problem.objectives[output] == "min" else -1.0, 0.0
+    limit = problem.constraints[output]
+    if isinstance(limit, Between):
+        return (1.0, 0.0) if limit.relative else (0.0, (limit.low + limit.high) / 2)
+    return 1.0 if isinstance(limit, AtMost) else -1.0, 0.0
