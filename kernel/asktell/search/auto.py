@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from asktell.problem.problem import Problem, without_seed
+from asktell.problem.problem import Problem, searched
 from asktell.problem.space import Space
 from asktell.search.registry import Choice, named
 
@@ -15,7 +15,7 @@ EVOLUTION_OPTIONS = {"population", "variation"}
 def choose(problem: Problem, name: str, budget: int, options: dict[str, Any], noisy: bool) -> Choice:
     if name != "auto":
         return named(problem, name, options)
-    space = Space(without_seed(problem))
+    space = Space(searched(problem))
     tunes_an_evolution = bool(options) and set(options) <= EVOLUTION_OPTIONS and budget > MOST_MODELLED and not noisy
     if budget <= MOST_BUDGET and len(space.feature_genes(steps=True)) <= MOST_FEATURES and not tunes_an_evolution:
         return Choice("surrogate", options, "models of the outputs save many evaluations")

@@ -120,7 +120,7 @@ class GlobalSearch(Algorithm):
     def _prediction(self, results: Population) -> Prediction:
         training = results[self._informative(results, MOST_TRAINED)]
         models, views = fitted(self._task, training, self.hyperparameters)
-        self.error = float(np.mean([model.error for model in models]))
+        self.error = float(np.mean([model.error for model in models if model] or 0.0))
         return Prediction(self._task, models, views, FailureModel(self._space, self.data, self._rng))
 
     def _next_batch(self, prediction: Prediction, results: Population, count: int) -> Proposal:

@@ -16,6 +16,7 @@ NEIGHBOURS_PER_TERM, SPARE_NEIGHBOURS, MOST_NEIGHBOURS = 1.5, 10, 200  # the ter
 FARTHEST_NEIGHBOUR = 1e6  # in the distance of the near ones
 FARTHEST_WALL = 5  # in radii
 NUDGE = 1e-6  # of a variable's range, to find the slopes of rules
+DIFFERENCE = 1e-4  # in radii, to find the slopes of a formula
 KEPT = 1e-4  # a limit's excess, in radii, that the solver may leave
 SOLVER = {"method": "SLSQP", "options": {"maxiter": 40, "ftol": 1e-10}}
 
@@ -25,6 +26,7 @@ class LocalModel:
 
     def __init__(self, space: Space, centre: Floats, frame: Floats, results: Population, variances: Floats) -> None:
         self._space, self._centre = space, centre
+        self._is_known = bool(space.known_objectives[0])
         owners = space.feature_genes()
         is_number = np.isin(space.kind, (REAL, ORDERED)) & (space.high > space.low) & ~space.inactive(centre[None])[0]
         moves = is_number[owners]
@@ -78,10 +80,23 @@ class LocalModel:
 
     def values(self, point: Floats) -> Floats:
         values: Floats = self._origin + self._sizes * self._models.values(point / self._reach)
+        if self._is_known:
+            values[0] = self._exact(point[None])[0]
         return values
 
+    def _exact(self, points: Floats) -> Floats:
+        """The objective by its formula. Where that gives no number, it is taken to be as at the nearest result."""
+        genes = self._centre + points @ self._to_genes.T
+        exact = self._space.exact_objectives(genes)[:, 0]
+        return np.where(np.isfinite(exact), exact, self._origin[0])
+
     def slopes(self, point: Floats) -> Floats:
-        return self._sizes[:, None] / self._reach * self._models.slopes(point / self._reach)
+        slopes = self._sizes[:, None] / self._reach * self._models.slopes(point / self._reach)
+        if self._is_known:
+            nudges = DIFFERENCE * np.eye(len(point))
+            ahead, behind = self._exact(point + np.vstack([nudges, -nudges])).reshape(2, -1)
+            slopes[0] = (ahead - behind) / (2 * DIFFERENCE)
+        return slopes
 
     def steepness(self, point: Floats) -> Floats:
         steepness: Floats = np.linalg.norm(self.slopes(point), axis=1)

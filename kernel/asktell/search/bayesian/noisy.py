@@ -62,7 +62,9 @@ class NoisySurrogate(GlobalSearch):
 
     def propose(self) -> Proposal:
         pool = self._noise.pool()
-        if len(self.data) < self.initial or np.count_nonzero(pool.runs) < min(LEAST_RESULTS, self._space.size):
+        if len(self.data) < self.initial or np.count_nonzero(pool.runs * pool.eligible) < min(
+            LEAST_RESULTS, self._space.size
+        ):
             return self.sample(max(self.initial - len(self.data), LEAST_RESULTS))
         with one_thread():
             self._posterior = Posterior(pool, self._space, self.tunings, self._rng)
@@ -81,7 +83,7 @@ class NoisySurrogate(GlobalSearch):
     def live_values(self) -> dict[str, Any]:
         return {}
 
-    def _predict_pool(self) -> tuple[list[Side], Population]:
+    def _predict_pool(self) -> tuple[list[Side | None], Population]:
         """The models, and the designs with their posterior means."""
         posterior, codec = self._posterior, self._posterior.codec
         f = codec.objectives(posterior.means)
@@ -91,16 +93,18 @@ class NoisySurrogate(GlobalSearch):
         g = (codec.excesses(posterior.means) + margin) / posterior.scales
 
         boldness = float(np.exp(self._rng.uniform(*np.log(BOLDNESS))))
+        models = posterior.models
         sides = [
-            Side(model, sign, boldness=boldness) for model, sign in zip(posterior.models, codec.signs, strict=False)
+            Side(models[at], sign, boldness=boldness) if at in models else None for at, sign in enumerate(codec.signs)
         ]
         offsets = codec.side_signs * codec.side_bounds - margin
         for output, *terms in zip(codec.limited_outputs, codec.side_signs, offsets, posterior.scales, strict=True):
-            sides.append(Side(posterior.models[output], *terms))
+            if output in models:  # a limit on a known formula is a rule
+                sides.append(Side(models[output], *terms))
         if posterior.failing:
             sides.append(Side(posterior.failing, 1.0, posterior.tolerated_failures))
             g = np.column_stack([g, posterior.flakiness])
-        return sides, predicted(posterior.genes, f, g)
+        return sides, predicted(posterior.genes, f, g)[posterior.pool.eligible[posterior.rows]]
 
     def _judge_sources(self, expected: Population) -> None:
         """A visit succeeded if its design is now among the best few."""

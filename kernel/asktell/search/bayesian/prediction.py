@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.parts.population import Population, total_violation
+from asktell.parts.population import HUGE, Population, total_violation
 from asktell.search.base import Task
 from asktell.search.bayesian.failures import FailureModel
 from asktell.surrogates.ensemble import Ensemble, Hyperparameters, best_view
@@ -22,10 +22,10 @@ class Model(Protocol):
 
 @dataclass
 class Prediction:
-    """The objectives' models come first. Each model has its own view of the orders, or None."""
+    """The objectives' models come first, with None where a formula is known. Each has a view of the orders, or None."""
 
     task: Task
-    models: Sequence[Model]
+    models: Sequence[Model | None]
     views: Sequence[str | None]
     risk: FailureModel
 
@@ -33,24 +33,32 @@ class Prediction:
         """Objectives and violations, for each row of standard `scores`."""
         objectives = self.task.objectives
         features = {view: self.task.space.features(genes, True, view) for view in set(self.views)}
-        each = zip(self.models, self.views, scores.T, strict=True)
-        values = np.stack([model.quantiles(features[view], own) for model, view, own in each], axis=2)
+        values = np.zeros((len(scores), len(genes), len(self.models)))
+        for output, (model, view) in enumerate(zip(self.models, self.views, strict=True)):
+            if model:
+                values[:, :, output] = model.quantiles(features[view], scores[:, output])
+        if (known := np.flatnonzero(self.task.space.known_objectives)).size:
+            values[:, :, known] = np.nan_to_num(self.task.space.exact_objectives(genes)[:, known], nan=HUGE).clip(
+                -HUGE, HUGE
+            )
         violation = np.array([total_violation(g) for g in values[:, :, objectives:]])
         return values[:, :, :objectives], violation
 
 
 def fitted(
     task: Task, training: Population, hyperparameters: Hyperparameters
-) -> tuple[list[Ensemble], list[str | None]]:
+) -> tuple[list[Ensemble | None], list[str | None]]:
     """A model of each objective and of each constraint that was ever broken; and their views."""
     space = task.space
     inputs = {
         view: (space.features(training.genes, True, view), space.feature_genes(True, view)) for view in space.views
     }
-    models, views = [], []
+    models: list[Ensemble | None] = []
+    views = []
     for output, y, anchor in _targets(training):
         views.append(best_view(inputs, y))
-        models.append(hyperparameters.fit(output, *inputs[views[-1]], y, anchor, task.rng))
+        is_known = output < task.objectives and space.known_objectives[output]
+        models.append(None if is_known else hyperparameters.fit(output, *inputs[views[-1]], y, anchor, task.rng))
     return models, views
 
 

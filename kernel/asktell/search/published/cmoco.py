@@ -110,6 +110,7 @@ class Cmoco(Algorithm):
         self._models = self._fit(x, np.hstack([data.f, data.g]).T)
         held_out = np.column_stack([model.held_out for model in self._models])
         self.errors = np.sqrt(np.mean((held_out[best, :objectives] - data.f[best]) ** 2, axis=0))  # E_nd
+        self.errors[self._space.known_objectives] = 0
         if self._correction:
             pairs = zip(held_out[:, objectives:].T, data.g.T, strict=True)
             self.offsets = np.array([feasibility_offset(guess, g <= 0, self._confidence) for guess, g in pairs])
@@ -122,6 +123,10 @@ class Cmoco(Algorithm):
         x = self._space.features(genes)
         objectives = self._task.objectives
         guesses = np.column_stack([model.predict(x) for model in self._models])
+        if (known := np.flatnonzero(self._space.known_objectives)).size:
+            guesses[:, known] = np.nan_to_num(self._space.exact_objectives(genes)[:, known], nan=1e100).clip(
+                -1e100, 1e100
+            )
         pool = predicted(genes, guesses[:, :objectives], guesses[:, objectives:] - self.offsets)
         self.members = genes[stochastic_survivors(pool, self._size, self._share_unconstrained, self._rng)]
         self.generation += 1
