@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from asktell.arrays import Array, Floats
-from asktell.surrogates.noisy.pool import Moments, Pool
+from asktell.surrogates.noisy.moments import Moments
+from asktell.surrogates.noisy.pool import Pool
 
 RARE_EVENT_DEVIATIONS = 3  # the size of an event that a design's runs may have missed
 
@@ -73,4 +74,4 @@ def limit_deviations(pool: Pool, deviations: Floats) -> Floats:
     codec = pool.codec
     bounds = codec.side_bounds.clip(0, 1)
     own = deviations[..., codec.limited_outputs]
-    return np.where(pool.chances[codec.limited_outputs], np.sqrt(bounds * (1 - bounds)), own)
+    return np.where(pool.chances[codec.limited_outputs] & ~codec.relative_sides, np.sqrt(bounds * (1 - bounds)), own)

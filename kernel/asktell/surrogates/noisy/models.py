@@ -15,6 +15,7 @@ STRAIGHT = (0.3, 1.0, 4.0)  # median distances from the anchor, within which a s
 OWN_WEIGHT = 0.5  # of a design's own variance, beside each of its neighbours'
 # A search finds the places where a model is too hopeful. So about a limit, the model's word on a design counts for only
 # so many of its own runs; and about a probability, it may be off by this much in the logit.
+
 WORTH_IN_RUNS, LOGIT_QUIRK = 30, 0.15
 MOST_DEVIATION = 1e6  # of one run, in deviations of the standardised means
 NEWTON_STEPS, LOGITS_PER_UNIT, MOST_LOGIT = 5, 4.0, 7.0

@@ -1,6 +1,5 @@
 """Replications, pooled by design."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +9,8 @@ from asktell.arrays import Bools, Floats, Ints
 from asktell.parts.population import tame
 from asktell.problem.codec import Codec
 from asktell.problem.variables import UNKNOWN_SEED
+from asktell.surrogates.noisy.figures import Figures
+from asktell.surrogates.noisy.moments import moments
 
 SHARED_SUCCESS = 0.2  # the weight of a success on a seed that no design failed
 LARGEST_MODELLED = 1e100
@@ -22,44 +23,6 @@ def grouped(rows: Floats) -> tuple[Ints, Ints]:
     _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
     order = np.argsort(firsts)
     return firsts[order], np.argsort(order)[groups]
-
-
-@dataclass(frozen=True)
-class Moments:
-    """Of each group's runs that finished. A group with none has NaN means, and one with under two has no deviation."""
-
-    runs: Ints
-    means: Floats
-    deviations: Floats  # of one run
-    skewnesses: Floats
-
-
-def moments(y: Floats, groups: Ints, count: int) -> Moments:
-    finished = ~np.isnan(y[:, 0])
-    y, groups = y[finished], groups[finished]
-    runs = np.bincount(groups, minlength=count)
-
-    def averaged(values: Floats) -> Floats:
-        sums = np.column_stack([np.bincount(groups, column, count) for column in values.T])
-        return sums / np.maximum(runs, 1)[:, None]
-
-    # Each group is measured in a power of two of its own, which is exact, so that no square overflows or vanishes.
-    largest = np.zeros((y.shape[1], count))
-    for own, column in zip(largest, np.abs(y.T), strict=True):
-        np.maximum.at(own, groups, column)
-    powers = np.frexp(largest.T)[1]
-    y = np.ldexp(y, -powers[groups])
-
-    # Measured from one of its own runs, an output that never varies keeps its exact value.
-    means = np.full((count, y.shape[1]), np.nan)
-    means[groups] = y
-    means += averaged(y - means[groups])
-    residuals = y - means[groups]
-    deviations = np.sqrt(averaged(residuals**2) * (runs / np.maximum(runs - 1, 1))[:, None])
-    scores = residuals / np.where(deviations > 0, deviations, np.inf)[groups]
-    skewnesses = averaged(scores**3) * (runs**2 / np.maximum((runs - 1) * (runs - 2), 1))[:, None]
-    with np.errstate(over="ignore"):  # runs near both ends of floating point have an infinite deviation
-        return Moments(runs, np.ldexp(means, powers), np.ldexp(deviations, powers), skewnesses)
 
 
 def modelled(y: Floats) -> Floats:
@@ -81,8 +44,19 @@ class Pool:
         np.maximum.at(self.last_ids, self.members, ids)
         pooled = moments(modelled(y), self.members, len(firsts))
         self.runs, self.means, self.deviations = pooled.runs, pooled.means, pooled.deviations
-        freedom = np.maximum(self.runs - 2, 0)[:, None] * (self.deviations > 0)
-        self.typical_skewness = (freedom * pooled.skewnesses).sum(axis=0) / np.maximum(freedom.sum(axis=0), 1)
+        self.typical_skewness = pooled.typical_skewness
+        self.figures = None
+        if not codec.statistics.are_plain:
+            self.figures = Figures(codec.statistics, self.members, codec.scenarios_of(x), modelled(y), self.last_ids)
+            self.means = np.where(codec.is_known, self.means, self.figures.means)
+            self.deviations, self.typical_skewness = self.figures.deviations, self.figures.typical_skewness
+        self.is_covered: Bools = (
+            np.asarray(self.figures.counts.all(axis=1)) if self.figures else self.runs > 0
+        )  # in every scenario
+        self.eligible = codec.keeps_rules(x[firsts])  # only the baseline may break a rule
+        self.baseline: int | None = next(iter(np.flatnonzero(codec.is_baseline(x[firsts])).tolist()), None)
+        if self.baseline is not None:
+            codec.calibrate(self.means[self.baseline])
 
     def __len__(self) -> int:
         return len(self.designs)
@@ -100,9 +74,9 @@ class Pool:
     @cached_property
     def random(self) -> Bools:
         """Which outputs have differed between runs of one design. Before any design has run twice, all may."""
-        if not (self.runs > 1).any():
-            return np.ones(self.means.shape[1], dtype=bool)
-        return np.asarray((self.deviations > 0).any(axis=0))
+        if self.figures:
+            return np.asarray(self.figures.random & ~self.codec.is_known)
+        return np.asarray(((self.deviations > 0).any(axis=0) | ~(self.runs > 1).any()) & ~self.codec.is_known)
 
     @cached_property
     def chances(self) -> Bools:
@@ -111,7 +85,7 @@ class Pool:
         limited = np.zeros(y.shape[1], dtype=bool)
         limited[codec.limited_outputs[(codec.side_bounds > 0) & (codec.side_bounds < 1)]] = True
         events: Bools = ((y == 0) | (y == 1) | np.isnan(y)).all(axis=0) & (self.random | limited)
-        return events
+        return np.asarray(events & ~codec.is_known & (codec.statistics.levels == 0))
 
     @cached_property
     def typical_deviations(self) -> Floats:
@@ -131,6 +105,24 @@ class Pool:
         failed = np.isnan(self.trial_y[:, 0])
         seeds = self.codec.seeds_of(self.trial_x)
         return failed & ~np.isin(seeds, seeds[~failed])
+
+    def correlations_with_baseline(self) -> Floats:
+        """By output: of a design's run with the baseline's in the same context. Few pairs count for less."""
+        codec, is_done = self.codec, ~np.isnan(self.trial_y[:, 0])
+        seeds, scenarios = codec.seeds_of(self.trial_x), codec.scenarios_of(self.trial_x)
+        todays = np.flatnonzero((self.members == self.baseline) & is_done & (seeds != UNKNOWN_SEED))
+        todays = todays[np.argsort(seeds[todays])]
+        own = np.flatnonzero(np.isin(seeds, seeds[todays]) & is_done & (self.members != self.baseline))
+        if not len(own):
+            return np.zeros(len(codec.outputs))
+        theirs = todays[np.searchsorted(seeds[todays], seeds[own])]
+        _, cells = grouped(np.column_stack([self.members[own], scenarios[own]]))
+        scores = []
+        for y in (modelled(self.trial_y[own]), modelled(self.trial_y[theirs])):
+            sample = moments(y, cells, int(cells.max()) + 1)
+            scores.append((y - sample.means[cells]) / np.where(sample.deviations > 0, sample.deviations, np.inf)[cells])
+        correlations: Floats = (scores[0] * scores[1]).sum(axis=0) / (len(own) - int(cells.max()) + 1)
+        return correlations.clip(0, 1)
 
     def overlap(self, rows: Ints) -> Floats:
         """The covariance of these designs' means, if each seed added one shared effect of variance 1."""

@@ -33,6 +33,7 @@ def side_scales(pool: Pool) -> Floats:
 def cautious_leaders(pool: Pool, rows: Ints, count: int, caution: float) -> Ints:
     """Of these designs, the best if each mean were `caution` standard errors worse. No model is needed."""
     codec = pool.codec
+    rows = rows[pool.eligible[rows]] if pool.eligible[rows].any() else rows
     errors = pool.typical_deviations / np.sqrt(pool.runs[rows])[:, None]
     f = codec.objectives(pool.means[rows]) + errors[:, : len(codec.signs)]
     excesses = codec.excesses(pool.means[rows]) + caution * errors[:, codec.limited_outputs]
@@ -50,8 +51,9 @@ def _shortlist(pool: Pool, since: int, rng: Rng) -> Ints:
     replicated = latest[np.argsort(-pool.runs[latest], kind="stable")]
     cautions = CAUTIONS if len(pool.codec.limited_outputs) else (0,)
     leaders = [cautious_leaders(pool, recent, MOST_SITES // 2 // len(cautions), caution) for caution in cautions]
+    todays = rows[rows == pool.baseline]
     preferred = np.concatenate(
-        [replicated[: MOST_SITES // 6], latest[: MOST_SITES // 4], *leaders, rng.permutation(rows)]
+        [todays, replicated[: MOST_SITES // 6], latest[: MOST_SITES // 4], *leaders, rng.permutation(rows)]
     )
     return np.sort(preferred[np.sort(np.unique(preferred, return_index=True)[1])[:MOST_SITES]])
 
@@ -69,10 +71,24 @@ class Posterior:
         neighbours = nearest_rows(features, NEIGHBOURS)
         echoes = echoes_of(overlap, neighbours)
         sites = Sites(features, owner, pool.runs[rows].astype(float), overlap, neighbours, echoes)
-        self.models = [self._model(sites, output, tuning) for output, tuning in enumerate(tunings[:-1])]
+        self.models = {
+            output: self._model(sites, output, tunings[output])
+            for output in np.flatnonzero(~self.codec.is_known).tolist()
+        }
         self._random = pool.random | pool.chances
-        self.means = np.where(self._random, np.column_stack([model.means for model in self.models]), pool.means[rows])
-        self.deviations = np.column_stack([model.deviations for model in self.models])
+        self.means = pool.means[rows]
+        self.deviations = np.zeros_like(self.means)  # of one confirming run, as a limit goes by it
+        for output, model in self.models.items():
+            self.deviations[:, output] = model.deviations
+            if self._random[output]:
+                self.means[:, output] = model.means
+        if pool.figures:
+            self.deviations *= pool.figures.confirming[rows]
+        self.today = next(iter(np.flatnonzero(rows == pool.baseline).tolist()), None)  # the baseline's place
+        self.factors = np.zeros(len(self.codec.outputs))  # of the baseline, in each output's relative limit
+        self.factors[self.codec.limited_outputs] = self.codec.side_factors * self.codec.relative_sides
+        if self.today is not None:
+            self._pair_with_baseline(self.today)
         self.scales = side_scales(pool)
 
         self.failing: ChanceModel | None = None
@@ -88,6 +104,15 @@ class Posterior:
             steady = float(np.quantile(self.failing.quantiles(everywhere, np.zeros(1)), STEADY_QUANTILE))
             self.tolerated_failures = FLAKY_FACTOR * steady + FLAKY_SHARE
             self.flakiness = self.failing.means - self.tolerated_failures
+        self.flakiness[~pool.eligible[rows]] = 1.0
+
+    def _pair_with_baseline(self, today: int) -> None:
+        """A relative limit goes by the difference from the baseline, in which the luck of a shared seed cancels."""
+        self.codec.calibrate(self.means[today])
+        own, theirs = self.deviations, self.factors * self.deviations[today]
+        correlations = self.pool.correlations_with_baseline()
+        self.deviations = np.sqrt(np.maximum(own**2 + theirs**2 - 2 * correlations * own * theirs, 0))
+        self.deviations[today] *= self.factors == 0
 
     def _model(self, sites: Sites, output: int, tuning: Floats) -> MeanModel:
         codec = self.codec
@@ -104,8 +129,11 @@ class Posterior:
     def samples(self, count: int, rng: Rng) -> Floats:
         """What the true means may be: by sample, design and output."""
         values = np.tile(self.means, (count, 1, 1))
-        for output in np.flatnonzero(self._random):
+        for output in np.flatnonzero(self._random).tolist():
             values[:, :, output] = self.models[output].draws(count, rng)
+        if self.today is not None:  # so that its own doubt counts in relative limits, and cancels in its own
+            values -= (self.factors * (values[:, self.today] - self.means[self.today]))[:, None]
+            values[:, self.today] = np.where(self.factors != 0, self.means[self.today], values[:, self.today])
         return values
 
     def margins(self, runs: Floats | float, certainty: float) -> Floats:

@@ -9,14 +9,17 @@ from asktell.arrays import Floats, Ints, Rng
 from asktell.parts.hypervolume import cone_volumes, random_rays
 from asktell.parts.population import finite_range
 from asktell.parts.ranking import constrained_ranks, pareto_ranks
+from asktell.problem.codec import Codec
 from asktell.surrogates.noisy.intervals import runs_to_show
 from asktell.surrogates.noisy.pool import Pool
 from asktell.surrogates.noisy.posterior import Posterior
 
 CONTEST_SAMPLES = 40
 MOST_FINALISTS, LEAST_RUNS = 50, 5
+RUNS_IN_A_SCENARIO = 3
 MOST_SHARE = 0.25  # of the trials for confirming a front, that one finalist may have
 FINALISTS_PER_ROOT = 1.5  # of the trials for confirming
+
 AIM = 1.4  # the search aims this many times the least margin inside a limit, so that confirmation tends to succeed
 RUNS_FOR_A_CHANCE = 3  # times the least that could show its limit
 
@@ -30,10 +33,22 @@ class Test(NamedTuple):
     certainty: float
 
 
+def baseline_share(codec: Codec) -> float:
+    """Of the confirming trials: it runs as often as the finalist that runs most."""
+    return 0.0 if codec.baseline is None else 0.5 if len(codec.signs) == 1 else 0.2
+
+
+def runs_to_confirm(codec: Codec, certainty: float) -> int:
+    """With fewer, some interval would be open: a scenario's, or a percentile's, which needs a run beyond it."""
+    levels = codec.statistics.levels[codec.statistics.levels > 0]
+    for_percentiles = np.log((1 - certainty) / 2) / np.log(np.maximum(levels, 1 - levels))
+    return math.ceil(float(for_percentiles.max(initial=RUNS_IN_A_SCENARIO * len(codec.statistics.values))))
+
+
 def least_runs(pool: Pool, certainty: float) -> float:
     """How many runs a finalist should have."""
     codec = pool.codec
-    least: float = LEAST_RUNS
+    least: float = max(LEAST_RUNS, runs_to_confirm(codec, certainty))
     for output, sign, bound in zip(codec.limited_outputs, codec.side_signs, codec.side_bounds, strict=True):
         if pool.chances[output] and 0 < bound < 1:
             slack = bound if sign > 0 else 1 - bound
@@ -43,6 +58,7 @@ def least_runs(pool: Pool, certainty: float) -> float:
 
 def planned_test(pool: Pool, trials: int, certainty: float) -> Test:
     """With more trials, both the finalists and the runs of each grow."""
+    trials = int(trials * (1 - baseline_share(pool.codec)))
     if len(pool.codec.signs) == 1:
         return Test(trials, 1, max(trials, 1), certainty)
     least = least_runs(pool, certainty)
@@ -74,6 +90,12 @@ def covering(f: Floats, costs: Floats, allowance: float, held: Floats) -> Ints:
         chosen.append(int(gains.argmax()))
         covered = np.maximum(covered, volumes[chosen[-1]])
         allowance -= costs[chosen[-1]]
+
+
+def leader(posterior: Posterior, test: Test) -> int:
+    """With one objective: the best design that is expected to keep its margins, or else the nearest to that."""
+    violation = posterior.violation(posterior.means, aimed_margins(posterior, test))
+    return int(np.lexsort([posterior.codec.objectives(posterior.means)[:, 0], violation])[0])
 
 
 def contenders(posterior: Posterior, test: Test, count: int, rng: Rng) -> Ints:
