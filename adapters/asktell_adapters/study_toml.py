@@ -6,7 +6,7 @@ from typing import Any
 
 from asktell.engine.settings import Settings
 from asktell.errors import InputError, check_keys, flag, listed, located, mapping, positive, text
-from asktell.problem.description import SECTIONS, problem_from
+from asktell.problem.description import OTHER_KEYS, SECTIONS, problem_from
 from asktell.problem.problem import Problem
 from asktell.study.stopping import StopRules, stop_rules
 from asktell_adapters import deck_toml
@@ -59,7 +59,18 @@ def read_study(
     written = read_toml(path)
     with located(path):
         planners = planners_offering("read_section")
-        keys = ["name", "algorithm", "budget", "seed", *_MODES, "options", "problem", *SECTIONS, "rules", "evaluator"]
+        keys = [
+            "name",
+            "algorithm",
+            "budget",
+            "seed",
+            *_MODES,
+            "options",
+            "problem",
+            *SECTIONS,
+            *OTHER_KEYS,
+            "evaluator",
+        ]
         check_keys(written, optional=[*keys, "stop", *planners])
         subject = {"name": text("name", written.get("name", path.stem))}
         plan = Plan(path, _problem(written), settings_from(written, algorithm, budget, seed), subject=subject)
@@ -71,8 +82,8 @@ def read_study(
             plan.subject |= facts
         section = mapping("evaluator", written.get("evaluator", {}))
         with located("evaluator"):
-            if "rules" in section:
-                raise InputError("rules stands under [evaluator]; move it to the top, above every section")
+            for key in section.keys() & {"rules", "forbidden"}:
+                raise InputError(f"{key} stands under [evaluator]; move it to the top, above every section")
             check_keys(section, optional=("python", "command", "commands", "timeout", "checks", *deck_toml.KEYS))
             if section.keys() & deck_toml.KEYS and not section.keys() & {"command", "commands"}:
                 raise InputError(f"{listed(deck_toml.KEYS)} are for a command")
@@ -90,7 +101,9 @@ def _problem(written: dict[str, Any]) -> Problem:
         raise InputError("problem names a test problem, so leave out variables, objectives and constraints")
     with located("problem"):
         named = benchmark(written["problem"]).problem
-    return Problem(named.variables, named.objectives, named.constraints, written.get("rules"))
+    return Problem(
+        named.variables, named.objectives, named.constraints, **{key: written.get(key) for key in OTHER_KEYS}
+    )
 
 
 def _evaluator(

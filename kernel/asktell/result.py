@@ -1,7 +1,7 @@
 """The best designs of a run, and choosing one of them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -29,6 +29,8 @@ class Design(_DesignFields):
     high: dict[str, float]
     runs: int
     failed: float
+    change: dict[str, tuple[float, float, float]]  # from the baseline, with its interval; empty without one
+    scenarios: dict[Any, dict[str, float]]
 
 
 @dataclass
@@ -42,14 +44,16 @@ class Estimates:
     high: Floats
     runs: Ints
     failed: Floats
+    reach: Floats  # by side of a limit: how far beyond it the interval goes
     feasible: bool
     confirmed: bool
+    by_scenario: Floats | None = None  # by row, scenario and output
+    change: Floats | None = None  # by row and output: from the baseline, and the ends of its interval
+    baseline: "Estimates | None" = None
 
-
-def exactly(codec: Codec, ids: Ints, x: Floats, y: Floats) -> Estimates:
-    """Single results, believed as they are."""
-    feasible = bool(len(ids) and (codec.excesses(y) <= 0).all())
-    return Estimates(ids, x, y, y, y, np.ones(len(ids), dtype=np.int64), np.zeros(len(ids)), feasible, confirmed=True)
+    def rows(self, rows: Ints) -> "Estimates":
+        arrays: dict[str, Any] = {name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return replace(self, **arrays)
 
 
 class Result:
@@ -61,21 +65,25 @@ class Result:
     """
 
     def __init__(self, codec: Codec, found: Estimates, evaluations: int, decode: Decoder) -> None:
-        order = np.lexsort([found.ids, *codec.objectives(found.outputs).T[::-1]])
+        self._found = found = found.rows(np.lexsort([found.ids, *codec.objectives(found.outputs).T[::-1]]))
         self._codec, self._decode = codec, decode
-        self.ids, self.x, self.outputs = found.ids[order], found.x[order], found.outputs[order]
+        self.ids, self.x, self.outputs = found.ids, found.x, found.outputs
         self.f = self.outputs[:, : len(codec.signs)].copy()
-        self.low, self.high = found.low[order], found.high[order]
-        self.runs, self.failed = found.runs[order], found.failed[order]
+        self.low, self.high, self.runs, self.failed = found.low, found.high, found.runs, found.failed
         self.feasible, self.confirmed = found.feasible, found.confirmed
         self.evaluations = evaluations
+
+    @cached_property
+    def baseline(self) -> Design | None:
+        """Today's design, if the problem names one and it has a result."""
+        return self._design(self._found.baseline, 0) if self._found.baseline else None
 
     @cached_property
     def params(self) -> list[dict[str, Any]]:
         return [self._params(x) for x in self.x]
 
     def _params(self, x: Floats) -> dict[str, Any]:
-        return {name: value for name, value in self._decode(x).items() if name != self._codec.seed_name}
+        return {name: value for name, value in self._decode(x).items() if name not in self._codec.context_names}
 
     def _named(self, values: Floats) -> dict[str, float]:
         return dict(zip(self._codec.outputs, values.tolist(), strict=True))
@@ -96,12 +104,18 @@ class Result:
             raise InputError("there is no design to pick: no trial has a result yet")
         with located("weights"):
             row = compromise(self._codec.objectives(self.outputs), self._weights(weights))
-        params = self._params(self.x[row])
-        outputs = self._named(self.outputs[row])
-        design = Design(int(self.ids[row]), params, outputs, self.x[row], self.f[row])
-        design.low, design.high = self._named(self.low[row]), self._named(self.high[row])
-        design.runs = int(self.runs[row])
-        design.failed = float(self.failed[row])
+        return self._design(self._found, row)
+
+    def _design(self, found: Estimates, row: int) -> Design:
+        codec, outputs = self._codec, found.outputs[row]
+        f = outputs[: len(codec.signs)].copy()
+        design = Design(int(found.ids[row]), self._params(found.x[row]), self._named(outputs), found.x[row], f)
+        design.low, design.high = self._named(found.low[row]), self._named(found.high[row])
+        design.runs, design.failed = int(found.runs[row]), float(found.failed[row])
+        changes = [] if found.change is None else found.change[row].tolist()
+        design.change = dict(zip(codec.outputs, map(tuple, changes), strict=False))
+        cells = [] if found.by_scenario is None else found.by_scenario[row]
+        design.scenarios = dict(zip(codec.statistics.values, map(self._named, cells), strict=False))
         return design
 
     def _weights(self, weights: Mapping[str, float] | Sequence[float] | None) -> Floats:
@@ -115,6 +129,11 @@ class Result:
         if not checked.any():
             raise InputError("at least one must be above 0")
         return checked
+
+
+def estimates_of(result: Result) -> Estimates:
+    """For asktell's own reports. It is no attribute, because every attribute is a promise to users."""
+    return result._found  # noqa: SLF001
 
 
 def compromise(f: Floats, weights: Floats | float = 1.0) -> int:

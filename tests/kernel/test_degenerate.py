@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import asktell as at
-from asktell.surrogates.noisy.pool import moments
+from asktell.surrogates.noisy.moments import moments
 from support.contract import NAMES
 from support.degenerate import KINDS, MODES, VARIABLES, run_to_the_end
 from support.studies import finish

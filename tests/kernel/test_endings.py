@@ -120,8 +120,8 @@ def test_an_asynchronous_study_killed_after_its_search_goes_on_with_the_same_rou
 
     engine = engine_of(opt := started())
     study = Simulation(opt, noisy).run(until=killed_at)
-    again, exact = resumed(engine_of(started()), study.snapshot, engine.records, after_outage=False)
-    assert exact and (again.records().status == Status.DONE).sum() >= killed_at - 1
+    again, why_not_exact = resumed(engine_of(started()), study.snapshot, engine.records, after_outage=False)
+    assert not why_not_exact and (again.records().status == Status.DONE).sum() >= killed_at - 1
     study.run()
     Simulation(other := type(opt)(again), noisy).run()
     np.testing.assert_array_equal(other.history()["seed"], opt.history()["seed"])

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from asktell.arrays import Ints
-from asktell.engine.noisy.estimates import runs_to_settle, worst_excesses
+from asktell.engine.noisy.estimates import runs_to_settle
 from asktell.errors import counted, listed
 from asktell.problem.codec import Codec
-from asktell.result import Result
+from asktell.result import Result, estimates_of
 from asktell_adapters.report.digits import decimals_for, limits_on, output_figures, same_side, with_decimals
 
 
@@ -67,9 +67,9 @@ def _about_limits(result: Result, codec: Codec, level: str) -> str:
     if result.feasible:
         subject = "this design meets" if len(result) == 1 else "each of these designs meets"
         return f"Confirmed: {subject} every limit on average, with at least {level} certainty."
-    doubtful = codec.limited_outputs[worst_excesses(codec, result.low, result.high)[0] > 0]
+    doubtful = codec.limited_outputs[estimates_of(result).reach[0] > 0]
     names = listed(codec.outputs[output] for output in np.unique(doubtful))
-    if (more := runs_to_settle(codec, result)) is None:
+    if (more := runs_to_settle(codec, estimates_of(result))) is None:
         return (
             f"Not feasible: even the likeliest design is not within the limit on {names}, on its average. "
             "Relax that limit, widen the variables' ranges, or search further with at least twice the budget."

@@ -7,7 +7,7 @@ import numpy as np
 from asktell.arrays import Floats
 from asktell.engine.noisy.estimates import pool_of
 from asktell.problem.codec import Codec
-from asktell.problem.problem import column_names, without_seed
+from asktell.problem.problem import column_names, searched
 from asktell.problem.space import Space
 from asktell.problem.variables import Listed, Permutation
 from asktell.surrogates.threads import one_thread
@@ -21,7 +21,7 @@ def influence_in(study: StudyReader, labels: dict[str, str]) -> list[dict[str, A
     """An entry for each output; none for a problem too wide for so few results to tell."""
     from asktell.surrogates import sensitivity  # slow to import, and a planner's report has no use for it
 
-    codec = Codec(without_seed(study.codec.problem))
+    codec = Codec(searched(study.codec.problem))
     if codec.width > MOST_COLUMNS:
         return []
     space = Space(codec.problem)

@@ -10,9 +10,11 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.engine.archive import Archive
+from asktell.engine.baseline import baseline_among, beside_baseline, exactly
 from asktell.engine.noisy.estimates import Confirmation, estimates
 from asktell.engine.records import Records, Status
-from asktell.result import Result, exactly
+from asktell.engine.scenarios import complete_designs
+from asktell.result import Result
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_evaluators.tables.writing import Block, plain_cells, replacing, write_csv, write_workbook
 
@@ -31,6 +33,13 @@ def stored_result(study: StudyReader) -> Result:
         finished = evaluations >= study.fact("planned", settings.budget)
         found = estimates(study.codec, records, confirmation, finished, settings.certainty)
         return Result(study.codec, found, evaluations, study.codec.params)
+    if study.codec.scenario_name:
+        evaluations = int(np.isin((records := study.records()).status, (Status.DONE, Status.FAILED)).sum())
+        return Result(study.codec, complete_designs(study.codec, records), evaluations, study.codec.params)
+    blocks = () if study.codec.baseline is None else study.blocks()
+    if today := next(filter(None, (baseline_among(study.codec, block) for block in blocks)), None):
+        study.codec.calibrate(today.outputs[0])
+        today = exactly(study.codec, today.ids, today.x, today.outputs)
     archive = Archive(study.codec)
     evaluations = 0
     archive.scales = np.array(study.fact("scales"))
@@ -42,7 +51,7 @@ def stored_result(study: StudyReader) -> Result:
         rows = np.lexsort([np.abs(archive.x - baseline).sum(axis=1), (archive.x != baseline).sum(axis=1)])
         rows = rows[np.unique(study.codec.objectives(archive.y)[rows], axis=0, return_index=True)[1]]
     found = exactly(study.codec, archive.ids[rows], archive.x[rows], archive.y[rows])
-    return Result(study.codec, found, evaluations, study.codec.params)
+    return Result(study.codec, beside_baseline(study.codec, found, today), evaluations, study.codec.params)
 
 
 def export(study: StudyReader, result: Result, folder: Path, format: str = "csv") -> list[Path]:

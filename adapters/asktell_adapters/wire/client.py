@@ -58,8 +58,8 @@ class Client:
 
     def tell(self, trial: RemoteTrial | int, outputs: Any) -> None:
         """Returns once the result is stored."""
-        values, notes = read_outputs(self.problem.outputs, outputs)
-        self._report(trial, outputs=dict(zip(self.problem.outputs, values, strict=True), **notes))
+        values, notes = read_outputs(self.problem.measured, outputs)
+        self._report(trial, outputs=dict(zip(self.problem.measured, values, strict=True), **notes))
 
     def fail(self, trial: RemoteTrial | int, reason: object) -> None:
         self._report(trial, error=clean_cause(reason))

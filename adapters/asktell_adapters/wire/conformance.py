@@ -128,7 +128,7 @@ class Examiner:
             if time.monotonic() > until:
                 raise Nonconforming("it keeps repeating a request that was answered")
         try:
-            request = read_request(data, STUDY, self._problem.outputs)
+            request = read_request(data, STUDY, self._problem.measured)
         except Refusal as refusal:
             raise Nonconforming(str(refusal)) from None
         if request.seq <= self._seq:

@@ -15,7 +15,7 @@ def welcome(
     fields: dict[str, Any] = {
         "study": study,
         "problem": describe(problem),
-        "outputs": problem.outputs,
+        "outputs": problem.measured,
         "limits": limits,
     }
     optional = {"timeout": timeout, "digest": digest, "workers": workers}

@@ -12,8 +12,8 @@ from asktell.engine import snapshot
 from asktell.engine.engine import Engine
 from asktell.engine.records import Records, Status
 from asktell.engine.settings import Settings
-from asktell.errors import InputError, shown, whole
-from asktell.outputs import clean_cause, read_outputs, why_not_finite
+from asktell.errors import InputError, StudyError, shown, whole
+from asktell.outputs import clean_cause, read_outputs
 from asktell.problem.problem import Problem
 from asktell.result import Result
 from asktell.trials import Batch
@@ -53,19 +53,20 @@ class Optimizer:
 
     def ask(self, n: int | None = None) -> Batch:
         """At most `n` new trials; by default all that are ready. None come while results are awaited."""
+        if fault := self._engine.baseline_fault():
+            raise StudyError(fault)
         return self._engine.ask(n if n is None or (type(n) is int and n >= 0) else whole("n", n, 0))
 
     def tell(self, which: told.Which, outputs: Any) -> None:
-        """Give the outputs of a trial or several, by name or in the order of `problem.outputs`.
+        """Give the outputs of a trial or several, by name or in the order of `problem.measured`.
 
         Other names are kept as notes. A NaN or infinite output fails its trial. A second result is ignored.
         """
         engine = self._engine
-        names, next_id = engine.codec.outputs, engine.next_id
+        names, next_id = engine.codec.measured, engine.next_id
         if not told.is_several(which):
             trial = told.trial_id(which, next_id)
-            values, notes = read_outputs(names, outputs)
-            engine.tell(trial, values, None, notes)
+            engine.tell_measured(trial, *read_outputs(names, outputs))
             return
         if isinstance(which, set | frozenset) and len(which) > 1:
             raise InputError("trials must be in the order of their outputs, and a set has no order")
@@ -76,8 +77,10 @@ class Optimizer:
             return
         checked = told.trial_ids(ids.tolist(), next_id)
         results = told.read_several(outputs if y is None else y, checked, names)
+        for _, notes in results if engine.problem.formulas else ():
+            engine.codec.refuse_formulas_in(notes)
         for trial, (values, notes) in zip(checked, results, strict=True):
-            engine.tell(trial, values, None, notes)
+            engine.tell_measured(trial, values, notes)
 
     def fail(self, which: told.Which, reason: object) -> None:
         """Record that a design cannot be evaluated. It uses budget, and is not asked again."""
@@ -101,8 +104,7 @@ class Optimizer:
         if not self._engine.codec.keeps_rules(x)[0]:
             rule = shown(self._engine.codec.rules.broken_by(x[0])[0])
             warnings.warn(f"a result that breaks the rule {rule} is kept in the history, and not used", stacklevel=2)
-        values, notes = read_outputs(self._engine.codec.outputs, outputs)
-        cause = why_not_finite(self._engine.codec.outputs, values)
+        values, cause, notes = self._engine.codec.derived(x[0], *read_outputs(self.problem.measured, outputs))
         y = np.full((1, len(values)), np.nan) if cause else np.array([values])
         status = np.array([Status.ADDED_FAILED if cause else Status.ADDED])
         causes, all_notes = {0: cause} if cause else {}, {0: notes} if notes else {}
@@ -157,9 +159,12 @@ def optimizer(
     be asked again. `history=False` keeps memory flat. `noisy`, or a `Seed` variable, makes each trial one replication
     of a random evaluator; the result then has intervals of this `certainty`.
     """
-    return Optimizer(
-        Engine(problem, Settings(algorithm, budget, seed, asynchronous, repeats, history, options, noisy, certainty))
+    engine = Engine(
+        problem, Settings(algorithm, budget, seed, asynchronous, repeats, history, options, noisy, certainty)
     )
+    for doubt in engine.doubts():
+        warnings.warn(doubt, stacklevel=2)
+    return Optimizer(engine)
 
 
 def restore(data: bytes, **objects: Any) -> Optimizer:

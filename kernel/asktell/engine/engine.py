@@ -12,14 +12,16 @@ from asktell.engine import snapshot
 from asktell.engine.generations import Generations
 from asktell.engine.ledger import saved_records
 from asktell.engine.noisy.replications import Replications
+from asktell.engine.noisy.shares import shortfalls
 from asktell.engine.records import Records, Status
+from asktell.engine.scenarios import Scenarios
 from asktell.engine.schedule import Schedule
 from asktell.engine.settings import OBJECT, Settings
 from asktell.errors import InputError, check_keys, shown
 from asktell.outputs import why_not_finite
-from asktell.problem.codec import Codec
+from asktell.problem.codec import Codec, Derived
 from asktell.problem.description import describe, problem_from
-from asktell.problem.problem import Problem, without_seed
+from asktell.problem.problem import Problem, searched
 from asktell.problem.rounding import Formats, Rounding
 from asktell.problem.space import Space
 from asktell.problem.variables import UNKNOWN_SEED
@@ -42,17 +44,22 @@ class Engine:
         self.problem = problem
         self.codec = Codec(problem)
         self.settings = settings = replace(settings, noisy=settings.noisy or self.codec.seed_name is not None)
+        if not settings.noisy and (levels := self.codec.statistics.levels).any():
+            name = self.codec.outputs[int(levels.argmax())]
+            raise InputError(f"statistics.{name} is a percentile of random runs: add a Seed variable, or set noisy")
         self.choice = choice or auto.choose(
             problem, settings.algorithm, settings.budget, settings.options, settings.noisy
         )
         self.rng = np.random.default_rng(settings.seed)
-        self._space = Space(without_seed(problem))
+        self._space = Space(searched(problem))
         self._schedule: Schedule
         if settings.noisy:
             self._schedule = Replications(self.codec, self._space, settings, self.rng, self.choice)
         else:
-            self._schedule = Generations(self.codec, self._space, settings, self.rng, self.choice.build)
+            kind = Scenarios if self.codec.scenario_name else Generations
+            self._schedule = kind(self.codec, self._space, settings, self.rng, self.choice.build)
         self._ledger = self._schedule.ledger
+        self._has_relative_limits = bool(self.codec.relative_sides.any())
         self.ended_early: str | None = None  # why its driver stopped with budget left
 
     @property
@@ -107,6 +114,14 @@ class Engine:
         """Done; or at the earlier end that a noisy study planned for lack of time."""
         return not (self._ledger.open or self.can_ask)
 
+    def baseline_fault(self) -> str | None:
+        """Why the study cannot go on, if that is because of its baseline."""
+        return self._schedule.baseline_fault() if self._has_relative_limits else None
+
+    def doubts(self) -> list[str]:
+        """What the budget cannot do."""
+        return shortfalls(self.codec, self.settings) if not self.codec.statistics.are_plain else []
+
     def records(self, since: int = 0) -> Records:
         """A view of the trials from id `since` on."""
         return self._ledger.records(since)
@@ -127,7 +142,7 @@ class Engine:
     def has_asked(self, x: Floats) -> bool:
         """For this design; on any seed, if it names none."""
         codec = self.codec
-        if codec.seed_name is None or codec.seeds_of(x[None])[0] != UNKNOWN_SEED:
+        if not codec.context_names or codec.seeds_of(x[None])[0] != UNKNOWN_SEED:
             return not self._ledger.unseen(x[None])[0]
         return bool((codec.designs_of(self.records().x) == codec.designs_of(x)).all(axis=1).any())
 
@@ -153,9 +168,19 @@ class Engine:
             cause = why_not_finite(self.codec.outputs, values)
         return self._ledger.close(trial, values, cause, notes)
 
+    def tell_measured(self, trial: int, measured: list[float], notes: dict[str, Any]) -> None:
+        """With what the evaluator returned, from which formulas give the other outputs."""
+        if self.problem.formulas:
+            self.tell(trial, *self.derived(trial, measured, notes))
+        else:
+            self.tell(trial, measured, None, notes)
+
+    def derived(self, trial: int, measured: list[float], notes: dict[str, Any]) -> Derived:
+        return self.codec.derived(self._ledger.x[max(trial - self._ledger.first_id, 0)], measured, notes)
+
     def tell_all(self, first: int, y: Floats) -> bool:
         """Close consecutive trials in one step. False, and nothing is done, unless all are open and finite."""
-        is_known = first + len(y) <= self._ledger.next_id
+        is_known = first + len(y) <= self._ledger.next_id and not self.problem.formulas
         return is_known and np.count_nonzero(np.isfinite(y)) == y.size and self._ledger.close_all(first, y)
 
     def annotate(self, trial: int, notes: dict[str, Any]) -> None:
@@ -199,7 +224,7 @@ class Engine:
 
     def round_by(self, formats: Formats, pending_too: bool = False) -> list[int]:
         """Propose only designs that these formats of an input deck write exactly. Returns the trials that changed."""
-        self._space.rounding = Rounding(without_seed(self.problem), formats) if formats else None
+        self._space.rounding = Rounding(searched(self.problem), formats) if formats else None
         return self._schedule.round_pending() if pending_too else []
 
     def state(self) -> dict[str, Any]:
@@ -284,8 +309,8 @@ class Engine:
         """What the evaluator receives for a row of `x`."""
         codec = self.codec
         params = self._schedule.running()[0].params(codec.designs_of(x))
-        if params and codec.seed_name is not None:
-            return params | {codec.seed_name: int(codec.seeds_of(x[None])[0])}
+        if params and codec.context_names:
+            return params | {name: value for name, value in codec.params(x).items() if name in codec.context_names}
         return params or codec.params(x)
 
     def snapshot(self) -> bytes:

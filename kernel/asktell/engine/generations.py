@@ -13,6 +13,7 @@ import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints, Rng
 from asktell.engine.archive import Archive, scaled, settled_scales
+from asktell.engine.baseline import beside_baseline, exactly, fault_of_baseline
 from asktell.engine.ledger import Ledger
 from asktell.engine.novelty import renewed
 from asktell.engine.records import Records
@@ -22,7 +23,7 @@ from asktell.errors import StudyError
 from asktell.parts.population import HUGE, NO_SLOT, Population, tame, total_violation
 from asktell.problem.codec import Codec
 from asktell.problem.space import Space
-from asktell.result import Estimates, exactly
+from asktell.result import Estimates
 from asktell.search.base import Algorithm, Task
 
 LEAST_NEW_SHARE = 0.1  # after a generation with fewer new designs, repeats are perturbed
@@ -33,7 +34,7 @@ _REMEMBERED_NUMBERS = 2**20  # without history, rows of about this many numbers 
 
 class Generations(Schedule):
     stored_as: ClassVar = {"rows": "designs"}
-    added_later = ("strays", "suggested_noisy", "sample_end", "urgent")
+    added_later = ("strays", "suggested_noisy", "sample_end", "urgent", "baseline")
 
     def __init__(
         self, codec: Codec, space: Space, settings: Settings, rng: Rng, build: Callable[[Task], Algorithm]
@@ -49,7 +50,10 @@ class Generations(Schedule):
         self._empty_generations = 0  # in a row
         self.suggested_noisy = False
         self.sample_end = 0
+        self.baseline: list[Any] = []  # its trial and outputs, which outlast a forgotten history
         self._begin()
+        if codec.baseline is not None:
+            self.enqueued.append(codec.baseline)
 
     def resume(self, saved: dict[str, Any], exact: bool) -> None:
         self.load(saved if exact else saved | {"algorithm": self.algorithm.save()})
@@ -96,7 +100,10 @@ class Generations(Schedule):
             self.sample_end = self.ledger.next_id
 
     def _trials_of(self, x: Floats) -> list[Floats]:
-        return list(self._space.rounded(x[None]))
+        if not self._codec.is_baseline(x[None])[0]:
+            return list(self._space.rounded(x[None]))
+        self.strays += bool(not self._codec.keeps_rules(x[None])[0] and self.ledger.unseen(x[None])[0])
+        return [x]
 
     def amend(self, trial: int, x: Floats) -> None:
         self.strays += not (self._codec.keeps_rules(x[None]) & self.ledger.unseen(x[None]))[0]
@@ -113,7 +120,30 @@ class Generations(Schedule):
         return list(trials[changed].tolist())
 
     def estimates(self, concluded: bool) -> Estimates:
-        return exactly(self._codec, *self.archive.merged(self.ledger.records(self.archive.absorbed)))
+        codec, today = self._codec, None
+        self.calibrate()
+        if self.baseline and codec.baseline is not None:
+            today = exactly(codec, np.array(self.baseline[:1]), codec.baseline[None], self.baseline[1][None])
+        found = exactly(codec, *self.archive.merged(self.ledger.records(self.archive.absorbed)))
+        return beside_baseline(codec, found, today)
+
+    def calibrate(self) -> bool:
+        """Have relative limits follow the baseline's result. False while they wait for it."""
+        if self._codec.baseline is None:
+            return True
+        if (row := int(self.ledger.first_rows(self._codec.baseline[None])[0])) >= 0:
+            y = self.ledger.y[row].copy()
+            self.baseline = self.baseline if np.isnan(y[0]) else [self.ledger.first_id + row, y]
+        if self.baseline:
+            self._codec.calibrate(self.baseline[1])
+        return bool(self.baseline) or not self._codec.relative_sides.any()
+
+    def baseline_fault(self) -> str | None:
+        if self.calibrate():
+            return fault_of_baseline(self._codec, self.baseline[1], "")
+        causes = self.ledger.causes
+        failed = [trial for trial in causes if self._codec.is_baseline(self.ledger.records(trial).x[:1])[0]]
+        return fault_of_baseline(self._codec, np.array([np.nan]), causes[failed[0]]) if failed else None
 
     def facts(self) -> dict[str, Any]:
         return {"scales": self.archive.scales.tolist()}
@@ -135,6 +165,8 @@ class Generations(Schedule):
         self.archive.rewind(self.ledger.first_id)
         self.archive.scales = np.zeros_like(self.archive.scales)  # a wild result may have set them
         self.stuck = False
+        if self.baseline and self.baseline[0] in withdrawn:
+            self.baseline = []
         self._begin()
 
     def notice_noise(self, x: Floats, y: Floats) -> None:
@@ -175,8 +207,13 @@ class Generations(Schedule):
 
     def _observe_closed(self) -> None:
         if self.outsiders:
-            self._await(np.array(self.outsiders))
+            outsiders = np.array(self.outsiders)
+            self._await(
+                outsiders[self._codec.keeps_rules(self.ledger.x.take(outsiders - self.ledger.first_id, 0, mode="clip"))]
+            )
             self.outsiders = []
+        if not self.calibrate():
+            return
         rows = self.ids - self.ledger.first_id
         slot = self.slot
         memo = self.memo

@@ -48,7 +48,7 @@ class Records:
 
     def lawful(self, codec: Codec) -> "Records":
         """Without designs that break a rule: ones from elsewhere, or changed by hand. They are never recommended."""
-        return self[codec.keeps_rules(self.x)] if codec.problem.rules else self
+        return self[codec.keeps_rules(self.x)] if codec.comparisons else self
 
     def columns(self, codec: Codec, noted: Iterable[str] = ()) -> dict[str, Array]:
         """`trial`, the outputs, the variables, `status`, `cause`, then the notes: those in `noted` at least."""

@@ -79,6 +79,10 @@ class Schedule(Stateful, ABC):
     def facts(self) -> dict[str, Any]:
         """What a study file needs beside its rows, to give the result without a snapshot."""
 
+    @abstractmethod
+    def baseline_fault(self) -> str | None:
+        """Why limits, of which some are relative, cannot go by the baseline."""
+
     @property
     def exhausted(self) -> bool:
         return False

@@ -57,7 +57,7 @@ class StudyActor:
         engine.ended_early = None
         earlier = earlier or EarlierFailures()
         self._engine, self._timeout, self._grace, self._checks = engine, timeout, grace, checks
-        self._outputs = engine.problem.outputs
+        self._outputs = engine.problem.measured
         self._asynchronous = engine.settings.asynchronous
         self._leases = Leases()
         self._workers: dict[str, Worker] = {}
@@ -159,6 +159,8 @@ class StudyActor:
         for outcome in event.outcomes:
             if not 0 <= outcome.trial < next_id:
                 raise InputError(f"unknown trial id {outcome.trial}: no such trial was asked")
+            if outcome.notes:
+                self._engine.codec.refuse_formulas_in(outcome.notes)
         worker = self._worker(event.worker)
         held = len(worker.held)
         results = []
@@ -189,8 +191,9 @@ class StudyActor:
         for outcome in outcomes:
             if not self._leases.close(outcome.trial):
                 continue
-            if outcome.cause is None and not math.isfinite(sum(outcome.values)):
-                outcome = outcome._replace(cause=why_not_finite(self._outputs, outcome.values))
+            if outcome.cause is None and (self._engine.problem.formulas or not math.isfinite(sum(outcome.values))):
+                values, cause, notes = self._engine.derived(outcome.trial, outcome.values, outcome.notes)
+                outcome = outcome._replace(values=values, cause=cause, notes=notes)
             self._engine.tell(outcome.trial, outcome.values, outcome.cause, outcome.notes)
             if outcome.cause is None:
                 self._outages.succeeded(worker.name, outcome.trial)
@@ -278,7 +281,7 @@ class StudyActor:
         ready = list(self._waiting.values())
         if self._outages.has_doubts:
             ready = [asks for asks in ready if not self._outages.is_benched(asks.worker)]
-        if not ready or self._reason or self._outages.alarmed(self._engine.done):
+        if not ready or self._reason or self._engine.baseline_fault() or self._outages.alarmed(self._engine.done):
             return commands
         commands += self._supply.refill(ready, self._postponed.to_replace(self._leases.queue))
         for asks in ready:

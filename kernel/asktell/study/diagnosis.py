@@ -15,7 +15,7 @@ class Diagnosis:
 
     def __init__(self, engine: Engine, outages: Outages, retried: int) -> None:
         self._engine, self._outages = engine, outages
-        self.any_success = len(engine.result()) > 0
+        self.any_success = len(engine.result()) > 0 or bool(engine.sound_trials(1))
         self._first_count = max(LONG_RUN, 2 * retried)  # if all of these fail, the evaluator is broken
         self._first_causes: dict[int, str | None] = {}
 
@@ -29,6 +29,8 @@ class Diagnosis:
             self._first_causes[trial] = cause
 
     def breakdown(self, workers: Collection[Worker], at_the_end: bool) -> Stop | None:
+        if (fault := self._engine.baseline_fault()) and not any(worker.held for worker in workers):
+            return Stop(fault)
         if self.any_success:
             return self._outage(workers)
         error = self._never_worked(at_the_end)

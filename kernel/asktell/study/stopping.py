@@ -10,7 +10,7 @@ from asktell.arrays import Bools, Floats
 from asktell.engine.engine import Engine
 from asktell.engine.records import Records, Status
 from asktell.errors import InputError, check_keys, counted, listed, located, mapping, number, positive, whole
-from asktell.problem.problem import Problem, seed_name
+from asktell.problem.problem import Problem, scenario_name, seed_name
 from asktell.study.pacing import Pacing
 
 
@@ -30,6 +30,8 @@ def stop_rules(given: Any, problem: Problem, noisy: bool) -> StopRules:
             target = {name: number(name, value) for name, value in given.get("target", {}).items()}
         if (noisy or seed_name(problem)) and (target or "stall" in given):
             raise InputError("a lucky run would meet a target or end a stall, so a noisy study stops only by seconds")
+        if scenario_name(problem) and (target or "stall" in given):
+            raise InputError("one trial is not a design's result, so a study with scenarios stops only by seconds")
         seconds = positive("seconds", given["seconds"]) if "seconds" in given else None
         stall = whole("stall", given["stall"], 1) if "stall" in given else None
         if "tolerance" in given and not stall:
@@ -69,6 +71,7 @@ class Stopping:
         self._front = _Front(len(engine.codec.signs), rules.tolerance)
         self._closest = _Front(len(engine.codec.side_signs), rules.tolerance)
         self._reached, self._stalled = False, 0
+        self._waits_for_baseline = False
         self._started: float | None = None
         self._pacing = Pacing(engine, rules.seconds) if rules.seconds and engine.settings.noisy else None
         if rules.target or rules.stall:
@@ -83,6 +86,9 @@ class Stopping:
         earlier = self._engine.records().lawful(self._codec)
         counting = self._counting(earlier)
         result = self._engine.result()
+        self._waits_for_baseline = bool(self._codec.relative_sides.any() and not result.baseline)
+        if self._waits_for_baseline:
+            return
         needs_every_result = not result.feasible or (self._rules.tolerance and not self._engine.first_id)
         if needs_every_result:
             self._take(earlier.y, counting)
@@ -99,7 +105,11 @@ class Stopping:
         if self._rules.target or self._rules.stall:
             first = min(trials)
             records = self._engine.records(first)[np.array(trials) - first]
-            self._take(records.y, self._counting(records))
+            if self._waits_for_baseline:
+                self._catch_up()
+            else:
+                records = records.lawful(self._codec)
+                self._take(records.y, self._counting(records))
 
     def note_duration(self, seconds: float) -> None:
         if self._pacing:
