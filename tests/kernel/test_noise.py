@@ -11,11 +11,13 @@ import asktell as at
 from asktell.contract.optimizer import engine_of
 from asktell.engine.noisy.estimates import runs_to_settle
 from asktell.problem.codec import Codec
-from asktell.problem.problem import without_seed
+from asktell.problem.problem import searched
 from asktell.problem.space import Space
+from asktell.result import estimates_of
 from asktell.surrogates.noisy.intervals import intervals, wilson
 from asktell.surrogates.noisy.kriging import StochasticProcess, first_noisy_tuning
-from asktell.surrogates.noisy.pool import Pool, moments
+from asktell.surrogates.noisy.moments import moments
+from asktell.surrogates.noisy.pool import Pool
 from asktell.surrogates.noisy.posterior import Posterior, first_tunings
 from support.studies import finish
 
@@ -73,7 +75,7 @@ def test_a_limit_that_the_budget_cannot_show_is_undecided_and_more_runs_settle_i
     opt = finish(at.optimizer(problem, budget=100, seed=1), never_late)
     result = opt.result()
     assert result.confirmed and not result.feasible and result.pick().high["late"] > 0.01
-    engine_of(opt).set_budget(100 + runs_to_settle(Codec(problem), result))
+    engine_of(opt).set_budget(100 + runs_to_settle(Codec(problem), estimates_of(result)))
     assert not opt.result().confirmed
     assert finish(opt, never_late).result().feasible and opt.result().params == result.params
 
@@ -162,7 +164,7 @@ def test_neighbours_that_share_two_calm_seeds_do_not_pass_for_a_calm_region():
     others = [(x, 3 + 2 * k + run) for k, x in enumerate(np.linspace(0, 0.4, 12)) for run in (0, 1)]
     x = np.array(calm + others)
     pool = Pool(Codec(problem), np.arange(len(x)), x, np.array([[own + effects[seed]] for own, seed in x.tolist()]))
-    posterior = Posterior(pool, Space(without_seed(problem)), first_tunings(1, 1), np.random.default_rng(0))
+    posterior = Posterior(pool, Space(searched(problem)), first_tunings(1, 1), np.random.default_rng(0))
     assert posterior.deviations[:12].min() > 0.4  # elsewhere they are 1
 
 

@@ -7,14 +7,16 @@ import numpy as np
 from asktell.arrays import Floats, Ints, Rng
 from asktell.engine.noisy.estimates import Confirmation, confirming_runs
 from asktell.engine.noisy.finalists import PassingChances, nominated
+from asktell.engine.noisy.measuring import Runs
 from asktell.engine.noisy.shares import apportioned
 from asktell.engine.records import Records
 from asktell.stateful import Stateful
-from asktell.surrogates.noisy.pool import modelled
+from asktell.surrogates.noisy.pool import Pool, modelled
 from asktell.surrogates.noisy.posterior import Posterior
-from asktell.surrogates.noisy.selection import Test
+from asktell.surrogates.noisy.selection import Test, baseline_share
 
 # Each round: its share of the trials left, and the chance of passing that a new finalist needs.
+
 ROUNDS = ((0.2, 0.85), (0.25, 0.9), (0.33, 0.95), (1.0, 0.97))
 HOPELESS = 0.55  # a chance of passing
 
@@ -47,10 +49,21 @@ class Finalists(Stateful):
         pool = posterior.pool
         share, least_chance = ROUNDS[min(self.round, len(ROUNDS) - 1)]
         self.round += 1
+        todays = np.array([] if pool.baseline is None else [pool.baseline], dtype=np.int64)
         if np.isin(pool.rows_of(self.trials), posterior.rows).all():
-            self._review(posterior, records, test, left, least_chance, rng)
-        counts = np.ceil(share * apportioned(left, self.weights)).astype(np.int64)
-        return pool.designs[pool.rows_of(self.trials)], counts
+            self._review(
+                posterior, records, test, max(int(left * (1 - baseline_share(pool.codec))), 1), least_chance, rng
+            )
+        rows, weights = pool.rows_of(self.trials), self.weights
+        if len(todays) and pool.baseline not in rows:  # it shares every finalist's seeds
+            rows, weights = np.append(rows, todays), np.append(weights, weights.max())
+        return pool.designs[rows], np.ceil(share * apportioned(left, weights)).astype(np.int64)
+
+    def least_coverage(self, pool: Pool, records: Records) -> Ints:
+        """For each scenario, the fewest confirming runs that a finalist has in it."""
+        scenarios, count = pool.codec.scenarios_of(pool.trial_x), len(pool.codec.statistics.weights)
+        groups, _ = confirming_runs(pool, records, self.confirmation)
+        return np.asarray(np.min([np.bincount(scenarios[group], minlength=count) for group in groups], axis=0))
 
     def _review(
         self, posterior: Posterior, records: Records, test: Test, left: int, least_chance: float, rng: Rng
@@ -72,10 +85,22 @@ class Finalists(Stateful):
         self.weights = np.concatenate([owed[kept], needs])
 
     def _so_far(self, posterior: Posterior, records: Records, places: Ints) -> tuple[Ints, Floats]:
-        """Each design's confirming runs, and their sums."""
-        _, sample = confirming_runs(posterior.pool, records, self.confirmation)
+        """Each design's confirming runs, and its figures on them times that number."""
+        pool = posterior.pool
+        groups, todays = confirming_runs(pool, records, self.confirmation)
         runs = np.zeros(len(posterior.rows), dtype=np.int64)
         sums = np.zeros_like(posterior.means)
-        runs[places] = sample.runs
-        sums[places] = modelled(np.nan_to_num(sample.means)) * sample.runs[:, None]
+        for place, group in zip(places, groups, strict=True):
+            runs[place], figures = _figures(pool, group)
+            paired, theirs = _figures(pool, todays[todays >= group.min(initial=len(pool.members))])
+            if paired and posterior.today is not None:  # the baseline's luck on the same seeds cancels the design's
+                figures -= posterior.factors * (theirs - posterior.means[posterior.today])
+            sums[place] = figures * runs[place]
         return runs, sums
+
+
+def _figures(pool: Pool, trials: Ints) -> tuple[int, Floats]:
+    runs = Runs(pool, trials, 0.5)
+    outputs = range(len(pool.codec.outputs))
+    figures = np.array([[runs.figure(output)[0] if len(runs.trials) else 0.0 for output in outputs]])
+    return len(runs.trials), modelled(figures)[0]

@@ -20,5 +20,7 @@ def control_runs(pool: Pool, space: Space, since: int) -> Floats:
         return np.empty((0, codec.width))
     features = space.features(space.genes(pool.designs), steps=True)
     clearances = cdist(features[sound], features[failing[-MOST_COMPARED:]]).min(axis=1)
-    seeds = np.unique(codec.seeds_of(pool.trial_x[unexplained]))[:MOST_CONTROLS]
-    return codec.seeded(pool.designs[np.full(len(seeds), sound[clearances.argmax()])], seeds)
+    failed = pool.trial_x[unexplained]
+    failed = failed[np.unique(codec.seeds_of(failed), return_index=True)[1][:MOST_CONTROLS]]
+    designs = pool.designs[np.full(len(failed), sound[clearances.argmax()])]
+    return codec.with_context(designs, codec.seeds_of(failed), codec.scenarios_of(failed))

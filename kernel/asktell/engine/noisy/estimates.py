@@ -1,18 +1,19 @@
 """What a noisy study can claim, from its rows and its finalists alone."""
 
 import math
-from typing import NamedTuple, Protocol
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from asktell.arrays import Floats, Ints
+from asktell.arrays import Bools, Floats, Ints
+from asktell.engine.noisy.measuring import Runs
 from asktell.engine.records import Records, Status
 from asktell.parts.population import total_violation
 from asktell.parts.ranking import pareto_ranks
 from asktell.problem.codec import Codec
 from asktell.result import Estimates
-from asktell.surrogates.noisy.intervals import intervals
-from asktell.surrogates.noisy.pool import Moments, Pool, moments
+from asktell.surrogates.noisy.pool import Pool
 from asktell.surrogates.noisy.posterior import cautious_leaders, side_scales
 
 MOST_LEADERS = 50
@@ -26,26 +27,22 @@ class Confirmation(NamedTuple):
     since: list[int]
 
 
-class Measured(Protocol):
-    outputs: Floats
-    low: Floats
-    high: Floats
-    runs: Ints
-
-
 def pool_of(codec: Codec, records: Records) -> Pool:
-    closed = records[records.status != Status.OPEN].lawful(codec)
+    closed = records[records.status != Status.OPEN]
+    if codec.comparisons:
+        closed = closed[codec.keeps_rules(closed.x) | codec.is_baseline(closed.x)]
     return Pool(codec, closed.ids, closed.x, closed.y)
 
 
-def confirming_runs(pool: Pool, records: Records, confirmation: Confirmation) -> tuple[Ints, Moments]:
-    """For each of the pool's trials the finalist that it confirms, or -1; and the finalists' moments."""
-    finalist_of = np.full(len(pool), -1)
-    finalist_of[pool.rows_of(np.array(confirmation.finalists, dtype=np.int64))] = range(len(confirmation.finalists))
-    groups = finalist_of[pool.members]
-    own = records.status[np.searchsorted(records.ids, pool.trial_ids)] < Status.ADDED
-    groups[~own | (pool.trial_ids < np.array([*confirmation.since, 0])[groups])] = -1
-    return groups, moments(pool.trial_y[groups >= 0], groups[groups >= 0], len(confirmation.finalists))
+def confirming_runs(pool: Pool, records: Records, confirmation: Confirmation) -> tuple[list[Ints], Ints]:
+    """Places among the pool's trials: those that confirm each finalist, and the baseline's since the first did."""
+    is_own = records.status[np.searchsorted(records.ids, pool.trial_ids)] < Status.ADDED
+
+    def runs(design: int | None, since: int) -> Ints:
+        return np.flatnonzero(is_own & (pool.members == design) & (pool.trial_ids >= since))
+
+    designs = pool.rows_of(np.array(confirmation.finalists, dtype=np.int64)).tolist()
+    return list(map(runs, designs, confirmation.since)), runs(pool.baseline, min(confirmation.since, default=2**62))
 
 
 def estimates(
@@ -53,72 +50,117 @@ def estimates(
 ) -> Estimates:
     """The finalists once the study is `finished`. Until then, or if none has a result, the leaders so far."""
     pool = pool_of(codec, records)
-    groups, sample = confirming_runs(pool, records, confirmation)
-    confirmed = finished and bool(sample.runs.any())
+    groups, todays = confirming_runs(pool, records, confirmation)
+    confirmed = finished and any(np.isfinite(pool.trial_y[group, 0]).any() for group in groups)
     if not confirmed:
-        groups = _leading_runs(pool)
-    counted = np.flatnonzero(groups >= 0)
-    counted = counted[np.isin(groups[counted], groups[counted][~np.isnan(pool.trial_y[counted, 0])])]
-    _, firsts, groups, attempts = np.unique(groups[counted], return_index=True, return_inverse=True, return_counts=True)
-    sample = moments(pool.trial_y[counted], groups, len(firsts))
-    low, high = intervals(sample, pool, certainty)
+        groups = [np.flatnonzero(pool.members == row) for row in np.sort(_leaders(pool))]
+        todays = np.flatnonzero(pool.members == pool.baseline)
+    today = Runs(pool, todays, certainty) if np.isfinite(pool.trial_y[todays, 0]).any() else None
+    designs = [
+        Runs(pool, group, certainty) for group in groups if len(group) and pool.members[group[0]] != pool.baseline
+    ]
+    designs = [each for each in designs if len(each.trials)]
+    designs = [each for each in designs if each.is_complete] or designs
+    if today:
+        codec.calibrate(np.array([today.figure(output)[0] for output in range(len(codec.outputs))]))
+    found = measured(pool, [*designs, today] if today else designs, today)
+    is_complete = np.array([each.is_complete for each in [*designs, today] if each], dtype=bool)
+    is_shown = np.asarray((found.reach <= 0).all(axis=1)) & is_complete
+    allowed = np.ones(len(found.ids), dtype=bool)
+    if today:
+        is_sound = bool(pool.eligible[pool.baseline] and (codec.excesses(found.outputs[-1:]) <= 0).all())
+        allowed[-1] = is_sound
+        if is_sound and is_shown[-1] and confirmed:
+            allowed[:-1] = shown_better(codec, found)[:-1]
 
-    shown = np.asarray((worst_excesses(codec, low, high) <= 0).all(axis=1))
-    if confirmed or not len(firsts):
-        rows = (
-            _front(codec, sample.means, np.flatnonzero(shown)) if shown.any() else _likeliest(pool, sample, low, high)
-        )
+    rows = np.flatnonzero(allowed)
+    if not confirmed and len(rows):
+        violation = total_violation(codec.excesses(found.outputs[rows]) / side_scales(pool))
+        rows = _front(codec, found.outputs, rows[violation == violation.min()])
+    elif is_shown[rows].any():
+        rows = _front(codec, found.outputs, rows[is_shown[rows]])
     else:
-        violation = total_violation(codec.excesses(sample.means) / side_scales(pool))
-        rows = _front(codec, sample.means, np.flatnonzero(violation == violation.min()))
+        rows = rows[_likeliest(codec, found.rows(rows))]
     # Until they are confirmed, designs look feasible partly because they were picked for that.
     certain = confirmed or not pool.random[codec.limited_outputs].any()
-    trials = counted[firsts[rows]]
-    return Estimates(
-        pool.trial_ids[trials],
-        pool.trial_x[trials],
-        sample.means[rows],
-        low[rows],
-        high[rows],
-        sample.runs[rows],
-        1 - sample.runs[rows] / attempts[rows],
-        feasible=bool(certain and len(rows) and shown[rows].all()),
-        confirmed=confirmed,
+    baseline = replace(found.rows(np.array([-1])), feasible=bool(is_shown[-1] and allowed[-1])) if today else None
+    feasible = bool(certain and len(rows) and is_shown[rows].all())
+    return replace(found.rows(rows), feasible=feasible, confirmed=confirmed, baseline=baseline)
+
+
+def measured(pool: Pool, designs: list[Runs], today: Runs | None) -> Estimates:
+    """A row for each design, of which none is yet called feasible."""
+    codec = pool.codec
+    outputs = range(len(codec.outputs))
+    shape = len(designs), len(outputs), 3
+    figures = np.reshape([[design.figure(output) for output in outputs] for design in designs], shape)
+    change = (
+        np.reshape([[design.less(today, output) for output in outputs] for design in designs], shape) if today else None
     )
+    sides = range(len(codec.side_signs))
+    reach = np.reshape(
+        [[_reach(codec, design, today, side) for side in sides] for design in designs], (len(designs), len(sides))
+    )
+    firsts = np.array([design.trials[0] for design in designs], dtype=np.int64)
+    runs = np.array([len(design.trials) for design in designs], dtype=np.int64)
+    failed = 1 - runs / np.array([design.attempts for design in designs])
+    by_scenario = np.reshape(
+        [design.by_scenario() for design in designs], (len(designs), len(codec.statistics.weights), len(outputs))
+    )
+    values, low, high = np.moveaxis(figures, 2, 0)
+    found = Estimates(
+        pool.trial_ids[firsts], pool.trial_x[firsts], values, low, high, runs, failed, reach, False, False
+    )
+    return replace(found, by_scenario=by_scenario if codec.scenario_name else None, change=change)
 
 
-def _leading_runs(pool: Pool) -> Ints:
-    """For each of the pool's trials its design, if that is among the leaders, or -1."""
-    rows = np.flatnonzero(pool.runs > 0)
-    if len(rows):
-        rows = cautious_leaders(pool, rows, 1 if len(pool.codec.signs) == 1 else MOST_LEADERS, caution=1)
-    return np.where(np.isin(pool.members, rows), pool.members, -1)
+def _reach(codec: Codec, design: Runs, today: Runs | None, side: int) -> float:
+    """How far the interval goes beyond this side of a limit."""
+    output, sign = int(codec.limited_outputs[side]), float(codec.side_signs[side])
+    if not codec.relative_sides[side]:
+        return max(sign * (end - float(codec.side_bounds[side])) for end in design.figure(output, sign)[1:])
+    if today is None or not today.figure(output)[0] > 0:
+        return math.inf
+    return max(sign * end for end in design.less(today, output, float(codec.side_factors[side]), sign)[1:])
 
 
-def worst_excesses(codec: Codec, low: Floats, high: Floats) -> Floats:
-    """For each side of each limit, how far the intervals reach beyond it."""
-    return np.maximum(codec.excesses(low), codec.excesses(high))
+def shown_better(codec: Codec, found: Estimates) -> Bools:
+    """Which designs beat the baseline in some objective, by the whole interval of the change."""
+    if found.change is None:
+        return np.zeros(len(found.ids), dtype=bool)
+    ends = found.change[:, : len(codec.signs), 1:] * codec.signs[:, None]
+    return np.asarray((ends.max(axis=2) < 0).any(axis=1))
+
+
+def _leaders(pool: Pool) -> Ints:
+    rows = np.flatnonzero((pool.runs > 0) & pool.eligible)
+    covered = rows[pool.is_covered[rows]]
+    rows = covered if len(covered) else rows
+    return (
+        cautious_leaders(pool, rows, 1 if len(pool.codec.signs) == 1 else MOST_LEADERS, caution=1)
+        if len(rows)
+        else rows
+    )
 
 
 def _front(codec: Codec, means: Floats, rows: Ints) -> Ints:
     return np.compress(pareto_ranks(codec.objectives(means[rows])) == 0, rows)
 
 
-def _likeliest(pool: Pool, sample: Moments, low: Floats, high: Floats) -> Ints:
+def _likeliest(codec: Codec, found: Estimates) -> Ints:
     """The design that is deepest inside its most doubtful limit, in lengths of its interval."""
-    excesses = pool.codec.excesses(sample.means)
+    excesses = codec.excesses(found.outputs)
     with np.errstate(over="ignore"):  # an output that never varies is infinitely far inside, or outside
-        reach = np.maximum(worst_excesses(pool.codec, low, high) - excesses, 1e-100)
-        depths = excesses / reach
-    return np.argsort(depths.max(axis=1, initial=-np.inf), kind="stable")[:1]
+        depths = excesses / np.maximum(found.reach - excesses, 1e-100)
+    return np.argsort(np.max(depths, axis=1, initial=-np.inf), kind="stable")[:1]
 
 
-def runs_to_settle(codec: Codec, found: Measured) -> int | None:
-    """About how many more runs would show the first design to meet its limits. None if its means break one."""
-    excesses, worst = codec.excesses(found.outputs)[0], worst_excesses(codec, found.low, found.high)[0]
-    doubtful = worst > 0
-    runs = int(found.runs[0])
+def runs_to_settle(codec: Codec, found: Estimates) -> int | None:
+    """About how many more trials would show the first design to meet its limits. None if its figures break one."""
+    excesses, reach = codec.excesses(found.outputs)[0], found.reach[0]
+    doubtful = reach > 0
+    runs = int(found.runs[0] + (found.baseline.runs[0] if found.baseline else 0))
     if (excesses[doubtful] >= 0).any():
         return None
-    growth = float(np.max((1 - worst[doubtful] / excesses[doubtful]) ** 2, initial=1))
-    return math.ceil(runs * (SETTLING_ALLOWANCE * growth - 1)) if math.isfinite(growth) else 5
+    growth = float(np.max((1 - reach[doubtful] / excesses[doubtful]) ** 2, initial=1))
+    return math.ceil(runs * (SETTLING_ALLOWANCE * growth - 1)) if math.isfinite(growth) else max(runs, 5)

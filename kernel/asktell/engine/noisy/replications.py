@@ -13,14 +13,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from asktell.arrays import Floats, Rng
+from asktell.engine.baseline import fault_of_baseline
 from asktell.engine.ledger import Ledger
 from asktell.engine.noisy import shares
 from asktell.engine.noisy.confirmation import Finalists
+from asktell.engine.noisy.contexts import Contexts, scenario_sequence
 from asktell.engine.noisy.controls import control_runs
 from asktell.engine.noisy.estimates import estimates, pool_of, runs_to_settle
-from asktell.engine.noisy.seeds import Seeds
+from asktell.engine.noisy.neighbours import can_be_trimmed, promising_neighbours
 from asktell.engine.noisy.stage import Stage
-from asktell.engine.records import Records
+from asktell.engine.records import Records, Status
 from asktell.engine.schedule import Schedule
 from asktell.engine.settings import Settings
 from asktell.problem.codec import Codec
@@ -36,7 +38,11 @@ from asktell.surrogates.noisy.posterior import Posterior, cautious_leaders, firs
 from asktell.surrogates.threads import one_thread
 
 CONTENDERS = (12, 8, 5, 3)  # in each round of choosing; a front adds as many as it will have finalists
+
+# Or, where a leader can be trimmed: the contenders in each round, and the leader's new neighbours.
+TRIMMING = ((2, 5),) * 5 + ((4, 2), (4, 0), (3, 0))
 MOST_REVISITED = 100
+SETTLED_FAILURE, SETTLED_ZERO = 6, 12  # runs of the baseline
 
 
 class Replications(Schedule, StateMachine):
@@ -47,11 +53,12 @@ class Replications(Schedule, StateMachine):
 
     def __init__(self, codec: Codec, space: Space, settings: Settings, rng: Rng, choice: Choice) -> None:
         self._codec, self._settings, self._rng, self._choice = codec, settings, rng, choice
-        self._space = space
+        self._space, self._trims = space, can_be_trimmed(codec, space)
         ledger = Ledger(codec.width, len(codec.outputs), settings.budget)
         Schedule.__init__(self, ledger, settings.budget, settings.asynchronous, repeats=codec.seed_column is None)
         StateMachine.__init__(self)
-        self._seeds = Seeds(codec, ledger, rng)
+        self._contexts = Contexts(codec, ledger, rng)
+        self._checked: tuple[int, str | None] = 0, None  # the closed trials at the last look at the baseline
         self.controlled = 0  # failures before this trial have had their control runs
         self.tunings = first_tunings(len(codec.outputs), self._space.width)
         self._share_budget()
@@ -117,7 +124,7 @@ class Replications(Schedule, StateMachine):
         self.budget = budget
         if self.phase == "confirm" or budget <= used:
             return
-        ending = shares.ending(self._codec.problem, budget, budget)
+        ending = shares.ending(self._codec.problem, budget, budget, self._trims)
         self.choice_end = max(budget - ending.confirming, used)
         self.search_end = max(self.choice_end - ending.choosing, used)
         self._set_round(None)
@@ -137,12 +144,30 @@ class Replications(Schedule, StateMachine):
             self._codec, self.ledger.records(), self.finalists.confirmation, concluded, self._settings.certainty
         )
 
+    def baseline_fault(self) -> str | None:
+        """Some of its runs may fail, or give 0, by chance."""
+        if self._checked[0] != (closed := self.ledger.next_id - self.ledger.open):
+            self._checked = closed, self._find_baseline_fault()
+        return self._checked[1]
+
+    def _find_baseline_fault(self) -> str | None:
+        records = self.ledger.records()
+        own = records[self._codec.is_baseline(records.x) & (records.status != Status.OPEN)]
+        pool = pool_of(self._codec, own)
+        if len(own) < (SETTLED_ZERO if pool.runs.any() else SETTLED_FAILURE) and (
+            self.phase == "search" or not len(own)
+        ):
+            return None
+        return fault_of_baseline(self._codec, pool.means[0], own.causes.get(int(own.ids[0]), ""))
+
     def facts(self) -> dict[str, Any]:
         return {"confirmation": self.finalists.confirmation._asdict(), "planned": self.budget}
 
     def _trials_of(self, x: Floats) -> list[Floats]:
         designs, seeds = self._space.rounded(self._codec.designs_of(x[None])), self._codec.seeds_of(x[None])
-        return list(self.stage.replicated(designs) if seeds[0] == UNKNOWN_SEED else self._codec.seeded(designs, seeds))
+        if seeds[0] == UNKNOWN_SEED:
+            return list(self.stage.in_every_scenario(designs))
+        return list(self._codec.with_context(designs, seeds, self._codec.scenarios_of(x[None])))
 
     def _plan(self, wanted: int | None) -> None:
         """Make the next round, or else move on to the next stage or phase."""
@@ -165,7 +190,7 @@ class Replications(Schedule, StateMachine):
         self.ids = np.full(len(self.rows), -1)
 
     def _share_budget(self) -> None:
-        ending = shares.ending(self._codec.problem, self.budget, self.budget - self.ledger.used)
+        ending = shares.ending(self._codec.problem, self.budget, self.budget - self.ledger.used, self._trims)
         self.choice_end = self.budget - ending.confirming
         self.search_end = self.choice_end - ending.choosing
         self.stages_left = shares.stages(self.search_end - self.ledger.used, self._choice.models_noise)
@@ -228,21 +253,40 @@ class Replications(Schedule, StateMachine):
     def _choose(self, posterior: Posterior) -> Floats | None:
         pool, used = posterior.pool, self.ledger.used
         if not self.round:  # showing a small probability may take runs that were meant for choosing
-            needed = int(selection.least_runs(pool, self._settings.certainty))
+            needed = int(
+                selection.least_runs(pool, self._settings.certainty) / (1 - selection.baseline_share(self._codec))
+            )
             self.choice_end = min(self.choice_end, max(self.budget - needed, used))
-        trials = -((used - self.choice_end) // max(len(CONTENDERS) - self.round, 1))
+        plan = TRIMMING if self._trims else [(count, 0) for count in CONTENDERS]
+        trials = -((used - self.choice_end) // max(len(plan) - self.round, 1))
         if trials <= 0:
             self.move_to("confirm")
             return self._confirm(posterior)
         test = self.test(pool)
-        count = min(CONTENDERS[min(self.round, len(CONTENDERS) - 1)] + test.finalists - 1, trials)
+        count, neighbours = plan[min(self.round, len(plan) - 1)]
+        count = min(count + test.finalists - 1, trials)
         self.round += 1
         rows = posterior.rows[selection.contenders(posterior, test, count, self._rng)]
-        return self._seeds.shared_out(pool.designs[rows], shares.apportioned(trials, np.ones(len(rows))))
+        new = pool.designs[:0]
+        if neighbours:
+            leader = selection.leader(posterior, test)
+            new = promising_neighbours(posterior, self._space, test, leader, neighbours, self._rng)
+            rows = np.array(list(dict.fromkeys([posterior.rows[leader], *rows]))[:count])
+        if pool.baseline is not None and self._codec.relative_sides.any():
+            rows = np.append(rows[rows != pool.baseline], pool.baseline)
+        counts = shares.apportioned(trials, np.ones(len(rows) + len(new)))
+        had = pool.figures.counts[rows].min(axis=0) if pool.figures else np.zeros(1, dtype=np.int64)
+        return self._contexts.shared_out(
+            np.concatenate([pool.designs[rows], new]),
+            counts,
+            scenario_sequence(pool, int(counts.max()), had, int(not len(new))),
+        )
 
     def _confirm(self, posterior: Posterior) -> Floats:
         test = self.test(posterior.pool)
         left = self.budget - self.ledger.used
-        return self._seeds.shared_out(
-            *self.finalists.next_round(posterior, self.ledger.records(), test, left, self._rng)
-        )
+        records = self.ledger.records()
+        designs, counts = self.finalists.next_round(posterior, records, test, left, self._rng)
+        had = self.finalists.least_coverage(posterior.pool, records)
+        scenarios = scenario_sequence(posterior.pool, int(counts.max()), had, selection.RUNS_IN_A_SCENARIO)
+        return self._contexts.shared_out(designs, counts, scenarios)

@@ -6,7 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Floats, Ints
+from asktell.engine.settings import Settings
+from asktell.problem.codec import Codec
 from asktell.problem.problem import Problem
+from asktell.surrogates.noisy.selection import RUNS_IN_A_SCENARIO, baseline_share, runs_to_confirm
+
+WITH_A_BASELINE = 0.4  # for confirming
+TRIMMED = 0.3, 0.3  # for choosing and for confirming, where a leader's neighbours are tried
 
 
 class Ending(NamedTuple):
@@ -16,15 +22,39 @@ class Ending(NamedTuple):
     confirming: int
 
 
-def ending(problem: Problem, budget: int, left: int) -> Ending:
+def ending(problem: Problem, budget: int, left: int, trims: bool = False) -> Ending:
     """One best design only needs measuring. A limit must be shown to hold, and a front has many designs."""
     if len(problem.objectives) > 1:
         choosing, confirming = (0.08, 0.32) if problem.constraints else (0.1, 0.22)
     else:
         choosing, confirming = (0.15, 0.25) if problem.constraints else (0.1, 0.08)
+
+    if trims:
+        choosing, confirming = TRIMMED
+    if problem.baseline is not None:  # it is confirmed too
+        confirming = max(confirming, WITH_A_BASELINE if problem.constraints else 2 * confirming)
     size = min(budget, 0.75 * left / (choosing + confirming))  # an extension searches too
     confirming_trials = max(int(confirming * size), min(5, left // 2))
     return Ending(min(int(choosing * size), left - confirming_trials - 1), confirming_trials)
+
+
+def shortfalls(codec: Codec, settings: Settings) -> list[str]:
+    """Figures that the budget cannot confirm."""
+    statistics, budget = codec.statistics, settings.budget
+    if not settings.noisy:
+        count = len(statistics.values)
+        return [f"a budget of {budget:,} cannot run one design in all {count} scenarios"] if budget < count else []
+    needed = runs_to_confirm(codec, settings.certainty)
+    share = sum(ending(codec.problem, 10**6, 10**6)) / 10**6 * (1 - baseline_share(codec))
+    if needed <= share * budget:
+        return []
+    hardest = int(np.where(statistics.levels > 0, np.abs(statistics.levels - 0.5), -1).argmax())
+    is_a_percentile = needed > RUNS_IN_A_SCENARIO * len(statistics.values)
+    what = f"the {statistics.names[hardest]} of {codec.outputs[hardest]}" if is_a_percentile else "every scenario"
+    return [
+        f"a budget of {budget:,} cannot confirm {what} with {settings.certainty:.0%} certainty: that needs {needed:,} "
+        f"runs of the final design, and so a budget of at least {math.ceil(needed / share):,}"
+    ]
 
 
 def stages(searching: int, models_noise: bool) -> int:

@@ -4,7 +4,7 @@ A visit is a design with a fixed number of replications, and its result is their
 result, so all visits of their stage share seeds. One that models noise gets new seeds every few visits.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,22 +12,30 @@ import numpy as np
 from asktell.arrays import Floats, Ints, Rng
 from asktell.engine.generations import Generations
 from asktell.engine.ledger import Ledger
-from asktell.engine.noisy.seeds import Seeds
+from asktell.engine.noisy.contexts import FEW_SCENARIOS, Contexts, visit_counts
+from asktell.engine.noisy.estimates import pool_of
 from asktell.engine.records import Records, Status
 from asktell.engine.settings import Settings
 from asktell.problem.codec import Codec
-from asktell.problem.problem import without_seed
+from asktell.problem.problem import searched
 from asktell.problem.space import Space
 from asktell.search.base import Algorithm, Task
 from asktell.stateful import Stateful
-from asktell.surrogates.noisy.pool import moments
+from asktell.surrogates.noisy.moments import moments
+from asktell.surrogates.noisy.pool import Pool
+from asktell.surrogates.noisy.posterior import cautious_leaders
 
 VISITS_SHARING_SEEDS = 12
+PILOT_VISITS = 3  # they run in every scenario, to show which ones bind
+COVERED_LEADERS = 2
+BASELINE_RUNS, BASELINE_SHARE = 8, 0.06  # at first, and of the trials, where limits are relative
 FIRST_VISITS = 10  # so that a study's first trials are of different designs
 
 
 class Stage(Stateful):
     """`settings` are the stage's: its budget counts visits, and `repeats` says that the algorithm models noise."""
+
+    added_later = ("end", "width")
 
     def __init__(
         self,
@@ -39,12 +47,14 @@ class Stage(Stateful):
         rng: Rng,
         build: Callable[[Task], Algorithm],
     ) -> None:
-        self._settings = settings
+        self._codec, self._settings = codec, settings
         self._trials = trials
-        self._source = Seeds(codec, trials, rng)
-        unseeded = Codec(without_seed(codec.problem))
+        self._source = Contexts(codec, trials, rng)
+        unseeded = Codec(searched(codec.problem))
         self.generations = Generations(unseeded, space, replace(settings, noisy=True), rng, build)
         self.runs = runs
+        self.end = trials.used + settings.budget * runs
+        self.width = runs  # the trials of each of the latest visits
         self.seeds = np.empty(0)
         self.sharing = 0  # visits that have had these seeds
         self.handed_out = 0  # visits before this have been turned into rows
@@ -66,37 +76,84 @@ class Stage(Stateful):
         self.generations.adopt(records[self.generations.ledger.unseen(records.x)])
 
     def rows(self, wanted: int | None) -> Floats:
-        """The trials of the next visits; none when the stage is over. Give their ids to `opened`."""
-        self._close_finished()
-        visits = self.generations.ledger
-        if wanted is None or not self._settings.asynchronous:
+        """The next visits' trials, and some beside them; none when the stage is over. Give their ids to `opened`."""
+        codec, visits = self._codec, self.generations.ledger
+        pool = None if codec.statistics.are_plain and codec.baseline is None else self._pool()
+        self._close_finished(pool)
+        counts = self._counts(pool)
+        if pool is not None:  # visits differ in their cost
+            self.generations.budget = visits.used + max(self.end - self._trials.used, 0) // int(counts.sum())
+            self.generations.budget += not self._trials.used and not self.generations.budget
+        if pool is not None and len(counts) > 1 and not pool.is_covered.any():
+            self.generations.issue(PILOT_VISITS)
+        elif wanted is None or not self._settings.asynchronous:
             self.generations.issue(None)
         else:
-            self.generations.issue(max(-(-wanted // self.runs), 1 if visits.used else FIRST_VISITS))
+            self.generations.issue(max(-(-wanted // int(counts.sum())), 1 if visits.used else FIRST_VISITS))
         new = visits.records(self.handed_out)
         new = new[new.status == Status.OPEN]
-        self.handed_out, self.latest = visits.next_id, new.ids
-        return self.replicated(new.x)
+        self.handed_out, self.latest, self.width = visits.next_id, new.ids, int(counts.sum())
+        rows = self._replicated(new.x, counts)
+        return rows if pool is None or not len(rows) else np.concatenate([rows, *self._upkeep(pool, rows, counts)])
 
-    def replicated(self, designs: Floats) -> Floats:
+    def in_every_scenario(self, designs: Floats) -> Floats:
+        return self._replicated(designs, np.maximum(self._counts(self._pool()), 1))
+
+    def _pool(self) -> Pool:
+        return pool_of(self._codec, self._trials.records())
+
+    def _counts(self, pool: Pool | None) -> Ints:
+        if pool is None or not self._codec.scenario_name:
+            return np.array([self.runs])
+        return visit_counts(pool, self.runs, self.handed_out // VISITS_SHARING_SEEDS if self._settings.repeats else 0)
+
+    def _replicated(self, designs: Floats, counts: Ints) -> Floats:
+        each = max(self.runs, FEW_SCENARIOS) if len(counts) > 1 else self.runs  # seeds that a scenario has
         if not len(self.seeds) or (self._settings.repeats and self.sharing >= VISITS_SHARING_SEEDS):
-            self.seeds = self._source.fresh(self.runs)
+            self.seeds = self._source.fresh(each * len(counts))
             self.sharing = 0
         self.seeds = self._source.without_bad(self.seeds)
         self.sharing += len(designs)
-        return self._source.crossed(designs, self.seeds)
+        scenarios, places = np.nonzero(np.arange(each) < counts[:, None])
+        return self._source.crossed(designs, self.seeds[scenarios * each + places], scenarios)
+
+    def _upkeep(self, pool: Pool, rows: Floats, counts: Ints) -> Iterator[Floats]:
+        """Runs beside the visits: of the baseline, which limits go by, and of leaders in scenarios that they lack."""
+        codec, trials = self._codec, self._trials.records()
+        is_due = codec.is_baseline(trials.x).sum() < BASELINE_RUNS + BASELINE_SHARE * len(trials)
+        if codec.baseline is not None and codec.relative_sides.any() and is_due and not codec.is_baseline(rows).any():
+            shared = np.unique(np.column_stack([codec.seeds_of(rows), codec.scenarios_of(rows)]), axis=0)
+            seeds, scenarios = shared.T if codec.seed_name else np.tile(shared, (self.runs, 1)).T
+            yield self._source.crossed(codec.baseline[None], seeds[: self.width], scenarios[: self.width].astype(int))
+        if pool.figures and pool.runs.any() and len(counts) <= FEW_SCENARIOS and not self._trials.open:
+            for row in cautious_leaders(pool, np.flatnonzero(pool.runs > 0), COVERED_LEADERS, caution=1):
+                tried = codec.scenarios_of(pool.trial_x[pool.members == row])
+                lacking = np.setdiff1d(np.arange(len(counts)), tried)
+                if len(lacking) and pool.runs[row] > counts.sum():
+                    yield self._source.crossed(pool.designs[[row]], self._source.fresh(len(lacking)), lacking)
 
     def opened(self, trials: Ints) -> None:
-        if len(self.latest):
-            self.awaited = np.concatenate([self.awaited, self.latest])
-            self.awaited_trials = np.concatenate([self.awaited_trials, trials.reshape(self.runs, -1).T])
-            self.latest = self.latest[:0]
+        if not len(self.latest):
+            return
+        own = trials[: self.width * len(self.latest)].reshape(self.width, -1).T
+        width = max(self.width, self.awaited_trials.shape[1])
+        # Rows are padded with their last trial.
+        padded = [np.pad(each, ((0, 0), (0, width - each.shape[1])), "edge") for each in (self.awaited_trials, own)]
+        self.awaited, self.awaited_trials = np.concatenate([self.awaited, self.latest]), np.concatenate(padded)
+        self.latest = self.latest[:0]
 
-    def _close_finished(self) -> None:
-        """A visit fails if most of its runs do."""
+    def _close_finished(self, pool: Pool | None) -> None:
+        """A visit fails if most of its runs do. Its result is their mean; or, given a `pool`, that design's figures."""
         finished = (self._trials.status[self.awaited_trials] != Status.OPEN).all(axis=1)
         visits, trials = self.awaited[finished], self.awaited_trials[finished]
         self.awaited, self.awaited_trials = self.awaited[~finished], self.awaited_trials[~finished]
-        pooled = moments(self._trials.y[trials.ravel()], np.repeat(np.arange(len(visits)), self.runs), len(visits))
-        for visit, runs, means in zip(visits.tolist(), pooled.runs.tolist(), pooled.means.tolist(), strict=True):
-            self.generations.ledger.close(visit, means, None if 2 * runs >= self.runs else "most runs failed", {})
+        width = trials.shape[1]
+        pooled = moments(self._trials.y[trials.ravel()], np.repeat(np.arange(len(visits)), width), len(visits))
+        figures = pool.means[pool.rows_of(trials[:, 0])] if pool and pool.figures else pooled.means
+        is_sound = (2 * pooled.runs >= width) | (
+            (pooled.runs > 0) & self._codec.is_baseline(self._trials.x[trials[:, 0]])
+        )
+        for visit, sound, means in zip(visits.tolist(), is_sound.tolist(), figures.tolist(), strict=True):
+            self.generations.ledger.close(visit, means, None if sound else "most runs failed", {})
+        if pool and pool.baseline is not None and pool.runs[pool.baseline] and not self.generations.calibrate():
+            self.generations.baseline = [0, pool.means[pool.baseline]]  # its visit failed by chance, or is still open

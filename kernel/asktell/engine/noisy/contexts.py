@@ -1,0 +1,82 @@
+"""The context of a run: its seed and its scenario. Compared designs share contexts. Each has its own seed."""
+
+import numpy as np
+
+from asktell.arrays import Floats, Ints, Rng
+from asktell.engine.ledger import Ledger
+from asktell.engine.noisy.shares import apportioned
+from asktell.engine.records import Status
+from asktell.problem.codec import Codec
+from asktell.problem.variables import MOST_SEED
+from asktell.surrogates.noisy.pool import Pool
+
+FEW_SCENARIOS, GOLDEN_RATIO = 6, 0.618034
+FAILURES_OF_A_BAD_SEED, RECENT_TRIALS = 4, 5000
+
+
+class Contexts:
+    """For a problem that takes no seed, seeds only count the runs."""
+
+    def __init__(self, codec: Codec, ledger: Ledger, rng: Rng) -> None:
+        self._codec, self._ledger, self._rng = codec, ledger, rng
+
+    def fresh(self, count: int) -> Floats:
+        """Seeds that no trial has had, not even one of a warm start."""
+        used = self._codec.seeds_of(self._ledger.records().x)
+        seeds = np.empty(0)
+        while len(seeds) < count:
+            drawn = self._rng.choice(MOST_SEED, count - len(seeds), replace=False) + 1.0
+            seeds = np.concatenate([seeds, drawn[~np.isin(drawn, np.concatenate([used, seeds]))]])
+        return seeds
+
+    def without_bad(self, seeds: Floats) -> Floats:
+        """Replace the seeds on which the simulator fails whatever the design."""
+        recent = self._ledger.records(self._ledger.next_id - RECENT_TRIALS)
+        theirs = self._codec.seeds_of(recent.x)
+        failing, failures = np.unique(theirs[recent.status == Status.FAILED], return_counts=True)
+        bad = np.isin(seeds, failing[failures >= FAILURES_OF_A_BAD_SEED])
+        bad &= ~np.isin(seeds, theirs[recent.status == Status.DONE])
+        return np.concatenate([seeds[~bad], self.fresh(int(bad.sum()))]) if bad.any() else seeds
+
+    def crossed(self, designs: Floats, seeds: Floats, scenarios: Ints) -> Floats:
+        """Rows of `x`: every design in turn, once for each context. A design that has had a seed gets a fresh one."""
+        # Staggered, so that neither one bad design nor one bad seed makes a run of failures.
+        turns = ((np.arange(len(seeds))[:, None] + np.arange(len(designs))) % len(seeds)).ravel()
+        x = self._codec.with_context(np.tile(designs, (len(seeds), 1)), seeds[turns], scenarios[turns])
+        if self._codec.seed_column is not None and (repeated := ~self._ledger.unseen(x)).any():
+            x[repeated, self._codec.seed_column] = self.fresh(int(repeated.sum()))
+        return x
+
+    def shared_out(self, designs: Floats, counts: Ints, scenarios: Ints) -> Floats:
+        """Rows of `x`, so many for each design, in these scenarios in turn and on fresh seeds."""
+        seeds = self.fresh(int(counts.max()))
+        turns, owners = np.nonzero(np.arange(len(seeds))[:, None] < counts)
+        return self._codec.with_context(designs[owners], seeds[turns], scenarios[turns])
+
+
+def scenario_sequence(pool: Pool, count: int, had: Ints, least: int) -> Ints:
+    """Every beginning of it follows the pool's allocation (by Sainte-Laguë's rule), once each scenario has `least`."""
+    sequence = np.zeros(count, dtype=np.int64)
+    had = had.copy()
+    for place in range(count if pool.figures and len(had) > 1 else 0):
+        shares = pool.figures.allocation if pool.figures and had.min() >= least else 1
+        sequence[place] = ((had + 0.5) / shares).argmin()
+        had[sequence[place]] += 1
+    return sequence
+
+
+def visit_counts(pool: Pool, runs: int, turn: int) -> Ints:
+    """The runs in each scenario of a new design: in those that bind, and in the others only if a figure needs them.
+
+    Of many scenarios, each `turn` has another systematic sample.
+    """
+    weights = pool.codec.statistics.weights
+    if not (pool.figures and pool.is_covered.any()):
+        return np.full(len(weights), 2 if len(weights) <= FEW_SCENARIOS else 1)
+    counts: Ints = pool.figures.binding * -(-runs // max(int(pool.figures.binding.sum()), 1))
+    if not pool.figures.needs_all:
+        return counts
+    if len(weights) <= FEW_SCENARIOS:
+        return np.asarray(np.maximum(counts, apportioned(runs, weights).clip(1)))
+    points = (np.arange(FEW_SCENARIOS) + turn * GOLDEN_RATIO % 1) / FEW_SCENARIOS
+    return np.maximum(counts, np.bincount(np.searchsorted(np.cumsum(weights[:-1]), points), minlength=len(weights)))

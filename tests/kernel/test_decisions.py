@@ -1,0 +1,195 @@
+"""A baseline, scenarios and percentiles."""
+
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import asktell as at
+from asktell.engine.noisy.measuring import Runs, percentile
+from asktell.problem.codec import Codec
+from asktell.problem.description import describe, problem_from
+from asktell.surrogates.noisy.pool import Pool
+from support.contract import NAMES, make
+from support.studies import finish, same_history
+
+DEMAND = {"summer": 8.0, "winter": 10.0, "flu": 13.0}
+
+
+def ward(noisy=True, scenarios=True, today=(9, 4), **more):
+    variables = {"nurses": at.Integer(1, 12, size=2)}
+    variables |= {"season": at.Scenario(list(DEMAND), weights=[6, 5, 1])} if scenarios else {}
+    variables |= {"seed": at.Seed()} if noisy else {}
+    settings = {"formulas": {"wages": "sum([4, 3] * nurses)"}, "baseline": {"nurses": list(today)}} | more
+    limits = {"wait": at.AtMost(1.05, relative=True), "longest": at.AtMost(30)}
+    return at.Problem(variables, {"wages": "min"}, limits, statistics={"longest": "p90"} if noisy else {}, **settings)
+
+
+def simulate(nurses, season="winter", seed=0):
+    luck = np.random.default_rng(seed).lognormal(-0.02, 0.2, 2) if seed else np.ones(2)
+    wait = DEMAND[season] * (1 / nurses[0] + 3 / nurses[1])
+    return {"wait": wait * luck[0], "longest": 1.5 * wait * luck[1]}
+
+
+def test_without_noise_the_cheapest_design_that_is_no_worse_is_found_and_compared():
+    opt = finish(at.optimizer(ward(noisy=False), budget=90, seed=1), simulate)
+    history, result = opt.history(), opt.result()
+    best, today = result.pick(), result.baseline
+    assert (history["nurses[0]"][0], history["nurses[1]"][0], today.params["nurses"].tolist()) == (9, 4, [9, 4])
+    assert result.feasible and best.outputs["wages"] == 30 and "season" not in best.params
+    for season in DEMAND:
+        assert best.scenarios[season] == {"wages": 30, **simulate(best.params["nurses"], season)}
+    assert best.outputs["wait"] == best.scenarios["flu"]["wait"] <= 1.05 * today.outputs["wait"]
+    assert best.change["wages"] == (-18, -18, -18) and len(tuple(best)) == 5
+    runs = Counter(zip(history["nurses[0]"], history["nurses[1]"], strict=True))
+    assert len(runs) > 50 and max(runs.values()) == 3  # most designs ran in the flu season alone
+
+
+def test_a_mean_over_scenarios_follows_their_weights_and_has_its_own_optimum():
+    variables = {"demand": at.Scenario([1, 2, 6], weights=[1, 1, 2]), "x": at.Real(0, 8)}
+    problem = at.Problem(variables, {"loss": "min"}, formulas={"loss": "(stock - demand)**2"})
+    best = finish(at.optimizer(problem, budget=90, seed=1), lambda x, demand: {"stock": x}).result().pick()
+    x = best.params["x"]
+    assert x == pytest.approx(3.75, abs=0.05)
+    assert best.outputs["loss"] == pytest.approx(((x - 1) ** 2 + (x - 2) ** 2 + 2 * (x - 6) ** 2) / 4)
+
+
+def test_with_noise_the_change_is_paired_and_the_figures_hold_the_truth():
+    result = finish(at.optimizer(ward(), budget=400, seed=2), simulate).result()
+    best, today = result.pick(), result.baseline
+    true, todays = (simulate(design.params["nurses"], "flu")["wait"] for design in (best, today))
+    change, low, high = best.change["wait"]
+    assert result.feasible and best.outputs["wages"] <= 31 and true <= 1.05 * todays
+    assert low <= true - todays <= high and change == pytest.approx(best.outputs["wait"] - today.outputs["wait"])
+    assert high - low < (best.high["wait"] - best.low["wait"]) / 4
+    assert best.low["longest"] < best.outputs["longest"] < best.high["longest"] <= 30 and list(best.scenarios) == list(
+        DEMAND
+    )
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_today_is_recommended_if_nothing_is_better_and_never_if_it_breaks_a_rule(noisy):
+    def recommended(**more):
+        result = finish(
+            at.optimizer(ward(noisy, False, (3, 5), **more), budget=250 if noisy else 40, seed=1), simulate
+        ).result()
+        assert result.feasible and result.baseline.params["nurses"].tolist() == [3, 5]
+        return result.pick().params["nurses"].tolist()
+
+    assert recommended() == [3, 5] and recommended(rules=["nurses[0] != 3"]) in ([2, 7], [4, 5])
+
+
+@pytest.mark.parametrize("kind", ["plain", "scenarios", "noisy"])
+@pytest.mark.parametrize(
+    ("wait", "words"), [(np.nan, "the baseline failed.*'wait' is nan"), (0.0, "baseline's wait is 0")]
+)
+def test_a_baseline_that_is_no_yardstick_ends_the_study(kind, wait, words):
+    def broken(nurses, **context):
+        return simulate(nurses, **context) | ({"wait": wait} if nurses.tolist() == [9, 4] else {})
+
+    opt = at.optimizer(ward(kind == "noisy", kind == "scenarios"), budget=300, seed=1)
+    with pytest.raises(at.StudyError, match=words):
+        finish(opt, broken)
+    assert not opt.result().feasible and opt.result().evaluations < 150
+
+
+def disorderly(opt, seed):
+    chance, held = random.Random(seed), []
+    while not opt.done:
+        held += opt.ask(chance.choice([1, 5, None]))
+        chance.shuffle(held)
+        for trial in [held.pop() for _ in range(chance.randint(0, len(held)))]:
+            opt.tell(trial, simulate(**trial.params))
+        if chance.random() < 0.1:
+            opt = at.restore(opt.snapshot())
+    return opt
+
+
+@pytest.mark.filterwarnings("ignore:a budget of")
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "transform-divide"])
+def test_every_algorithm_keeps_the_contract(name):
+    for noisy in (False, True):
+        problem = at.Problem(**problem_keys(ward(noisy)))
+        opt = finish(make(name, problem, budget=100), simulate)
+        same_history(disorderly(make(name, problem, budget=100), 1).history(), opt.history())
+        for each in (opt, disorderly(make(name, problem, budget=100, asynchronous=True), 2)):
+            history = each.history()
+            trials = list(zip(*(history[key] for key in history if key[:3] in ("nur", "sea", "see")), strict=True))
+            assert len(trials) == len(set(trials)) == 100 and trials[0][:2] == (9, 4)
+            assert np.isfinite([figures["wait"] for figures in each.result().pick().scenarios.values()]).all()
+
+
+def problem_keys(problem):
+    """With a second objective, for the algorithms that need one."""
+    keys = {key: getattr(problem, key) for key in ("variables", "constraints", "formulas", "statistics", "baseline")}
+    return keys | {"objectives": {"wages": "min", "wait": "min"}}
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_finite_space_is_used_up_in_every_scenario(asynchronous):
+    problem = at.Problem({"n": at.Integer(1, 9), "s": at.Scenario([1, 2, 3])}, {"f": "min"}, {"g": at.AtMost(5)})
+    opt = at.optimizer(problem, "de", budget=100, seed=1, asynchronous=asynchronous, population=4)
+    finish(opt, lambda n, s: {"f": n, "g": np.nan if (n, s) == (5, 1) else 7 * s / n})
+    assert opt.result().evaluations == 27 and opt.result().pick().params == {"n": 6}
+    [again] = opt.retry()
+    opt.tell(again, {"f": 5, "g": 1})
+    assert opt.result().pick().params == {"n": 5}
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"baseline": None}, "needs a baseline"),
+        ({"baseline": {"nurses": [0, 4]}}, r"baseline: nurses\[0\] must be at least 1"),
+        ({"baseline": {"nurses": [1, 4], "season": "flu"}}, "leave out season"),
+        ({"statistics": {"wait": "p100"}}, "p99"),
+        ({"statistics": {"weight": "mean"}}, "no objective or constraint"),
+    ],
+)
+def test_wrong_settings_are_refused(changes, words):
+    assert problem_from(describe(ward())) == ward()
+    with pytest.raises(at.InputError, match=words):
+        at.Problem(**problem_keys(ward()) | changes)
+
+
+def test_a_percentile_needs_noise_and_enough_runs():
+    with pytest.raises(at.InputError, match="add a Seed"):
+        at.optimizer(at.Problem({"x": at.Real(0, 1)}, {"f": "min"}, statistics={"f": "p90"}), budget=50)
+    with pytest.warns(match="the p99 of f with 90% certainty: that needs 299 runs"):
+        at.optimizer(at.Problem({"x": at.Real(0, 1)}, {"f": "min"}, statistics={"f": "p99"}), budget=500, noisy=True)
+
+
+@pytest.mark.parametrize("runs", [10, 29, 80])
+def test_a_percentiles_interval_is_that_of_scipy(runs):
+    y = np.random.default_rng(runs).exponential(size=runs)
+    theirs = stats.quantile_test(y, p=0.9).confidence_interval(0.9)
+    assert percentile(y, np.ones(runs), 0.9, 0.9)[1:] == (theirs.low, np.inf if runs < 29 else theirs.high)
+
+
+@pytest.mark.parametrize("levels", [(1, 1, 1), (1, 1.3, 2)])
+def test_intervals_of_every_figure_and_change_cover_the_truth(levels):
+    """Skewed outputs, partly shared luck, and scenarios that tie or do not."""
+    variables = {"x": at.Real(0, 2), "s": at.Scenario([0, 1, 2], weights=[3, 2, 1]), "seed": at.Seed()}
+    limits = dict.fromkeys(["worst", "p90", "event"], at.AtMost(9))
+    codec = Codec(at.Problem(variables, {"mean": "min"}, limits, statistics={"p90": "p90", "event": "mean"}))
+    rng, levels, weights = np.random.default_rng(0), np.array(levels), np.array([3, 2, 1]) / 6
+
+    def drawn(factor, scenarios, shared):
+        y = factor * levels[scenarios] * np.exp(0.5 * shared + 0.3 * rng.standard_normal(len(shared)))
+        return np.column_stack([y, y, y, y > 2])
+
+    def true(factor):
+        y = drawn(factor, scenarios := rng.choice(3, 400_000, p=weights), rng.standard_normal(400_000))
+        return np.array([y[:, 0].mean(), y[scenarios == 2, 0].mean(), np.quantile(y[:, 0], 0.9), y[:, 3].mean()])
+
+    truths, covered, scenarios = (true(1.1), true(1.1) - true(1.0)), [], np.arange(75) % 3
+    for _ in range(150):
+        shared = rng.standard_normal(75)
+        x = np.vstack([np.column_stack([np.full(75, each), scenarios, 1 + np.arange(75)]) for each in (1.1, 1.0)])
+        pool = Pool(codec, np.arange(150), x, np.vstack([drawn(each, scenarios, shared) for each in (1.1, 1.0)]))
+        ours, today = Runs(pool, np.arange(75), 0.9), Runs(pool, np.arange(75, 150), 0.9)
+        ends = np.array([[ours.figure(k) for k in range(4)], [ours.less(today, k) for k in range(4)]])
+        covered.append((ends[:, :, 1] <= truths) & (truths <= ends[:, :, 2]))
+    assert np.mean(covered, axis=0).min() >= 0.85
