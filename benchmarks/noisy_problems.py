@@ -8,7 +8,7 @@ import numpy as np
 
 import asktell as at
 from asktell.arrays import Floats, Rng
-from asktell.problem.problem import without_seed
+from asktell.problem.problem import searched
 from asktell_evaluators import benchmark
 
 Simulate = Callable[[Floats, Rng, int], Sequence[Floats | float]]  # a design, and runs of each output
@@ -41,7 +41,7 @@ def skewed(rng: Rng, spread: float, shape: int | tuple[int, ...]) -> Floats:
 
 def department(kept: Sequence[int], worst: tuple[float, ...] = (), **parameters: float) -> Noisy:
     test = benchmark("department", **parameters)
-    whole = without_seed(test.problem)
+    whole = searched(test.problem)
     problem = at.Problem(whole.variables, {whole.outputs[k]: "min" for k in kept[:-1]}, whole.constraints)
 
     def simulate(x: Floats, rng: Rng, runs: int) -> Floats:
