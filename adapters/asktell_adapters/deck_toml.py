@@ -123,7 +123,7 @@ def _readings(given: Mapping[str, Any], problem: Problem, written: Mapping[str, 
             readings[output] = reading = read_reading(mapping("it", entry))
             if reading.get("file") in written:
                 raise InputError(f"{reading['file']} is written from a template, so it is an input")
-    if readings and (missing := [name for name in problem.outputs if name not in readings]):
+    if readings and (missing := [name for name in problem.measured if name not in readings]):
         raise InputError(f"nothing says where to read {listed(missing)}")
     return readings
 

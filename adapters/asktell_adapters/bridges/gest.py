@@ -64,7 +64,7 @@ class AsktellGenerator(Generator):  # type: ignore[misc]
         self._take_in(new_data.to_dict(orient="records"), from_any_run=True)
 
     def _take_in(self, results: list[dict[str, Any]], from_any_run: bool) -> None:
-        opt, names = self.optimizer, self.optimizer.problem.outputs
+        opt, names = self.optimizer, self.optimizer.problem.measured
         told, added = [], []
         for result in results:  # every one is checked before any is taken in
             outputs = read_outputs(names, {name: result.get(name) for name in names})[0]

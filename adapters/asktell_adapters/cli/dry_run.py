@@ -14,7 +14,7 @@ import numpy as np
 
 from asktell.errors import InputError, StudyError, listed, located
 from asktell.problem.codec import Codec
-from asktell.problem.problem import without_seed
+from asktell.problem.problem import searched
 from asktell.problem.rounding import Rounding
 from asktell.problem.space import Space
 from asktell_adapters.cli.printing import say, warn
@@ -71,7 +71,7 @@ def _evaluated(plan: Plan) -> tuple[dict[int, Entry], float]:
                 evaluator.start()
             started = time.monotonic()
             [result] = evaluator.evaluate(
-                [{"id": trial + 1, "params": params, "explain": True}], plan.problem.outputs, plan.timeout
+                [{"id": trial + 1, "params": params, "explain": True}], plan.problem.measured, plan.timeout
             )
             times.append(time.monotonic() - started)
             _say_result(result, spec.get("deck"), in_full=trial != 1)
@@ -81,7 +81,7 @@ def _evaluated(plan: Plan) -> tuple[dict[int, Entry], float]:
 
 def _designs(plan: Plan) -> list[dict[str, Any]]:
     """The second differs from the first in as many variables as it can. All have one seed."""
-    problem = without_seed(plan.problem)
+    problem = searched(plan.problem)
     space = Space(problem)
     space.rounding = Rounding(problem, plan.formats) if plan.formats else None
     middle = space.designs(((space.low + space.high) / 2)[None])
@@ -92,7 +92,7 @@ def _designs(plan: Plan) -> list[dict[str, Any]]:
     others = space.designs(np.concatenate([near, space.uniform(10, rng)]))
     second = others[(others != middle).sum(axis=1).argmax()][None]
     codec = Codec(plan.problem)
-    return [codec.params(x) for x in codec.seeded(np.concatenate([middle, middle, second]), np.ones(3))]
+    return [codec.params(x) for x in codec.with_context(np.concatenate([middle, middle, second]), 1, 0)]
 
 
 def _in_words(params: dict[str, Any]) -> str:
@@ -151,7 +151,7 @@ def _marked(place: Place) -> str:
 
 
 def _succeeded(result: Entry, plan: Plan) -> bool:
-    return "outputs" in result and all(math.isfinite(result["outputs"][name]) for name in plan.problem.outputs)
+    return "outputs" in result and all(math.isfinite(result["outputs"][name]) for name in plan.problem.measured)
 
 
 def _doubts(plan: Plan, results: dict[int, Entry]) -> Iterator[str]:
@@ -162,7 +162,7 @@ def _doubts(plan: Plan, results: dict[int, Entry]) -> Iterator[str]:
         results[trial]["outputs"] if trial in results and _succeeded(results[trial], plan) else None
         for trial in range(3)
     )
-    names = plan.problem.outputs
+    names = plan.problem.measured
     if (
         first
         and again

@@ -72,7 +72,7 @@ def _evaluator_of(study: Path, out: Path, address: str) -> tuple[dict[str, Any],
             for each in (ours, theirs)
         ]
         differing = [name for name in {**ours, **theirs} if kinds[0].get(name) != kinds[1].get(name)]
-        differing += [name for name in welcome["outputs"] if name not in plan.problem.outputs]
+        differing += [name for name in welcome["outputs"] if name not in plan.problem.measured]
         if differing:
             raise InputError(f"{address} serves another problem than {study}: they differ in {listed(differing)}")
         if plan.timeout:

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -35,6 +36,8 @@ def started(
     announce_compiling()
     with located(plan.source):
         engine = Engine(plan.problem, plan.settings)
+    for doubt in engine.doubts():
+        warnings.warn(doubt, stacklevel=2)
     engine.enqueue(map(engine.codec.design, plan.first_designs))
     if assume and not warm_starts:
         raise InputError("--assume is about a warm start's table, so it needs --warm-start")

@@ -159,7 +159,7 @@ class Driver:
             job = self._jobs.pop(future)
             self._free.append(job.slot)
             try:
-                study.handle(Delivers(job.slot, outcomes_in(future.result(), study.engine.problem.outputs)))
+                study.handle(Delivers(job.slot, outcomes_in(future.result(), study.engine.problem.measured)))
             except (Exception, CancelledError) as error:
                 lost = isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _DASK_LOSSES
                 fatal = fatal if lost else error

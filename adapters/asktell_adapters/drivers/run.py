@@ -55,7 +55,7 @@ def run(
     timeout = None if timeout is None else positive("timeout", timeout)
     flag("checks", checks)
     engine = engine_of(optimizer)
-    outputs = engine.problem.outputs
+    outputs = engine.problem.measured
     rules = None if stop is None else stop_rules(stop, engine.problem, engine.settings.noisy)
     if progress:
         announce_compiling()
@@ -86,7 +86,7 @@ def run(
 
 
 def _drive_here(study: LiveStudy, evaluate: Evaluate) -> None:
-    outputs, name = study.engine.problem.outputs, "this process"
+    outputs, name = study.engine.problem.measured, "this process"
     while not study.stop:
         study.handle(Asks(name, MOST_OPEN_TRIALS))
         for send in study.advance():

@@ -31,7 +31,7 @@ class Server:
     def __init__(self, router: Router, study: LiveStudy, local_workers: int = 0) -> None:
         self._router, self._study, self._local_workers = router, study, local_workers
         self._joined = set[bytes]()  # the peers that have ever asked or told
-        self._outputs = study.engine.problem.outputs
+        self._outputs = study.engine.problem.measured
         self._peers: dict[bytes, Peer] = {}
         self._by_name: dict[str, Peer] = {}
         self._numbers = count(1)
