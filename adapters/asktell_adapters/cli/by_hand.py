@@ -49,7 +49,7 @@ def ask(
         return
     if len(columns["trial"]) < count and engine.can_ask:
         warn("More designs follow once these have results.")
-    warn(f"Fill in {listed(engine.codec.outputs)}, or put failed under status. Then run: asktell tell {out} FILE")
+    warn(f"Fill in {listed(engine.codec.measured)}, or put failed under status. Then run: asktell tell {out} FILE")
 
 
 def _existing(folder: Path) -> "StudyFile":

@@ -38,8 +38,8 @@ def problem_named(name: str) -> Benchmark:
     function = load(plan.evaluator or {}, Path(scratch.name))
 
     def evaluate(x: Floats, _kept_alive: object = scratch) -> Floats:
-        results = (function(codec.outputs, {"id": 0, "params": codec.params(row)}).get("outputs", {}) for row in x)
-        return np.array([[outputs.get(name, np.nan) for name in codec.outputs] for outputs in results])
+        results = (function(codec.measured, {"id": 0, "params": codec.params(row)}).get("outputs", {}) for row in x)
+        return np.array([[outputs.get(name, np.nan) for name in codec.measured] for outputs in results])
 
     return Benchmark(plan.problem, evaluate)
 

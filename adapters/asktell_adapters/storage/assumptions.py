@@ -36,7 +36,7 @@ class Assumptions:
         variables = variables_by_column(codec)
         for name in sorted(values, key=len):  # so that an entry overrides its vector
             with located(f"--assume {name}={values[name]}"):
-                if name in codec.outputs:
+                if name in (*codec.measured, *codec.problem.formulas):
                     raise InputError("this is an output, and a result cannot be assumed")
                 columns = _named(name, variables)
                 self.cells |= {column: _cell(values[name], variables[column]) for column in columns}

@@ -18,7 +18,7 @@ from asktell.study.resume import lacking
 from asktell_adapters.storage.design_table import checked, entries_in
 from asktell_adapters.storage.notes import Notes, notes_in
 from asktell_adapters.storage.opening import attach, put_snapshot
-from asktell_adapters.storage.statuses import Outcomes, outcomes_in, take_state_for_status
+from asktell_adapters.storage.statuses import Outcomes, outcomes_in, take_state_for_status, worked_out
 from asktell_adapters.storage.stored import engine_in
 from asktell_adapters.storage.study_file import StudyFile
 from asktell_adapters.storage.warm_start import check_rules, from_elsewhere, report_unused
@@ -57,7 +57,7 @@ def ask(given: Engine, study: StudyFile, subject: dict[str, Any], count: int) ->
     batch = engine.pending()[:count]
     blanks = [None] * len(batch)
     columns = {"trial": batch.ids, **engine.codec.columns(batch.x)}
-    return engine, columns | dict.fromkeys([*engine.codec.outputs, "status"], blanks)
+    return engine, columns | dict.fromkeys([*engine.codec.measured, "status"], blanks)
 
 
 def _store_state(engine: Engine, study: StudyFile) -> None:
@@ -85,7 +85,7 @@ def tell(study: StudyFile, path: Path) -> Told:
     brought = _results_from_elsewhere(unasked, codec, outcomes.of(other))
     _warn_of_blank_rows(table.part(~outcomes.closed), engine)
 
-    outcomes = outcomes.of(own)
+    outcomes, notes = worked_out(asked, codec, x, outcomes.of(own))
     is_open = stored.status[ids] == Status.OPEN
     amended = np.asarray((x != stored.x[ids]).any(axis=1))
     alike = np.isclose(stored.y[ids], outcomes.y, rtol=SAVED_DIGITS, atol=0, equal_nan=True)
@@ -97,7 +97,6 @@ def tell(study: StudyFile, path: Path) -> Told:
             f"{table.place}: trial {listed(ids[unlawful], 10)} as run breaks a rule, and is never recommended",
             stacklevel=2,
         )
-    notes = notes_in(asked, outcomes.causes)
     with study.transaction():
         for row, trial in enumerate(ids.tolist()):
             if is_open[row] and amended[row]:
@@ -120,8 +119,9 @@ def _read(path: Path, codec: Codec) -> Table:
     variables = column_names(codec.problem)
 
     def read_with(needed: list[str]) -> Table:
-        required = {name: [name] for name in (*needed, *codec.outputs)}
-        optional = {name: [name] for name in ("trial", *variables, "status", "cause") if name not in required}
+        required = {name: [name] for name in (*needed, *codec.measured)}
+        others = ("trial", *variables, *codec.problem.formulas, "status", "cause")
+        optional = {name: [name] for name in others if name not in required}
         return read_table(path, Layout(required, optional, stacked=False, keeps_others=True), usual_sheet="trials")
 
     try:
@@ -167,7 +167,7 @@ def _designs_run(table: Table, engine: Engine, ids: Ints) -> Floats:
 def _results_from_elsewhere(table: Table, codec: Codec, outcomes: Outcomes) -> Records:
     x = checked(table, codec, entries_in(table, codec))
     check_rules(table, codec, x, outcomes.closed)
-    return from_elsewhere(x, outcomes, notes_in(table, outcomes.causes))
+    return from_elsewhere(x, *worked_out(table, codec, x, outcomes))
 
 
 def _add(engine: Engine, table: Table, brought: Records) -> int:

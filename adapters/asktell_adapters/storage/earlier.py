@@ -30,7 +30,9 @@ def read_earlier(path: Path, problem: Problem, assumed: Collection[str], advice:
     """The table need not have the `assumed` columns. `advice` is for one that lacks another."""
     spellings = {name: [name, f"params_{name}"] for name in column_names(problem)}
     optional = {name: spellings.pop(name) for name in list(spellings) if name in assumed or name == seed_name(problem)}
-    optional |= {name: [name, f"values_{name}", f"user_attrs_{name}"] for name in problem.outputs}
+    optional |= {
+        name: [name, f"values_{name}", f"user_attrs_{name}"] for name in (*problem.measured, *problem.formulas)
+    }
     optional |= {"status": ["status"], "cause": ["cause"]}
     layout = Layout(spellings, optional, stacked=False, keeps_others=True, advice=advice)
     structured: Structured = {}

@@ -10,6 +10,7 @@ from asktell.arrays import Bools, Floats
 from asktell.errors import listed, shown
 from asktell.outputs import clean_cause
 from asktell.problem.codec import Codec
+from asktell_adapters.storage.notes import Notes, notes_in
 from asktell_evaluators.tables.cells import folded
 from asktell_evaluators.tables.table import Table
 
@@ -23,7 +24,7 @@ _KNOWN = _COUNTED | _FAILED | _UNFINISHED
 
 
 class Outcomes(NamedTuple):
-    y: Floats  # NaN for a row that failed, or has no result
+    y: Floats  # what was measured, until `worked_out`; NaN for a row that failed, or has no result
     causes: list[str]  # empty unless the row failed
 
     @property
@@ -32,7 +33,7 @@ class Outcomes(NamedTuple):
 
     @property
     def closed(self) -> Bools:
-        return np.asarray(self.failed | ~np.isnan(self.y[:, 0]))
+        return np.asarray(self.failed | ~np.isnan(self.y).all(axis=1))
 
     def of(self, rows: Bools) -> "Outcomes":
         return Outcomes(self.y[rows], list(compress(self.causes, rows)))
@@ -57,11 +58,11 @@ def outcomes_in(table: Table, codec: Codec, usual_cause: str) -> Outcomes:
     unfinished = np.array([words[status] in _UNFINISHED for status in statuses], dtype=bool)
 
     waiting = table.part(unfinished)
-    early = sorted({row for name in codec.outputs for row in waiting.rows_with(name)})
+    early = sorted({row for name in codec.measured for row in waiting.rows_with(name)})
     if early:
         why = f"as {header} says that it is unfinished"
         warnings.warn(f"{table.place}: the outputs in row {listed(early, 5)} are not used, {why}", stacklevel=2)
-    y = np.full((len(table), len(codec.outputs)), np.nan)
+    y = np.full((len(table), len(codec.measured)), np.nan)
     y[~failed & ~unfinished] = _outputs_in(table.part(~failed & ~unfinished), codec)
 
     causes = [""] * len(table)
@@ -72,14 +73,36 @@ def outcomes_in(table: Table, codec: Codec, usual_cause: str) -> Outcomes:
     return Outcomes(y, causes)
 
 
+def worked_out(table: Table, codec: Codec, x: Floats, measured: Outcomes) -> tuple[Outcomes, list[Notes]]:
+    """Every output, and each row's notes. A column that is named as a formula is not believed, only compared."""
+    notes = notes_in(table, measured.causes)
+    if not codec.problem.formulas:
+        return measured, notes
+    y = np.full((len(table), len(codec.outputs)), np.nan)
+    causes = measured.causes.copy()
+    for row in np.flatnonzero(measured.closed & ~measured.failed).tolist():
+        values, cause, notes[row] = codec.derived(x[row], measured.y[row].tolist(), notes[row])
+        y[row], causes[row] = (np.nan, cause) if cause else (values, "")
+    for name, own in zip(codec.outputs, y.T, strict=True):
+        if name in codec.problem.formulas and name in table:
+            given = table.numbers(name, default=np.nan)
+            if (differs := np.abs(given - own) > 1e-6 * np.abs(own)).any():
+                rows = listed(np.array(table.rows)[differs], 5)
+                message = f"{name} differs from its formula in row {rows}, and the formula's value is used"
+                warnings.warn(f"{table.place}: {message}", stacklevel=2)
+    return Outcomes(y, causes), notes
+
+
 def _word(status: str) -> str:
     word = folded(status).removeprefix("trialstate.").replace("-", "").rstrip(".!")
     return "failed" if word.endswith("failed") else word
 
 
 def _outputs_in(table: Table, codec: Codec) -> Floats:
-    y = np.column_stack([table.numbers(name, default=np.nan) for name in codec.outputs])
+    y = np.empty((len(table), len(codec.measured)))
+    for place, name in enumerate(codec.measured):
+        y[:, place] = table.numbers(name, default=np.nan)
     gaps = np.isnan(y)
     partial = np.asarray(gaps.any(axis=1) & ~gaps.all(axis=1))
-    table.check(partial, lambda row: f"{codec.outputs[gaps[row].argmax()]} is missing; give every output or none")
+    table.check(partial, lambda row: f"{codec.measured[gaps[row].argmax()]} is missing; give every output or none")
     return y

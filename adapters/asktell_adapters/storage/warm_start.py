@@ -14,8 +14,8 @@ from asktell.problem.problem import column_names
 from asktell_adapters.storage.assumptions import Assumptions
 from asktell_adapters.storage.design_table import checked, entries_in, outside
 from asktell_adapters.storage.earlier import Structured, read_earlier
-from asktell_adapters.storage.notes import Notes, note_name, notes_in
-from asktell_adapters.storage.statuses import Outcomes, outcomes_in
+from asktell_adapters.storage.notes import Notes, note_name
+from asktell_adapters.storage.statuses import Outcomes, outcomes_in, worked_out
 from asktell_evaluators.tables.table import Table
 
 
@@ -30,11 +30,10 @@ def warm_start(engine: Engine, path: Path, assumptions: Assumptions | None = Non
     entries = entries_in(table, codec)
     kept = _keep_what_still_fits(table, codec, entries, outcomes.closed)
     x = checked(table, codec, entries[kept])
-    outcomes = outcomes.of(kept)
+    outcomes, notes = worked_out(table, codec, x, outcomes.of(kept))
     closed = outcomes.closed
     check_rules(table, codec, x, closed)
 
-    notes = notes_in(table, outcomes.causes)
     by_number = dict(zip(table.rows, notes, strict=True))
     for (number, header), value in structured.items():
         if number in by_number and header in table.others:
@@ -98,7 +97,7 @@ def _keep_what_still_fits(table: Table, codec: Codec, entries: Floats, evaluated
 
 
 def check_rules(table: Table, codec: Codec, x: Floats, evaluated: Bools) -> None:
-    broken = ~codec.keeps_rules(x)
+    broken = ~codec.keeps_rules(x) & ~codec.is_baseline(x)
     table.check(broken & ~evaluated, lambda at: f"it breaks the rule {codec.rules.broken_by(x[at])[0]!r}")
     if broken.any():
         rows = listed(np.array(table.rows)[broken], 5)
