@@ -13,13 +13,14 @@ from asktell_adapters.planners import planners_offering
 EXAMPLES = {
     "clinic": {"study.toml": "study.toml", "clinic.py": "clinic.py.txt"},
     "department": {"study.toml": "department.toml"},
+    "rota": {"study.toml": "rota.toml", "rota.py": "rota.py.txt"},
 }
 
 
 def init(
     folder: Annotated[Path, Argument(metavar="[DIR]", help="The folder to write into.")] = Path(),
     example: Annotated[
-        str, Option(metavar="|".join(EXAMPLES), help="A formula to replace with your own, or a random simulator.")
+        str, Option(metavar="|".join(EXAMPLES), help="A formula to replace, a random simulator, or one against today.")
     ] = "clinic",
 ) -> None:
     """Write a starter study that runs."""
@@ -90,6 +91,7 @@ def serve(
 def conclude(out: Path) -> None:
     """Write a study's files, and say what it found."""
     from asktell_adapters.cli import summary
+    from asktell_adapters.report.decision import decision_in, go_by_baseline
     from asktell_adapters.report.study import write_files
     from asktell_adapters.storage.study_file import StudyReader
 
@@ -104,9 +106,12 @@ def conclude(out: Path) -> None:
     if not result.evaluations and not len(result):
         say("No trial has a result yet.")
         return
+    go_by_baseline(codec, result)
+    if decision := decision_in(result, codec, settings.certainty if settings.noisy else None):
+        summary.say_decision(decision)
     if settings.noisy:
         summary.say_noisy_front(result, codec, settings.certainty)
     else:
-        summary.say_front(result, codec.problem, codec.outputs[: summary.SHOWN_OUTPUTS])
+        summary.say_front(result, codec)
     summary.say_pick(result, codec)
     summary.say_files(out)

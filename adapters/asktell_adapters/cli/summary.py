@@ -8,11 +8,13 @@ from textwrap import fill
 from asktell.arrays import Floats, Ints
 from asktell.errors import StudyError, counted
 from asktell.problem.codec import Codec
-from asktell.problem.problem import Problem
+from asktell.problem.problem import Problem, searched
 from asktell.problem.space import Space
+from asktell.problem.statistics import Statistics
 from asktell.result import Result
 from asktell_adapters.cli.printing import say, say_table
-from asktell_adapters.report.certainty import figures_of, how_sure
+from asktell_adapters.report.certainty import figures_of, how_sure, output_label
+from asktell_adapters.report.decision import Decision
 from asktell_adapters.report.digits import limits_on, output_figures, variable_figures
 from asktell_adapters.report.study import shown_rows
 
@@ -33,22 +35,33 @@ def say_size_of_front(result: Result) -> None:
         say(f"\nNo design met every constraint in {result.evaluations:,} evaluations. The closest:")
 
 
-def say_front(result: Result, problem: Problem, names: Sequence[str]) -> None:
-    """Some designs from along the front, with the compromise marked. `names` are the first of the outputs."""
+def say_decision(decision: Decision) -> None:
+    for paragraph in (decision.headline, *decision.remarks):
+        say("\n" + fill(paragraph, 100, break_on_hyphens=False))
+    for title, (header, *rows) in decision.tables.items():
+        say(f"\n{title}:")
+        say_table(header[: SHOWN_OUTPUTS + 1], [row[: SHOWN_OUTPUTS + 1] for row in rows[:SHOWN_VARIABLES]])
+        if len(rows) > SHOWN_VARIABLES:
+            say(f"  ... and {len(rows) - SHOWN_VARIABLES:,} more")
+
+
+def say_front(result: Result, codec: Codec) -> None:
+    """Some designs from along the front, with the compromise marked."""
+    names = codec.outputs[:SHOWN_OUTPUTS]
     say_size_of_front(result)
     say_designs(
-        ["trial", *names],
+        ["trial", *(output_label(codec, name) for name in names)],
         result.ids,
         result.outputs[:, : len(names)],
-        Codec(problem).objectives(result.outputs),
-        [limits_on(problem, name) for name in names],
+        codec.objectives(result.outputs),
+        [limits_on(codec, name) for name in names],
     )
     if not result.feasible:
-        say(advice_when_infeasible(result, problem))
+        say(advice_when_infeasible(result, codec.problem))
 
 
 def advice_when_infeasible(result: Result, problem: Problem) -> str:
-    if result.evaluations >= Space(problem).size:
+    if result.evaluations >= Space(searched(problem)).size * len(Statistics(problem).weights):
         return "Every design was tried, so the limits cannot all be met. The report shows which stand in the way."
     return "The report shows which limits stand in the way. If they can all be met, a larger --budget may find how."
 
@@ -77,7 +90,8 @@ def say_noisy_front(result: Result, codec: Codec, certainty: float) -> None:
     else:
         say(f"\nNo design was confirmed in {result.evaluations:,} replications. The likeliest:")
     rows, picked = shown_rows(codec.objectives(result.outputs), SHOWN_DESIGNS)
-    header = ["trial", *codec.outputs[:SHOWN_OUTPUTS], "runs", *(["failed"] if result.failed.any() else []), ""]
+    labels = [output_label(codec, name) for name in codec.outputs[:SHOWN_OUTPUTS]]
+    header = ["trial", *labels, "runs", *(["failed"] if result.failed.any() else []), ""]
     table = []
     for row, figures in zip(rows.tolist(), figures_of(result, codec, rows), strict=True):
         failed = [f"{result.failed[row]:.1%}"] if result.failed.any() else []
@@ -93,7 +107,7 @@ def say_noisy_front(result: Result, codec: Codec, certainty: float) -> None:
 def say_pick(result: Result, codec: Codec) -> None:
     picked = result.pick()
     figures = variable_figures(codec.problem, codec.columns(picked.x[None]))
-    columns = [(name, texts[0]) for name, texts in figures.items() if name != codec.seed_name]
+    columns = [(name, texts[0]) for name, texts in figures.items() if name not in codec.context_names]
     say(f"\nThe {'compromise' if len(result) > 1 else 'design'}, trial {picked.id}:")
     say_table(["variable", "value"], columns[:SHOWN_VARIABLES], right=[1])
     if len(columns) > SHOWN_VARIABLES:

@@ -16,7 +16,7 @@ from asktell_adapters.report.digits import decimals_for, limits_on, output_figur
 def with_interval(mean: float, low: float, high: float, limits: Sequence[tuple[float, float]]) -> str:
     """Digits go as far as the interval supports them, or as a limit needs."""
     if not math.isfinite(high - low):
-        return f"{output_figures([mean], limits)[0]} (one run)"
+        return f"{output_figures([mean], limits)[0]} (too few runs for a range)"
     decimals = decimals_for((high - low) / 10) if high > low else 4
     for more in range(18):
         texts = [with_decimals(value, decimals + more) for value in (mean, low, high)]
@@ -25,11 +25,24 @@ def with_interval(mean: float, low: float, high: float, limits: Sequence[tuple[f
     return "{} ({} to {})".format(*texts)
 
 
+def figure_with_interval(mean: float, low: float, high: float, limits: Sequence[tuple[float, float]]) -> str:
+    return output_figures([mean], limits)[0] if low == high else with_interval(mean, low, high, limits)
+
+
+def output_label(codec: Codec, name: str, in_one_scenario: bool = False) -> str:
+    """With its statistic, unless that is the mean."""
+    output = codec.outputs.index(name)
+    statistic = codec.statistics.names[output]
+    if codec.is_known[output] or statistic == "mean" or (statistic == "worst" and in_one_scenario):
+        return name
+    return f"{name} ({'worst scenario' if statistic == 'worst' else statistic})"
+
+
 def figures_of(result: Result, codec: Codec, rows: Ints) -> list[list[str]]:
     """For each of these designs, its outputs as text; with intervals, where they have any."""
     columns = []
     for output, name in enumerate(codec.outputs if len(rows) else ()):
-        limits = limits_on(codec.problem, name)
+        limits = limits_on(codec, name)
         means, lows, highs = (values[rows, output].tolist() for values in (result.outputs, result.low, result.high))
         ends = zip(output_figures(means, limits), means, lows, highs, strict=True)
         columns.append(
@@ -48,11 +61,15 @@ def how_sure(result: Result, codec: Codec, certainty: float) -> list[str]:
             "Only the end of the study, on fresh runs, gives figures to act on."
         ]
     else:
+        source, truth = ("are averages of", "average") if codec.statistics.are_plain else ("come from", "figure")
         paragraphs = [
-            f"The figures for {which} are averages of fresh runs that had no part in the choice. Brackets give the "
-            f"range that holds the true average with {level} certainty; single runs vary more. "
+            f"The figures for {which} {source} fresh runs that had no part in the choice. Brackets give the "
+            f"range that holds the true {truth} with {level} certainty; single runs vary more. "
             "Other designs may be as good: the study does not prove that none is better."
         ]
+        if codec.statistics.levels.any():
+            level_of_one = round(100 * codec.statistics.levels.max())
+            paragraphs.append(f"A figure marked p{level_of_one} is one that {level_of_one}% of single runs stay below.")
         if len(codec.limited_outputs):
             paragraphs.insert(0, _about_limits(result, codec, level))
     if result.failed.any():
@@ -64,18 +81,20 @@ def how_sure(result: Result, codec: Codec, certainty: float) -> list[str]:
 
 
 def _about_limits(result: Result, codec: Codec, level: str) -> str:
+    on_average = " on average" if codec.statistics.are_plain else ""
+    on_its_figure = "on its average" if codec.statistics.are_plain else "by its estimate"
     if result.feasible:
         subject = "this design meets" if len(result) == 1 else "each of these designs meets"
-        return f"Confirmed: {subject} every limit on average, with at least {level} certainty."
+        return f"Confirmed: {subject} every limit{on_average}, with at least {level} certainty."
     doubtful = codec.limited_outputs[estimates_of(result).reach[0] > 0]
     names = listed(codec.outputs[output] for output in np.unique(doubtful))
     if (more := runs_to_settle(codec, estimates_of(result))) is None:
         return (
-            f"Not feasible: even the likeliest design is not within the limit on {names}, on its average. "
+            f"Not feasible: even the likeliest design is not within the limit on {names}, {on_its_figure}. "
             "Relax that limit, widen the variables' ranges, or search further with at least twice the budget."
         )
     return (
-        f"Undecided: the likeliest design is within the limit on {names} on its average, but not with {level} "
+        f"Undecided: the likeliest design is within the limit on {names} {on_its_figure}, but not with {level} "
         f"certainty. About {counted(more, 'more replication')} would settle it: "
         f"run again with --budget {result.evaluations + more}."
     )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from asktell.problem.limits import sides
+from asktell.problem.codec import Codec
 from asktell.problem.problem import Problem, column_names
 from asktell.problem.variables import Real
 from asktell_adapters.report.wording import column_of_figures, figure
@@ -31,8 +31,10 @@ def same_side(text: str, value: float, limits: Sequence[tuple[float, float]]) ->
     return all((sign * (_number(text) - bound) <= 0) == (sign * (value - bound) <= 0) for sign, bound in limits)
 
 
-def limits_on(problem: Problem, output: str) -> list[tuple[float, float]]:
-    return sides(problem.constraints[output]) if output in problem.constraints else []
+def limits_on(codec: Codec, output: str) -> list[tuple[float, float]]:
+    """(sign, bound) for each side, in the output's own units."""
+    own = codec.limited_outputs == codec.outputs.index(output)
+    return list(zip(codec.side_signs[own].tolist(), codec.side_bounds[own].tolist(), strict=True))
 
 
 def output_figures(values: Sequence[float], limits: Sequence[tuple[float, float]] = ()) -> list[str]:

@@ -49,7 +49,7 @@ def influence_in(study: StudyReader, labels: dict[str, str]) -> list[dict[str, A
 
 def _results(study: StudyReader, most: int) -> tuple[Floats, Floats]:
     codec = study.codec
-    if study.settings.noisy:
+    if study.settings.noisy or codec.scenario_name:
         pool = pool_of(codec, study.records())
         return pool.designs[pool.runs > 0], pool.means[pool.runs > 0]
     stride = study.next_id // most + 1

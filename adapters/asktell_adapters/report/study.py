@@ -11,12 +11,14 @@ from asktell.engine.noisy.estimates import pool_of
 from asktell.engine.records import Records
 from asktell.indicators import hypervolume
 from asktell.problem.codec import Codec
-from asktell.problem.limits import Between, Limit, sides
+from asktell.problem.limits import Between, Limit
 from asktell.problem.problem import column_names
 from asktell.result import Result, compromise
+from asktell.surrogates.noisy.pool import Pool
 from asktell_adapters.planners import planners_offering
-from asktell_adapters.report.certainty import figures_of, how_sure
-from asktell_adapters.report.digits import exact_figure, output_figures, variable_figures
+from asktell_adapters.report.certainty import figures_of, how_sure, output_label
+from asktell_adapters.report.decision import decision_in, go_by_baseline
+from asktell_adapters.report.digits import exact_figure, limits_on, output_figures, variable_figures
 from asktell_adapters.report.influence import influence_in
 from asktell_adapters.report.page import write_page
 from asktell_adapters.report.wording import failures_by_cause
@@ -52,15 +54,17 @@ def write_report(study: StudyReader, result: Result, path: Path, reload_seconds:
     if (page := study.fact("page")) and study.finished:  # it needed the evaluator's data
         write_page(path, **page)
         return
-    labels = {name: name for name in codec.outputs} | subject.get("labels", {})
+    labels = {name: output_label(codec, name) for name in codec.outputs} | subject.get("labels", {})
     noisy = study.settings.noisy
-    sampled, fronts = (_design_means(study), []) if noisy else _survey(study)
+    pool = pool_of(codec, study.records()) if noisy or codec.scenario_name else None
+    go_by_baseline(codec, result)
+    sampled, fronts = _survey(study) if pool is None else (_design_means(pool), [])
     rows, picked = shown_rows(codec.objectives(result.outputs), min(MOST_DESIGNS, max(MOST_VALUES // codec.width, 20)))
     template, additions = "study.html", {}
     if (planner := planners_offering("report_page").get(subject.get("kind"))) and len(result) and not noisy:
         template, rows, picked, additions = planner.report_page(study, result)
     others = sampled[:: len(sampled) // MOST_OTHERS + 1]
-    variables = [name for name in column_names(codec.problem) if name != codec.seed_name][:MOST_VARIABLES]
+    variables = [name for name in column_names(codec.problem) if name not in codec.context_names][:MOST_VARIABLES]
     every_column = codec.columns(result.x[rows])
     columns = {name: every_column[name] for name in variables}
     data = {
@@ -93,6 +97,9 @@ def write_report(study: StudyReader, result: Result, path: Path, reload_seconds:
         data,
         title=subject.get("name", "Study"),
         result=result,
+        decision=decision_in(result, codec, study.settings.certainty if noisy else None),
+        designs_tried=result.evaluations if pool is None else len(pool),
+        has_scenarios=codec.scenario_name is not None,
         counts=counts,
         finished=study.finished,
         how_sure=how_sure(result, codec, study.settings.certainty) if noisy and len(result) else [],
@@ -130,8 +137,7 @@ def _uncertainty(result: Result, rows: Ints) -> dict[str, Any]:
     }
 
 
-def _design_means(study: StudyReader) -> Floats:
-    pool = pool_of(study.codec, study.records())
+def _design_means(pool: Pool) -> Floats:
     return pool.means.compress(pool.runs > 0, axis=0)[:: len(pool) // MOST_SAMPLED + 1]
 
 
@@ -190,15 +196,20 @@ def _limits(codec: Codec, sampled: Floats, front: Floats | None, labels: dict[st
     for point in codec.objectives(front) if front is not None else ():
         unmatched &= ~(point <= f).all(axis=1)
     only = broken & (broken.sum(axis=1) == 1)[:, None] & unmatched[:, None]
-    rules = [(name, limit, *side) for name, limit in codec.problem.constraints.items() for side in sides(limit)]
+    rules = [
+        (name, limit, *side) for name, limit in codec.problem.constraints.items() for side in limits_on(codec, name)
+    ]
     return [
         {
-            "rule": f"{labels[name]}: at {'most' if sign > 0 else 'least'} {exact_figure(_typed(limit, sign))}",
+            "rule": f"{labels[name]}: at {'most' if sign > 0 else 'least'} {exact_figure(_typed(limit, sign))}"
+            + (" times today's" if limit.relative else ""),
             "broken": float(broken[:, side].mean()),
             "blocked": int(only[:, side].sum()),
             "closest": None
             if front is None
-            else output_figures([float(bound + sign * codec.excesses(front)[:, side].max())], sides(limit))[0],
+            else output_figures([float(bound + sign * codec.excesses(front)[:, side].max())], limits_on(codec, name))[
+                0
+            ],
         }
         for side, (name, limit, sign, bound) in enumerate(rules)
     ]

@@ -14,7 +14,7 @@ from asktell.engine.baseline import baseline_among, beside_baseline, exactly
 from asktell.engine.noisy.estimates import Confirmation, estimates
 from asktell.engine.records import Records, Status
 from asktell.engine.scenarios import complete_designs
-from asktell.result import Result
+from asktell.result import Result, estimates_of
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_evaluators.tables.writing import Block, plain_cells, replacing, write_csv, write_workbook
 
@@ -63,10 +63,11 @@ def export(study: StudyReader, result: Result, folder: Path, format: str = "csv"
     for name in study.fact("subject").get("front_notes", ()):
         if name not in front:
             front[name] = study.noted_numbers(name, result.ids)
-    if study.settings.noisy:
-        front.pop(study.codec.seed_name or "", None)
-        for name, column in _uncertainty(study.codec.outputs, result).items():
-            front[f"estimate:{name}" if name in front else name] = column
+    for name in study.codec.context_names:
+        del front[name]
+    estimated = _uncertainty(study.codec.outputs, result) if study.settings.noisy else {}
+    for name, column in (estimated | _comparisons(study, result)).items():
+        front[f"estimate:{name}" if name in front else name] = column
     tables: dict[str, Iterable[Block]] = {"trials": _trials(study), "front": [front]}
     folder.mkdir(parents=True, exist_ok=True)
     if format == "csv":
@@ -90,6 +91,21 @@ def _uncertainty(outputs: tuple[str, ...], result: Result) -> dict[str, Array]:
         columns[f"{name}:high"] = np.where(np.isfinite(high), high, np.nan)
     standing = "unconfirmed" if not result.confirmed else "confirmed" if result.feasible else "not shown feasible"
     return columns | {"runs": result.runs, "failed": result.failed, "standing": np.full(len(result), standing, object)}
+
+
+def _comparisons(study: StudyReader, result: Result) -> dict[str, Array]:
+    """Changes from the baseline, and the figures in each scenario."""
+    found, codec = estimates_of(result), study.codec
+    endings = ("change", "change:low", "change:high") if study.settings.noisy else ("change",)
+    columns: dict[str, Array] = {}
+    for output, name in enumerate(codec.outputs):
+        if found.change is not None:
+            ends = np.where(np.isfinite(found.change[:, output]), found.change[:, output], np.nan)
+            columns |= {f"{name}:{ending}": ends[:, place] for place, ending in enumerate(endings)}
+        if found.by_scenario is not None and not codec.is_known[output]:
+            for place, value in enumerate(codec.statistics.values):
+                columns[f"{name}:{codec.scenario_name}={value}"] = found.by_scenario[:, place, output]
+    return columns
 
 
 def _trials(study: StudyReader) -> Iterator[Block]:
