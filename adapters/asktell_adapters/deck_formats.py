@@ -37,8 +37,18 @@ def check_formats(fields: Iterable[Field], problem: Problem) -> None:
         field = f"{{{{ {name}:{form} }}}}" if form else f"{{{{ {name} }}}}"
         with located(field):
             doubts = [_overflow(variable, form), _coarseness(variable, form)]
-        for doubt in filter(None, doubts):
+        for doubt in filter(None, [*doubts, _rounded_baseline(problem, name, form)]):
             warnings.warn(f"{field} {doubt}", stacklevel=2)
+
+
+def _rounded_baseline(problem: Problem, name: str, form: str) -> str | None:
+    if not (problem.baseline and isinstance(problem.variables[name], Real) and form and writes_numbers(form)):
+        return None
+    for value in np.ravel(problem.baseline.get(name) or 0.0).tolist():
+        with suppress(InputError):
+            if read_back(float(value), form) != value:
+                return f"writes the baseline's {value!r} as {read_back(float(value), form)!r}, which is another design"
+    return None
 
 
 def _samples(variable: Variable) -> list[object]:

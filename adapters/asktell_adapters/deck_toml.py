@@ -1,5 +1,6 @@
 """The keys of `[evaluator]` for a simulator that speaks through files."""
 
+import json
 import os
 import re
 import warnings
@@ -8,8 +9,10 @@ from pathlib import Path, PurePosixPath
 from typing import Any, cast
 
 from asktell.errors import InputError, check_keys, listed, located, mapping, one_of, shown, text, whole
+from asktell.problem.description import describe
+from asktell.problem.formulas import Formulas
 from asktell.problem.problem import Problem
-from asktell.problem.variables import Listed
+from asktell.problem.variables import Integer, Listed
 from asktell_adapters.workers.deck import Deck
 from asktell_adapters.workers.readings.choosing import TAKES, Reading
 from asktell_adapters.workers.templates import MOST_TEMPLATE_BYTES, Field, checked_fields
@@ -29,18 +32,20 @@ _FINDERS = {
 def read_deck(
     section: Mapping[str, Any], commands: list[Any], problem: Problem, folder: Path, out: Path
 ) -> tuple[Deck, list[Field]]:
-    """And the fields of its templates."""
+    """And the fields of its templates that name a variable."""
     with located("evaluator.files"):
         files = _files(section.get("files", []), folder, out)
     programs = [os.path.normpath(str(words[0])) for words in commands if isinstance(words, list) and words]
     fields: list[Field] = []
+    formulas = Formulas(problem.formulas, problem.variables).before_the_run
+    fillable = {**problem.variables, **dict.fromkeys(formulas, Integer(0, 1))}  # which suits every format of numbers
 
     def template(key: str, source: Any, name: str) -> bytes:
         with located(key):
             path = folder / text("its template", source)
         with located(f"{key}: {path}"):
             content = read_bytes(path, MOST_TEMPLATE_BYTES)
-            fields.extend(checked_fields(content, name, problem.variables, name in programs))
+            fields.extend(checked_fields(content, name, fillable, name in programs))
         return content
 
     templates = {}
@@ -53,7 +58,8 @@ def read_deck(
         if "stdin" in section
         else None
     )
-    used = {field.name for field in fields}
+    named = sorted({field.name for field in fields} & formulas.keys())
+    used = {field.name for field in fields}.union(*(formulas[name] for name in named))
     if (templates or stdin is not None) and (unused := [name for name in problem.variables if name not in used]):
         fate = (
             "so the command never gets those"
@@ -73,7 +79,11 @@ def read_deck(
         keep=one_of("evaluator.keep", section.get("keep", "failed"), ("failed", "all", "none")),
         kept_in=os.path.abspath(out / "trials"),
     )
-    return deck, fields
+    if named:
+        texts = {name: problem.formulas[name] for name in formulas}
+        described = describe(Problem(problem.variables, dict.fromkeys(named, "min"), formulas=texts))
+        deck["formulas"] = json.dumps(described)
+    return deck, [field for field in fields if field.name in problem.variables]
 
 
 def _name_as_typed(source: Any, programs: list[str]) -> str:

@@ -20,7 +20,7 @@ from asktell.problem.space import Space
 from asktell_adapters.cli.printing import say, warn
 from asktell_adapters.report.wording import figure
 from asktell_adapters.study_toml import Plan, read_study
-from asktell_adapters.workers.deck import Deck
+from asktell_adapters.workers.deck import Deck, field_values
 from asktell_adapters.workers.evaluation import Entry
 from asktell_adapters.workers.isolated import Isolated
 from asktell_adapters.workers.readings.report import Place
@@ -64,7 +64,8 @@ def _evaluated(plan: Plan) -> tuple[dict[int, Entry], float]:
         for trial, params in enumerate(designs):
             if trial == 1 and not plan.checks:
                 continue
-            say(f"{trial + 1}. {_TITLES[trial]}" + ("" if trial == 1 else f": {_in_words(params)}"))
+            title = "Today's design" if trial == 0 and plan.problem.baseline is not None else _TITLES[trial]
+            say(f"{trial + 1}. {title}" + ("" if trial == 1 else f": {_in_words(params)}"))
             if "deck" in spec and trial != 1:
                 _say_filled_lines(spec["deck"], params)
             with located(plan.source):
@@ -75,6 +76,9 @@ def _evaluated(plan: Plan) -> tuple[dict[int, Entry], float]:
             )
             times.append(time.monotonic() - started)
             _say_result(result, spec.get("deck"), in_full=trial != 1)
+            if plan.problem.formulas and _succeeded(result, plan):
+                result = _with_formulas(Codec(plan.problem), params, result)
+            say()
             results[trial] = result
     return results, float(np.median(times))
 
@@ -85,13 +89,14 @@ def _designs(plan: Plan) -> list[dict[str, Any]]:
     space = Space(problem)
     space.rounding = Rounding(problem, plan.formats) if plan.formats else None
     middle = space.designs(((space.low + space.high) / 2)[None])
+    codec = Codec(plan.problem)
+    middle = middle if codec.baseline is None else codec.baseline[None]
     rng = np.random.default_rng(0)
     near = space.low + space.span * (
         0.5 + rng.choice([-1, 1], (10, space.width)) * rng.uniform(0.1, 0.2, (10, space.width))
     )
     others = space.designs(np.concatenate([near, space.uniform(10, rng)]))
     second = others[(others != middle).sum(axis=1).argmax()][None]
-    codec = Codec(plan.problem)
     return [codec.params(x) for x in codec.with_context(np.concatenate([middle, middle, second]), 1, 0)]
 
 
@@ -113,7 +118,7 @@ def _say_filled_lines(deck: Deck, params: dict[str, Any]) -> None:
     templates = [*deck["templates"].items(), *([] if deck["stdin"] is None else [("stdin", deck["stdin"])])]
     for name, template in templates:
         try:
-            lines = list(islice(filled_lines(template, params, deck["texts"]), MOST_LINES + 1))
+            lines = list(islice(filled_lines(template, field_values(deck, params), deck["texts"]), MOST_LINES + 1))
         except InputError:  # the trial says why
             continue
         for number, line in lines[:MOST_LINES]:
@@ -140,7 +145,18 @@ def _say_result(result: Entry, deck: Deck | None, in_full: bool) -> None:
         say("   It failed: " + result["error"].replace("\n", "\n      "))
     elif not explained:
         say(f"   {_in_words(result['outputs'])}")
-    say()
+
+
+def _with_formulas(codec: Codec, params: dict[str, Any], result: Entry) -> Entry:
+    """Say their values. The result fails if one has none."""
+    measured = [result["outputs"][name] for name in codec.measured]
+    notes = {name: value for name, value in result["outputs"].items() if name not in codec.measured}
+    values, cause, others = codec.derived(codec.design(params), measured, notes)
+    every = others | dict(zip(codec.outputs, values, strict=True))
+    say(f"   By formula: {_in_words({name: every.get(name, math.nan) for name in codec.problem.formulas})}")
+    if cause:
+        say(f"   It failed: {cause}")
+    return {"id": result["id"], "error": cause} if cause else result
 
 
 def _marked(place: Place) -> str:

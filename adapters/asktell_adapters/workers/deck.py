@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from asktell_adapters.workers.readings.choosing import Reading
 from asktell_adapters.workers.templates import filled
@@ -23,6 +23,7 @@ class Deck(TypedDict):
     templates: dict[str, bytes]
     stdin: bytes | None  # a template too
     texts: dict[str, list[Any]]  # see `filled`
+    formulas: NotRequired[str]  # see `formula_values`
     readings: dict[str, Reading]  # by output
     fails_on: list[str]
     keep: str
@@ -33,8 +34,17 @@ def report_names(deck: Deck) -> list[str]:
     return list(dict.fromkeys(reading["file"] for reading in deck["readings"].values() if "file" in reading))
 
 
+def field_values(deck: Deck, params: Mapping[str, Any]) -> Mapping[str, Any]:
+    if "formulas" not in deck:
+        return params
+    from asktell_adapters.workers.formula_fields import formula_values
+
+    return {**params, **formula_values(deck["formulas"], params)}
+
+
 def lay_out(deck: Deck, scratch: Path, params: Mapping[str, Any]) -> None:
     folder = scratch / FOLDER
+    params = field_values(deck, params)
     for name, source in deck["files"].items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         if os.path.isdir(source):

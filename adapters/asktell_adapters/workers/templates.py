@@ -1,4 +1,4 @@
-"""Input files with fields such as {{ dose:.3f }}. A field is a variable's name and a format, and never code."""
+"""Input files with fields such as {{ dose:.3f }}. A field is a name and a format, and never code."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -59,7 +59,7 @@ def checked_fields(template: bytes, target: str, variables: Mapping[str, Variabl
 
 def _check_name(field: Field, variables: Mapping[str, Variable]) -> None:
     if (variable := variables.get(field.name)) is None:
-        raise InputError(f"there is no such variable; they are {listed(variables)}")
+        raise InputError(f"there is no such variable, or formula of variables; they are {listed(variables)}")
     if field.entry is not None and field.entry >= (variable.size or 0):
         raise InputError(f"{field.name} has {f'{variable.size} entries, from 0' if variable.size else 'no entries'}")
 
@@ -94,6 +94,8 @@ def filled(template: bytes, params: Mapping[str, Any], texts: Mapping[str, list[
             ):
                 raise InputError(f"{shown(each)} is not one of the values of {name}")
         with located(match[0]):
+            if form.endswith("d") and any(isinstance(each, float) for each in entries):
+                raise InputError(f"{shown(value)} is not a whole number")
             return " ".join(written(each, form) for each in entries)
 
     return _FIELD.sub(text_of, as_text(template)).encode("utf-8", "surrogateescape")

@@ -12,12 +12,14 @@ MOST_TERMS = 20_000  # of a formula, with the formulas that it uses written out
 class Formulas:
     """`known` are those of the searched variables alone, with the formulas that they use written out.
 
-    `inputs` are the names that the evaluator must return for the others.
+    `inputs` are the names that the evaluator must return for the others. `before_the_run` need none of them, and
+    have the variables that each goes by.
     """
 
     def __init__(self, texts: Mapping[str, str], variables: Mapping[str, Variable]) -> None:
         self.trees: dict[str, Node] = {}
         self.known: dict[str, Node] = {}
+        self.before_the_run: dict[str, set[str]] = {}
         inputs: dict[str, None] = {}
         for name, text in texts.items():
             with located(f"formulas.{name}"):
@@ -29,6 +31,9 @@ class Formulas:
                 is_searched = not any(isinstance(variables[each], Context) for each, _ in mentions(tree))
                 if is_searched and all(each in self.known for each in used):
                     self.known[name] = _within_limits(self._written_out(tree))
+                if all(each in self.before_the_run for each in used):
+                    own = {each for each, _ in mentions(tree)}
+                    self.before_the_run[name] = own.union(*(self.before_the_run[each] for each in used))
                 self.trees[name] = tree
         self.inputs = tuple(inputs)
 
