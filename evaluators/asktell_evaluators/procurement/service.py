@@ -35,8 +35,8 @@ class Service:
 
 def periods_for(demand: Demand, effort: float = 1) -> int:
     """Fewer for a larger hospital, in round hundreds."""
-    affordable = int(round(effort * CASES_IN_PERIODS / max(demand.most.sum(), 1), -2))
-    return min(max(affordable, LEAST_PERIODS), MOST_PERIODS)
+    affordable = min(CASES_IN_PERIODS / max(demand.most.sum(), 1), MOST_PERIODS)
+    return max(int(round(effort * affordable, -2)), LEAST_PERIODS)
 
 
 def services(hospital: Hospital, demand: Demand, orders: list[Ints], seed: int, effort: float = 1) -> list[Service]:
