@@ -56,6 +56,7 @@ def write_plans(hospital: Hospital, advice: Advice, bounds: Floats, method: str,
         "data": _page_data(hospital, advice, front),
         "title": hospital.name,
         "method": method,
+        "one_plan": len(advice.plans) == 1,
         "no_epidemic": not hospital.has_epidemic,
         "verdict": {
             "headline": words.headline(hospital, advice),

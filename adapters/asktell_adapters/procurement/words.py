@@ -43,9 +43,9 @@ def reasons(hospital: Hospital, advice: Advice) -> list[str]:
     expected, high = int(hospital.expected.sum()), int(hospital.high.sum())
     period = f"patients expected in the next {hospital.days:g} days"
     if plan.turned_away:
-        first = f"It turns away {plan.turned_away:,} of the {expected:,} {period}: the fewest of any plan found."
+        first = f"The plan turns away {plan.turned_away:,} of the {expected:,} {period}: the fewest of any plan found."
     else:
-        first = f"It treats all {expected:,} {period}."
+        first = f"The plan treats all {expected:,} {period}."
     if at_high.turned_away:
         first += f" If every disease is at its high estimate, it turns away {at_high.turned_away:,} of {high:,}."
     elif high > expected:

@@ -22,7 +22,7 @@ function showStops({ stops, stopsAtHigh }) {
   byId("stop-summary").textContent = names.length
     ? `Diseases whose treatment stops before the end of the period: ${usual.size} as expected, and ${high.size} at the high estimates.`
       + (names.length > MOST_STOPS ? ` The first ${MOST_STOPS} to stop are listed.` : "")
-    : "Nobody, even if every disease is at its high estimate.";
+    : "Nobody as expected, nor with every disease at its high estimate. A random period can be busier than either.";
   byId("stops").hidden = !names.length;
   fillTable("stops", ["Disease", "As expected", "At the high estimates"],
     names.slice(0, MOST_STOPS).map((name) => [name, usual.get(name) ?? "none", high.get(name) ?? "none"]));
