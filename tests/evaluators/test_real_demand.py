@@ -13,6 +13,7 @@ from asktell_evaluators.procurement.advice import advise
 from asktell_evaluators.procurement.demand import Demand
 from asktell_evaluators.procurement.hospital import MICRO
 from asktell_evaluators.procurement.hospital_files import read_hospital
+from asktell_evaluators.procurement.reserve import Reserve
 from asktell_evaluators.procurement.reserve_bound import bound_with_reserve
 from asktell_evaluators.procurement.sample import write_sample
 from asktell_evaluators.procurement.service import MEASURING, service_and_causes, services
@@ -39,6 +40,26 @@ def test_dated_stock_agrees_with_the_plain_reference_and_replays(tmp_path):
         assert simulate(period, bought.order).cases.tolist() == bought.cases.tolist()
 
 
+def test_a_lot_under_another_spelling_is_counted_or_queried(tmp_path):
+    assert pharmacy(tmp_path, supplies=("Amoxicillin,A3", "AMOXICILLIN,A3")).stock[0] == 340 * MICRO
+    assert "Is 'Amoxicillin' meant?" in pharmacy(tmp_path, supplies=("Amoxicillin,A3", "Amoxicillin.,A3")).warnings[0]
+
+
+def test_an_item_under_another_spelling_is_queried(tmp_path):
+    assert not by_hand(tmp_path, treatments=("flu,drug,good", "flu,Drug,good")).warnings
+    (warning,) = by_hand(tmp_path, treatments=("flu,drug,good", "flu,drug.,good")).warnings
+    assert "row 4: 'drug.' is taken as another item than 'drug'" in warning
+    (warning,) = by_hand(tmp_path, treatments=("0.5,b,1", "0.5,a.,1")).warnings
+    assert "row 8: 'a.' is taken as another group than 'a'" in warning
+
+
+def test_a_folders_files_are_found_in_any_case(tmp_path):
+    usual = pharmacy(tmp_path)
+    for file in list(tmp_path.iterdir()):
+        file.rename(tmp_path / file.name.upper())
+    assert read_hospital(tmp_path).fingerprints() == usual.fingerprints()
+
+
 def test_a_lot_lasts_through_its_date(tmp_path):
     """Flu comes at 10:00 and 14:00 on each of two days, and needs a glove."""
     by_hand(tmp_path, hospital=("days", "start = 2027-03-01\ndays"))
@@ -60,7 +81,7 @@ def test_a_pharmacy_gets_an_order_whose_service_is_as_stated(tmp_path, settings)
 def test_a_short_budget_is_told_one_that_reaches_the_service(tmp_path):
     write_sample("small", tmp_path, seed=12)
     hospital = read_hospital(tmp_path)
-    hospital = replace(hospital, budget=1.08 * advise(replace(hospital, service=0)).cheapest_safe.cost)
+    hospital = replace(hospital, budget=1.08 * Reserve(hospital, hospital.high).cheapest.cost)
     short = advise(hospital)
     assert 0.2 < short.services[short.recommended].share < 0.95
     enough = advise(replace(hospital, budget=math.ceil(short.cheapest_reliable.cost)))

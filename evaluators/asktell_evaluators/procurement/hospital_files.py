@@ -37,7 +37,14 @@ _LAYOUTS = {
 
 
 def settings_file(path: Path) -> Path:
-    return path / "hospital.toml" if path.is_dir() else path
+    return path / (_in_any_case(path, "hospital.toml") or "hospital.toml") if path.is_dir() else path
+
+
+def _in_any_case(folder: Path, name: str) -> str | None:
+    """A folder that works on Windows may hold `Supplies.CSV`."""
+    if (folder / name).exists():
+        return name
+    return min((file.name for file in folder.glob("*") if file.name.lower() == name), default=None)
 
 
 def read_hospital(path: Path) -> Hospital:
@@ -184,7 +191,7 @@ def _table(path: Path, settings: dict[str, Any], name: str) -> Table:
     rivals: list[str] = []
     if path.suffix.lower() == ".toml":
         candidates = [f"{name}.{ending}" for ending in ("csv", "xlsx", "tsv")]
-        found, *rivals = [file for file in candidates if (path.parent / file).exists()] or candidates[:1]
+        found, *rivals = [each for file in candidates if (each := _in_any_case(path.parent, file))] or candidates[:1]
         with located(path):
             section = {"file": found, **mapping(name, settings.get(name, {}))}
     else:

@@ -8,6 +8,7 @@ import numpy as np
 from asktell.arrays import Floats, Ints
 from asktell.errors import InputError, counted, listed, shown
 from asktell_evaluators.procurement.hospital import MICRO, UNLIMITED, Expiries, micro
+from asktell_evaluators.tables.cells import folded, unpunctuated
 from asktell_evaluators.tables.dates import dates_in
 from asktell_evaluators.tables.headers import Layout
 from asktell_evaluators.tables.table import Table
@@ -41,9 +42,7 @@ _PRICES_DIFFER = 0.05  # more than rounding would explain
 
 def read_supplies(table: Table, treatments: Table, start: date | None, days: float) -> tuple[dict[str, Any], list[int]]:
     """The hospital's fields by supply, and the supply of each row of `treatments`."""
-    rows_of: dict[str, list[int]] = {}
-    for row, name in enumerate(table.texts("supply", required=True)):
-        rows_of.setdefault(name, []).append(row)
+    rows_of = _rows_by_supply(table)
     if _has_lots(table):
         _fill_from_other_lots(table, rows_of)
     counts_units = {"pack": 1.0, "other container": 1.0}
@@ -60,6 +59,8 @@ def read_supplies(table: Table, treatments: Table, start: date | None, days: flo
 
     used = treatments.lookup("supply", list(rows_of), f"in {table.place}")
     chosen = _one_row_each(table, rows_of, set(used), price, pack)
+    if _has_lots(table):
+        _query_stray_lots(table, rows_of, set(used), stock)
     packs = micro(pack[chosen])
     limit = np.array([min(most[row] for row in rows) for rows in rows_of.values()])
     in_date, expiries = _lots(table, rows_of, micro(stock), start, days)
@@ -76,6 +77,28 @@ def read_supplies(table: Table, treatments: Table, start: date | None, days: flo
         "descriptions": [descriptions[row] for row in chosen],
     }
     return fields, used
+
+
+def _rows_by_supply(table: Table) -> dict[str, list[int]]:
+    """Lots are typed one at a time, so their names may differ in case or spacing."""
+    rows_of: dict[str, list[int]] = {}
+    first_spelling: dict[str, str] = {}
+    for row, name in enumerate(table.texts("supply", required=True)):
+        supply = first_spelling.setdefault(folded(name), name) if _has_lots(table) else name
+        rows_of.setdefault(supply, []).append(row)
+    return rows_of
+
+
+def _query_stray_lots(table: Table, rows_of: dict[str, list[int]], used: set[int], stock: Floats) -> None:
+    """A lot whose name is mistyped would go uncounted."""
+    names = list(rows_of)
+    wanted = {unpunctuated(names[supply]): names[supply] for supply in used}
+    for supply, (name, rows) in enumerate(rows_of.items()):
+        meant = wanted.get(unpunctuated(name))
+        if meant and supply not in used and stock[rows].any():
+            table.warnings.append(
+                f"row {table.rows[rows[0]]}: {shown(name)} is in no treatment. Is {shown(meant)} meant?"
+            )
 
 
 def _has_lots(table: Table) -> bool:

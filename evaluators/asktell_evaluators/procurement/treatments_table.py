@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.errors import listed
+from asktell.errors import listed, shown
 from asktell_evaluators.procurement.hospital import MICRO, NO_GROUP, Protocols, micro
-from asktell_evaluators.tables.cells import folded
+from asktell_evaluators.tables.cells import folded, unpunctuated
 from asktell_evaluators.tables.headers import Layout
 from asktell_evaluators.tables.table import Table, Units
 
@@ -36,9 +36,23 @@ def _effects(table: Table, diseases: list[int], items: list[str]) -> Floats:
     return effects
 
 
+def _query_near_twins(table: Table, diseases: list[int], column: str) -> None:
+    """A mistyped item would make an alternative into a second need, and a mistyped group would multiply effects."""
+    first_spelling: dict[tuple[int, str], str] = {}
+    for row, name in enumerate(table.texts(column)):
+        other = first_spelling.setdefault((diseases[row], unpunctuated(name)), name)
+        if folded(other) != folded(name):
+            table.warnings.append(
+                f"row {table.rows[row]}: {shown(name)} is taken as another {column} than {shown(other)}. "
+                "If they are one, spell them alike"
+            )
+
+
 def read_protocols(table: Table, diseases: list[int], supplies: list[int], count: int, in_packs: Units) -> Protocols:
     """`diseases` and `supplies` are by row, and `count` is the number of diseases."""
     item_names, group_names = ([folded(name) for name in table.texts(column)] for column in ("item", "group"))
+    for column in ("item", "group"):
+        _query_near_twins(table, diseases, column)
     amounts = micro(table.numbers("quantity", None, 1 / MICRO, 1e6, units={"case": 1.0, "mass": 1.0, **in_packs}))
     effects = _effects(table, diseases, item_names)
     weights = table.numbers("weight", np.nan, 0, 1e9, units={"percent": 0.01})

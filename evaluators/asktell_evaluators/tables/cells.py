@@ -13,6 +13,11 @@ def folded(name: str) -> str:
     return re.sub(r"[\s_\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
+def unpunctuated(name: str) -> str:
+    """Names that differ only in punctuation may be one name mistyped, or two: enough to ask, not to merge."""
+    return re.sub(r"\W", "", folded(name))
+
+
 def guarded(text: str) -> str:
     """Text for a CSV cell, behind an apostrophe if a spreadsheet would take it for a formula. See `cell_text`."""
     return "'" + text if text.lstrip("' ").startswith(FORMULA_STARTS) else text
