@@ -1,31 +1,32 @@
 """Zheng et al.'s comparison at equal CPU time, and the direct planner's speed, memory and gap, on synthetic hospitals.
 
-python benchmarks/procurement.py compare | safety | sizes | scale | tabu
+python benchmarks/procurement.py compare | service | sizes | scale | tabu
 """
 
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 
+import numba
 import numpy as np
 
 import asktell as at
-from asktell.result import compromise
 from asktell_adapters.compare.jobs import Job
 from asktell_evaluators.procurement import planner, subproblem
 from asktell_evaluators.procurement.advice import advise
 from asktell_evaluators.procurement.bound import treatment_bounds
 from asktell_evaluators.procurement.division import HospitalDivision
-from asktell_evaluators.procurement.hospital import Hospital
+from asktell_evaluators.procurement.hospital import MICRO, Hospital
 from asktell_evaluators.procurement.hospital_files import read_hospital
 from asktell_evaluators.procurement.problems import OBJECTIVES, Scorer, constraints
+from asktell_evaluators.procurement.reserve import reserve_for_service
 from asktell_evaluators.procurement.sample import SIZES, Size, write_hospital
-from asktell_evaluators.procurement.simulation import Outcome, simulate
 from shared import cached, peak_megabytes, print_table, select
+from support import random_periods
 from support.subproblems import subproblem as sample_subproblem
 
 SECONDS, SEEDS, POPULATION = 60, (1, 2, 3), 40
@@ -37,6 +38,7 @@ PAIRS = [
     ("demowsa", "decmosa"),
     ("mopso", "d2mopso"),
 ]
+compiled_reference = numba.njit(random_periods.treat)
 
 
 def generated(size: Size, sharing: float = 0.4) -> Hospital:
@@ -151,40 +153,32 @@ def sizes() -> None:
     print_table(f"The direct planner; peak memory over all sizes {apart[3]:.0f} MB", header, rows)
 
 
-def timed(find: Callable[[Hospital], list[Outcome]], hospital: Hospital) -> float:
-    started = time.process_time()
-    treatment_bounds(hospital, planner.scores(find(hospital))[:, 0])
-    return time.process_time() - started
+def recommended(name: str, seed: int) -> Job:
+    """The budget is the sample's, or a fifth above the least that reaches `service` if that is more."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        write_hospital(SIZES[name], folder, seed)
+        hospital = read_hospital(folder)
+        least = reserve_for_service(hospital)[0].cheapest.cost
+        budget, started = max(hospital.budget, 1.2 * least), time.process_time()
+        advice = advise(replace(hospital, budget=budget))
+        seconds = time.process_time() - started
+        order = dict(zip(hospital.supplies, advice.plans[advice.recommended].order / MICRO, strict=True))
+        reference = random_periods.service(folder, order, 1000, seed=2027, treat=compiled_reference)
+    shares = [least / hospital.budget, advice.services[advice.recommended].share, reference, *advice.gaps]
+    return {"shares": [float(share) for share in shares], "seconds": seconds}
 
 
-def safety() -> None:
-    """The baseline plans as if `expected` and `low` were `high`. Every effect is that with the expected cases."""
-    rows, rng = [], np.random.default_rng(1)
-    advise(generated(SIZES["small"]))  # loads the compiled code
-    for name in ("small", *COMPARED):
-        hospital = generated(SIZES[name])
-        advice = advise(hospital)
-        ours, at_high = advice.plans[advice.recommended], advice.at_high[advice.recommended]
-        periods = (hospital.with_cases(rng.integers(hospital.low, hospital.high + 1)) for _ in range(1000))
-        covered = np.mean([not simulate(period, ours.order).turned_away for period in periods])
-        rivals = [planner.plan(each) for each in (hospital.with_cases(hospital.high), hospital)]
-        baseline, paper = (simulate(hospital, plans[compromise(-planner.scores(plans))].order) for plans in rivals)
-        seconds = np.min(
-            [[timed(find, hospital) for find in (planner.plan, lambda h: advise(h).plans)] for _ in range(3)], axis=0
-        )
-        effects = [f"{ours.treatment / rival.treatment - 1:+.1%}" for rival in (baseline, paper)]
-        turned_away = f"{ours.turned_away}, {at_high.turned_away}"
-        rows.append(
-            [name, turned_away, f"{covered:.1%}", *effects, f"{seconds[1]:.1f}", f"{seconds[1] / seconds[0]:.1f}"]
-        )
-    header = [
-        "Size",
-        "Untreated: expected, high",
-        "Periods covered",
-        "Over the baseline",
-        "Over the paper's compromise",
+def service() -> None:
+    """The recommended order in 1,000 fresh periods of the tests' plain reference, compiled as it stands."""
+    jobs = [{"name": "small", "seed": seed} for seed in range(1, 11)]
+    jobs += [{"name": name, "seed": 1} for name in list(SIZES)[1:]]
+    rows = [
+        [run["name"], run["seed"], *(f"{share:.1%}" for share in run["shares"]), run["seconds"]]
+        for run in cached("procurement-service", recommended, jobs)
     ]
-    print_table("The recommended order", [*header, "CPU seconds", "Times the paper's front"], rows)
+    header = ["Size", "Seed", "Least budget / sample's", "Service: stated", "By the reference"]
+    print_table("The recommended order", [*header, "Gap: same reserve", "Same peak", "CPU seconds"], rows)
 
 
 def scale() -> None:
@@ -213,4 +207,4 @@ def tabu() -> None:
 
 
 if __name__ == "__main__":
-    {"compare": compare, "safety": safety, "sizes": sizes, "scale": scale, "tabu": tabu}[sys.argv[1]]()
+    {"compare": compare, "service": service, "sizes": sizes, "scale": scale, "tabu": tabu}[sys.argv[1]]()
