@@ -91,6 +91,34 @@ def test_curve_keeps_the_size_limit():
         assert len(router.receive(30, 1)[0][1]) == protocol.MOST_MESSAGE_BYTES
 
 
+@pytest.mark.parametrize("fault", ["unlisted key", "wrong server key", "no key"])
+def test_a_failed_handshake_is_noticed_and_peers_that_come_and_go_are_not(fault):
+    (public, secret), client, other = (zmq.curve_keypair() for _ in range(3))
+    keys = security.ServerKeys(public, secret, frozenset(client[:1]))
+    with Router("tcp://127.0.0.1:*", keys) as router, zmq.Context() as context:
+
+        def connect(*curve):
+            dealer = context.socket(zmq.DEALER)
+            dealer.linger = 0
+            if curve:
+                dealer.curve_publickey, dealer.curve_secretkey, dealer.curve_serverkey = curve
+            dealer.connect(router.address)
+            return dealer
+
+        for _ in range(3):
+            dealers = [connect(*client, public) for _ in range(10)]
+            for dealer in dealers:
+                dealer.send(b"here")
+            assert all(router.receive(30, 1) for _ in dealers)
+            for dealer in dealers:
+                dealer.close()
+        router.note_events()
+        assert not router.handshakes.fault
+        wrong = {"unlisted key": (*other, public), "wrong server key": (*client, other[0]), "no key": ()}
+        with connect(*wrong[fault]):
+            assert "a key of its own that the server allows" in wait_for(lambda: router.handshakes.fault, 30)
+
+
 def test_conform_notices_a_worker_without_heartbeats(tmp_path):
     (tmp_path / "deaf.py").write_text(f"""
 import contextlib, socket, sys, time

@@ -14,6 +14,7 @@ from asktell.study.actor import StudyActor
 from asktell.study.messages import (
     Command,
     Event,
+    ExpectsWorkers,
     Send,
     Stop,
     StoreReopened,
@@ -59,6 +60,7 @@ class LiveStudy:
         self.digest: str | None = (subject or {}).get("fingerprints", {}).get("digest")  # of the evaluator's data
         self.stop: Stop | None = None
         self.put_off_by: str | None = None  # what the whole study waits for
+        self.staffing: str | None = None  # how the jobs or the cluster stand
         self.on_progress: Callable[[], None] = lambda: None
         self._file = None if place is None else StudyFile(place)
         self._commands: list[Command] = []
@@ -76,6 +78,7 @@ class LiveStudy:
         except BaseException:
             self._release()
             raise
+        self.longest: float = self._file.longest_trial() if self._file else 0.0  # seconds
         self._failing, self._deferred = earlier.failing, earlier.deferred  # as stored
         self._unmoved = Unmoved(self.engine)
         self._said: set[str] = set()
@@ -128,6 +131,7 @@ class LiveStudy:
                 for command in commands:
                     if isinstance(command, StoreResults):
                         self._file.put_results(command)
+                        self.longest = max(self.longest, command.seconds or 0.0)
                     elif isinstance(command, StoreTrials):
                         self._file.put_trials(command.records)
                     elif isinstance(command, StoreState):
@@ -157,21 +161,38 @@ class LiveStudy:
         self.put_off_by = self._actor.put_off_by(now)
         if self._file and now >= self._next_status:
             self._next_status = now + STATUS_SECONDS
-            self.publish(workers=self._actor.workers(now), put_off_by=self.put_off_by)
+            self.publish(workers=self.workers(), put_off_by=self.put_off_by, staffing=self.staffing)
         if self._file and now >= self._next_snapshot:
             self._snapshot(self._file)
         if sends and self._actor.overstaffed:
-            self._warn_once("overstaffed", OVERSTAFFED)
+            self.warn_once("overstaffed", OVERSTAFFED)
         if self._actor.fails_unchecked:
-            self._warn_once("unchecked", UNCHECKED)
+            self.warn_once("unchecked", UNCHECKED)
         if self.put_off_by:
-            self._warn_once("put off", f"every evaluation is put off, so the study waits: {self.put_off_by}")
+            self.warn_once("put off", f"every evaluation is put off, so the study waits: {self.put_off_by}")
         if unmoved := self._unmoved.warning():
-            self._warn_once("unmoved", unmoved)
+            self.warn_once("unmoved", unmoved)
         self.on_progress()
         return sends
 
-    def _warn_once(self, subject: str, text: str) -> None:
+    def expect_workers(self) -> None:
+        """A stop rule that holds already is found first, so that nobody is sent for in vain."""
+        self.advance()
+        self.handle(ExpectsWorkers())
+        self.commit()
+
+    def workers(self) -> list[dict[str, Any]]:
+        return self._actor.workers(time.monotonic())
+
+    @property
+    def trials_left(self) -> int:
+        return self._actor.trials_left
+
+    @property
+    def demand(self) -> int:
+        return self._actor.demand
+
+    def warn_once(self, subject: str, text: str) -> None:
         if subject not in self._said and len(self._said) < MOST_WARNINGS:
             self._said.add(subject)
             warnings.warn(text, stacklevel=3)
@@ -180,7 +201,7 @@ class LiveStudy:
         """A worker's warning. It bears on the results, so `status` and the report show it too."""
         if f"worker: {subject}" not in self._said and len(self._said) < MOST_WARNINGS and self._file:
             self.publish(warnings=self._file.fact("warnings", {}) | {subject: text})
-        self._warn_once(f"worker: {subject}", text)
+        self.warn_once(f"worker: {subject}", text)
 
     def publish(self, **facts: Any) -> None:
         """Leave facts for `asktell status`."""

@@ -72,22 +72,28 @@ def _notebook_bar(total: int, ended: Callable[[], bool]) -> Callable[[int, str],
     return lambda done, label: handle.update(shown(done, label), raw=True)
 
 
-def _label(text: str) -> str:
-    return "".join(filter(str.isprintable, shorten(text, 70)))
+def _label(text: str, width: int = 70) -> str:
+    return "".join(filter(str.isprintable, shorten(text, width)))
 
 
 @contextmanager
 def showing_progress(study: LiveStudy, shown: bool = True) -> Iterator[None]:
     next_update = 0.0
+    logged: str | None = None
 
     def refresh() -> None:
-        nonlocal next_update
+        nonlocal next_update, logged
         if time.monotonic() >= next_update or study.stop:
             next_update = time.monotonic() + 0.25
             state = study.engine.state()
             failed = f", {len(study.engine.records().causes):,} failed" if study.engine.records().causes else ""
             doing = f"waiting ({_label(study.put_off_by)})" if study.put_off_by else state["phase"]
-            update(state["evaluations"], f"{state['algorithm']}: {doing}{failed}")
+            staffing = f"; {_label(study.staffing)}" if study.staffing else ""
+            update(state["evaluations"], f"{state['algorithm']}: {doing}{failed}{staffing}")
+            if shown and study.staffing and study.staffing != logged and not sys.stderr.isatty():  # a log has no bar
+                logged = study.staffing
+                line = f"{state['evaluations']:,} of {study.engine.budget:,} results; {_label(logged, 300)}"
+                print(line, file=sys.stderr, flush=True)
 
     with progress_bar(study.engine.budget, shown, lambda: study.engine.concluded) as update:
         study.on_progress = refresh

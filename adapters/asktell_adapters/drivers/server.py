@@ -8,11 +8,10 @@ from itertools import count
 from asktell.errors import InputError
 from asktell.study.messages import Asks, Delivers, Leaves, StopsWaiting
 from asktell_adapters.drivers.live import LiveStudy
-from asktell_adapters.wire.protocol import Refusal, Request, encode, entries_of, read_request
+from asktell_adapters.wire.protocol import MOST_PEERS, Refusal, Request, encode, entries_of, read_request
 from asktell_adapters.wire.router import Router
 from asktell_adapters.wire.welcome import welcome
 
-MOST_PEERS = 10_000
 MOST_REFUSALS = 100  # to one peer in one tick; more get no reply
 TICK_SECONDS = 0.1
 _MESSAGES_PER_STEP = 2000
@@ -28,7 +27,17 @@ class Peer:
 
 
 class Server:
-    def __init__(self, router: Router, study: LiveStudy, local_workers: int = 0) -> None:
+    """Without `blames_losses`, a worker that vanishes says nothing against its design, as where jobs are pre-empted."""
+
+    def __init__(
+        self,
+        router: Router,
+        study: LiveStudy,
+        local_workers: int = 0,
+        blames_losses: bool = True,
+        on_joining: Callable[[str], None] = lambda name: None,
+    ) -> None:
+        self._blames_losses, self._on_joining = blames_losses, on_joining
         self._router, self._study, self._local_workers = router, study, local_workers
         self._joined = set[bytes]()  # the peers that have ever asked or told
         self._outputs = study.engine.problem.measured
@@ -54,7 +63,9 @@ class Server:
                 next_tick = now + TICK_SECONDS
                 self._refusals.clear()
                 for address in self._router.gone():
-                    self._dismiss(address, lost=True)
+                    self._dismiss(address, lost=self._blames_losses)
+                if fault := self._router.handshakes.fault:
+                    self._study.warn_once("handshake", fault)
                 if not keep_going():
                     self._study.commit()
                     self._flush()
@@ -110,7 +121,9 @@ class Server:
             study.commit()  # its snapshot must not be ahead of the stored results
             study.round_by(request.formats)
         workers = self._local_workers or len(self._joined)
-        greeting = welcome(request.seq, study.id, study.engine.problem, study.timeout, study.digest, workers)
+        greeting = welcome(
+            request.seq, study.id, study.engine.problem, study.timeout, study.digest, workers, study.longest
+        )
         self._replies.append((address, greeting))
 
     def _answer_repeat(self, peer: Peer, request: Request, digest: int) -> None:
@@ -130,6 +143,7 @@ class Server:
         self._peers[address] = self._by_name[peer.name] = peer
         if len(self._joined) < MOST_PEERS:
             self._joined.add(address)
+        self._on_joining(request.name)
         return peer
 
     def _dismiss(self, address: bytes, lost: bool) -> None:

@@ -102,6 +102,8 @@ class Examiner:
                 if not data:
                     raise Nonconforming("a message must be exactly one frame; use a DEALER socket, not REQ")
                 return data
+            if not self._peer and (fault := self._router.handshakes.fault):
+                raise Nonconforming(fault)
             if self.exit_status and self.exit_status() is not None:
                 raise Nonconforming(f"it exited with status {self.exit_status()}")
         raise Nonconforming(f"{silence} within {seconds:g} s")

@@ -84,6 +84,10 @@ class Link:
         """Whether other workers have had trials of this study. A server that does not say may have some."""
         return bool(self._request("hello").get("workers") != 1)
 
+    def longest_trial(self) -> float:
+        """In seconds, among all workers; 0 if the server knows of none."""
+        return float(self._request("hello").get("longest", 0))
+
     def give_back(self) -> None:
         """The open trials go to whoever asks next, with no blame."""
         self._request("bye", study=self._study)

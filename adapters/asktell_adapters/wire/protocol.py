@@ -14,6 +14,7 @@ from asktell.study.messages import Outcome, Send
 VERSION = 1
 MOST_MESSAGE_BYTES = 8 * 2**20
 MOST_DEPTH = 16
+MOST_PEERS = 10_000
 MOST_RESULTS = 1000
 MOST_NAME_CHARACTERS = 100
 MOST_FORMATS = 100  # of one variable

@@ -14,6 +14,7 @@ import zmq
 from zmq.utils.monitor import parse_monitor_message
 
 from asktell.errors import InputError, StudyError
+from asktell_adapters.wire.handshakes import EVENTS, Handshakes
 from asktell_adapters.wire.inbox import Inbox
 from asktell_adapters.wire.protocol import MOST_MESSAGE_BYTES, encode
 from asktell_adapters.wire.security import ServerKeys
@@ -61,7 +62,8 @@ class Router:
             socket.curve_publickey, socket.curve_secretkey, socket.curve_server = keys.public, keys.secret, True
         else:  # as CURVE does, this turns away ZMTP before version 3, and whatever ZeroMQ would mistake for it
             socket.zap_domain = b"asktell"
-        self._monitor = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        self.handshakes = Handshakes(with_keys=bool(keys))
+        self._monitor = socket.get_monitor_socket(EVENTS)
         self._monitor.rcvhwm = 0  # a full queue of events would block ZeroMQ's thread
         self._poller = zmq.Poller()  # the socket's own `poll` would make one each time
         self._poller.register(socket, zmq.POLLIN)
@@ -106,6 +108,7 @@ class Router:
     def _read_while_away(self) -> None:
         while not self._closing.wait(_AWAY_SECONDS):
             more = time.monotonic() - self._read_at > _AWAY_SECONDS
+            self.note_events()
             while more and not self._closing.is_set():
                 with self._lock:
                     more = self._drain()
@@ -167,7 +170,7 @@ class Router:
     def gone(self) -> list[bytes]:
         """The peers whose links have closed since the last call. Call it a few times a second."""
         with self._lock:
-            self._note_events()
+            self.note_events()
             closed = self._closed_descriptors
             now = time.monotonic()
             suspects = (
@@ -180,10 +183,14 @@ class Router:
                 self._cut.discard(peer)
             return gone
 
-    def _note_events(self) -> None:
-        while self._monitor.poll(0):
-            event = parse_monitor_message(self._monitor.recv_multipart())
-            self._closed_descriptors[int(event["value"])] = time.monotonic() + _SUSPECT_SECONDS
+    def note_events(self) -> None:
+        """Often, since ZeroMQ's thread blocks when their queue is full."""
+        with self._lock:
+            while self._monitor.poll(0):
+                event = parse_monitor_message(self._monitor.recv_multipart())
+                self.handshakes.note(event["event"], int(event["value"]))
+                if event["event"] == zmq.EVENT_DISCONNECTED:
+                    self._closed_descriptors[int(event["value"])] = time.monotonic() + _SUSPECT_SECONDS
 
 
 def _refuse_taken_path(address: str) -> None:

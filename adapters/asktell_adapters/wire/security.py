@@ -45,15 +45,16 @@ def needs_ipv6(address: str) -> bool:
         return False
 
 
+def is_loopback(address: str) -> bool:
+    try:
+        return ipaddress.ip_address(address.removeprefix("tcp://").rpartition(":")[0].strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
 def checked_bind_address(address: str, keys: ServerKeys | None, insecure: bool) -> str:
     address = endpoint(address)
-    try:
-        local = (
-            address.startswith("ipc://") or ipaddress.ip_address(address[6:].rpartition(":")[0].strip("[]")).is_loopback
-        )
-    except ValueError:
-        local = False
-    if not (local or keys or insecure):
+    if not (address.startswith("ipc://") or is_loopback(address) or keys or insecure):
         raise InputError(
             f"{address} can be reached from other machines. Give --key and --allow for CURVE encryption "
             "(see `asktell keys`), or --insecure if everyone on the network is trusted."

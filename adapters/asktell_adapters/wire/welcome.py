@@ -9,7 +9,13 @@ from asktell_adapters.wire.protocol import MOST_DEPTH, MOST_MESSAGE_BYTES, encod
 
 
 def welcome(
-    seq: int, study: str, problem: Problem, timeout: float | None, digest: str | None = None, workers: int = 0
+    seq: int,
+    study: str,
+    problem: Problem,
+    timeout: float | None,
+    digest: str | None = None,
+    workers: int = 0,
+    longest: float = 0,
 ) -> bytes:
     limits = {"message_bytes": MOST_MESSAGE_BYTES, "depth": MOST_DEPTH, "open_trials": MOST_OPEN_TRIALS}
     fields: dict[str, Any] = {
@@ -18,5 +24,5 @@ def welcome(
         "outputs": problem.measured,
         "limits": limits,
     }
-    optional = {"timeout": timeout, "digest": digest, "workers": workers}
+    optional = {"timeout": timeout, "digest": digest, "workers": workers, "longest": longest}
     return encode("welcome", seq, **fields, **{name: value for name, value in optional.items() if value})

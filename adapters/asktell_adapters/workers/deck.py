@@ -74,6 +74,13 @@ def note_for_rerun(scratch: Path, words: list[str], stdin: str, trial: int) -> N
         script.write(os.fsencode(f"{shlex.join(words)} < asktell-{stdin}\n"))
 
 
+def make_way(target: Path) -> bool:
+    """Remove an earlier attempt's folder, but never one of the user's own. True if the place is free."""
+    if (target / f"asktell-{STDIN_FILE}").exists():
+        shutil.rmtree(target, ignore_errors=True)
+    return not target.exists()
+
+
 def settle_folder(deck: Deck, scratch: Path, trial: Mapping[str, Any], failed: bool) -> None:
     """Move the folder of a trial that has ended to where it is kept; or remove what an earlier attempt left there.
 
@@ -82,9 +89,7 @@ def settle_folder(deck: Deck, scratch: Path, trial: Mapping[str, Any], failed: b
     target = Path(deck["kept_in"], str(int(trial["id"])))
     if deck["keep"] == "none" or trial.get("check") or not (scratch / FOLDER).is_dir():
         return
-    if (target / f"asktell-{STDIN_FILE}").exists():
-        shutil.rmtree(target, ignore_errors=True)
-    if (failed or deck["keep"] == "all") and not target.exists():
+    if make_way(target) and (failed or deck["keep"] == "all"):
         with suppress(OSError):  # a full disk must not cost the result too
             for name in (STDIN_FILE, TYPED_FILE, STDOUT_FILE, STDERR_FILE, RERUN_FILE):
                 if (scratch / name).exists():

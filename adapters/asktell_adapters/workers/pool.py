@@ -1,4 +1,4 @@
-"""The workers that `asktell run` starts for itself. Run as a module, this is one of them."""
+"""The workers that `asktell run`, or a batch job, starts for itself. Run as a module, this is one of them."""
 
 import contextlib
 import os
@@ -7,7 +7,8 @@ import socket
 import subprocess
 import sys
 import threading
-from typing import Self
+from pathlib import Path
+from typing import NamedTuple, Self
 
 import msgpack
 
@@ -21,11 +22,21 @@ _WRONG_INPUT = 2
 _EXIT_SECONDS = 3
 
 
+class Terms(NamedTuple):
+    """Those of `Link` and `work`. The keys are files."""
+
+    name: str = "local"
+    key: str | None = None
+    server_key: str | None = None
+    patience: float | None = None
+    ends_at: float | None = None
+
+
 class Pool:
     """Workers exit when their socket to this process closes, so none outlives it, however it ends."""
 
-    def __init__(self, size: int, address: str, spec: Spec) -> None:
-        self._address, self._spec = address, spec
+    def __init__(self, size: int, address: str, spec: Spec, terms: Terms | None = None) -> None:
+        self._address, self._spec, self._terms = address, spec, terms or Terms()
         self._workers = [self._start(number) for number in range(size)]
 
     def __enter__(self) -> Self:
@@ -41,8 +52,8 @@ class Pool:
             process.wait()
             link.close()
 
-    def tend(self) -> None:
-        """Replace workers that were killed. One that gave up raises its error."""
+    def tend(self) -> bool:
+        """Replace workers that were killed, and say whether any is left. One that gave up raises its error."""
         for number, (process, link) in enumerate(self._workers):
             if status := process.poll():
                 with link, contextlib.suppress(OSError):
@@ -52,16 +63,19 @@ class Pool:
                             message or f"a worker {ending(status)}"
                         )
                 self._workers[number] = self._start(number)
+        return any(process.returncode is None for process, _link in self._workers)
 
     def _start(self, number: int) -> tuple["subprocess.Popen[bytes]", socket.socket]:
-        process, link = start_module(__name__, self._address, f"local {number + 1}")
-        link.sendall(msgpack.packb(self._spec))
+        process, link = start_module(__name__, self._address, f"{self._terms.name} {number + 1}")
+        link.sendall(msgpack.packb([self._spec, self._terms]))
         return process, link
 
 
 def _main(handle: str, address: str, name: str) -> None:
     parent = socket.socket(fileno=int(handle))
-    spec = next(msgpack.Unpacker(parent.makefile("rb", buffering=0)))
+    spec, fields = next(msgpack.Unpacker(parent.makefile("rb", buffering=0)))
+    terms = Terms(*fields)
+    key, server_key = (Path(file) if file else None for file in (terms.key, terms.server_key))
 
     def follow_parent() -> None:
         with contextlib.suppress(OSError):
@@ -72,7 +86,7 @@ def _main(handle: str, address: str, name: str) -> None:
     try:
         try:
             signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the evaluator is ended first
-            work(Link(address, name), spec)
+            work(Link(address, name, key, server_key, terms.patience), spec, ends_at=terms.ends_at)
         finally:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
     except KeyboardInterrupt:

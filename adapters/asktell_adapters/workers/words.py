@@ -15,7 +15,8 @@ class Words(TypedDict):
     full: list[str]
 
 
-def command_spec(commands: list[Any], folder: Path, deck: Deck | None = None) -> Spec:
+def command_spec(commands: list[Any], folder: Path, deck: Deck | None = None, here: bool = True) -> Spec:
+    """Programs that will not run `here` need not be here. Where they do run, `found_here` looks for them."""
     placed = [*deck["files"], *deck["templates"]] if deck else []
     reports = report_names(deck) if deck else []
     for words in commands:
@@ -26,9 +27,15 @@ def command_spec(commands: list[Any], folder: Path, deck: Deck | None = None) ->
     resolved = []
     for index, (program, *arguments) in enumerate(commands):
         full = [_full_path(word, folder, placed + reports) for word in arguments]
-        program_path = _program(program, folder, placed, may_be_built=index > 0)
+        program_path = _program(program, folder, placed, may_be_built=index > 0) if here else program
         resolved.append(Words(given=[program, *arguments], full=[program_path, *full]))
     return {"commands": resolved, **({"deck": deck} if deck else {})}
+
+
+def found_here(spec: Spec, folder: Path) -> Spec:
+    if "commands" not in spec:
+        return spec
+    return spec | command_spec([words["given"] for words in spec["commands"]], folder, spec.get("deck"))
 
 
 def _is_among(word: str, names: list[str]) -> bool:

@@ -8,13 +8,23 @@ from asktell_adapters.wire.link import Link
 from asktell_adapters.workers.evaluation import Entry, Spec
 from asktell_adapters.workers.isolated import Isolated
 from asktell_adapters.workers.shared_files import NamedFiles
+from asktell_adapters.workers.shift import SIGNAL_SECONDS, Shift
 
 # After an evaluator says "not now". The first pauses are short, as the server may be finding out if a design is why.
 FIRST_PAUSE, PAUSE_GROWTH, LONGEST_PAUSE = 0.05, 1.25, 30.0
 
 
-def work(link: Link, spec: Spec, check: Callable[[Entry], None] = lambda welcome: None) -> int:
-    """Evaluate until the study is done, and return the number of evaluations. `check` may refuse the study."""
+def next_pause(pause: float, put_off: bool) -> float:
+    return min(PAUSE_GROWTH * pause or FIRST_PAUSE, LONGEST_PAUSE) if put_off else 0.0
+
+
+def work(
+    link: Link, spec: Spec, check: Callable[[Entry], None] = lambda welcome: None, ends_at: float | None = None
+) -> int:
+    """Evaluate until the study is done, and return the number of evaluations. `check` may refuse the study.
+
+    A worker in a batch job leaves when it cannot finish a trial before `ends_at`.
+    """
     evaluations = 0
     results = list[Entry]()
     pause, has_said_why = 0.0, False
@@ -26,11 +36,20 @@ def work(link: Link, spec: Spec, check: Callable[[Entry], None] = lambda welcome
         check(welcome)
         if "formats" in spec:
             link.hello(formats=spec["formats"])
+        shift = None if ends_at is None else Shift(ends_at, link.longest_trial)
+        timeout = welcome.get("timeout")
         while (trials := link.ask(welcome["limits"]["open_trials"], results=results)) is not None:
+            if shift and not shift.has_time(timeout):  # closing the link gives the trials back
+                break
             files.look()
             if files.private:
                 trials = [trial | {"private": files.private} for trial in trials]
-            results = evaluator.evaluate(trials, welcome["outputs"], welcome.get("timeout"))
+            started = time.monotonic()
+            results = evaluator.evaluate(trials, welcome["outputs"], timeout)
+            if shift and trials:
+                shift.note((time.monotonic() - started) / len(trials))
+                if any("error" in result for result in results):
+                    time.sleep(SIGNAL_SECONDS)
             if files.spoilt():
                 results = []
                 link.give_back()
@@ -49,7 +68,7 @@ def work(link: Link, spec: Spec, check: Callable[[Entry], None] = lambda welcome
             if put_off and not has_said_why:
                 has_said_why = True
                 print(f"Trying again later, since {put_off[0].splitlines()[0]}", file=sys.stderr, flush=True)
-            pause = min(PAUSE_GROWTH * pause or FIRST_PAUSE, LONGEST_PAUSE) if put_off else 0.0
+            pause = next_pause(pause, put_off=bool(put_off))
             if pause:
                 time.sleep(pause)
     return evaluations

@@ -14,6 +14,7 @@ from asktell.study.messages import (
     Command,
     Delivers,
     Event,
+    ExpectsWorkers,
     Leaves,
     Outcome,
     Send,
@@ -89,6 +90,8 @@ class StudyActor:
             self._waiting.pop(event.worker, None)
         elif isinstance(event, Leaves):
             return self._dismiss(event)
+        elif isinstance(event, ExpectsWorkers):
+            return self._supply.refill([], 0) if self.trials_left else []
         elif not self._stopped:
             commands = self._expire(now) + self._reopen()
             if not self._reason and not self._engine.done:
@@ -118,6 +121,17 @@ class StudyActor:
     @property
     def overstaffed(self) -> bool:
         return self._supply.overstaffed
+
+    @property
+    def trials_left(self) -> int:
+        if self._stopped or self._reason or self._engine.done:
+            return 0
+        return max(self._engine.planned - self._engine.evaluations, 1)
+
+    @property
+    def demand(self) -> int:
+        """How many workers the study could keep busy."""
+        return self._supply.demand(self.trials_left)
 
     def workers(self, now: float) -> list[dict[str, Any]]:
         """What each worker is doing, and why it is idle if it is."""

@@ -48,11 +48,16 @@ class Leaves:
 
 
 @dataclass(slots=True)
+class ExpectsWorkers:
+    """Workers are about to be sent for. The first generation is chosen now, to show how many there is work for."""
+
+
+@dataclass(slots=True)
 class TimePasses:
-    """The only event that hands out trials, and so the only one that may take as long as a model fit."""
+    """The only event that hands out trials. Like the one above, it may take as long as a model fit."""
 
 
-Event = Asks | StopsWaiting | Delivers | Leaves | TimePasses
+Event = Asks | StopsWaiting | Delivers | Leaves | ExpectsWorkers | TimePasses
 
 
 @dataclass(slots=True)

@@ -26,6 +26,10 @@ class Supply:
         going_on = not self._as_needed and self._engine.asked < self._engine.budget
         return going_on and self._small_generations >= SMALL_GENERATIONS
 
+    def demand(self, trials_left: int) -> int:
+        """How many of those trials could run at once."""
+        return trials_left if self._as_needed else min(trials_left, max(self._generation_size, 1))
+
     def batch_size(self, asks: Asks) -> int:
         worker = self._workers[asks.worker]
         left = self._engine.planned - self._engine.asked + len(self._leases.queue)
