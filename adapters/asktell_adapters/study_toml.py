@@ -10,6 +10,7 @@ from asktell.problem.description import OTHER_KEYS, SECTIONS, problem_from
 from asktell.problem.problem import Problem
 from asktell.study.stopping import StopRules, stop_rules
 from asktell_adapters import deck_toml
+from asktell_adapters.cluster_toml import Cluster, read_cluster
 from asktell_adapters.deck_formats import check_formats, formats_of
 from asktell_adapters.planners import planners_offering
 from asktell_adapters.workers.evaluation import Spec
@@ -35,6 +36,8 @@ class Plan:
     stop: StopRules | None = None
     checks: bool = True  # whether a design may be run again, to tell an outage from bad designs
     formats: dict[str, list[str]] | None = None  # by which a deck rounds designs; None where workers must say
+    cluster: Cluster | None = None
+    dask: str | None = None  # a scheduler's address
 
 
 def settings_from(written: dict[str, Any], algorithm: str | None, budget: int | None, seed: int | None) -> Settings:
@@ -53,9 +56,19 @@ def settings_from(written: dict[str, Any], algorithm: str | None, budget: int | 
 
 
 def read_study(
-    path: Path, algorithm: str | None, budget: int | None, seed: int | None, local: bool, out: Path = Path()
+    path: Path,
+    algorithm: str | None,
+    budget: int | None,
+    seed: int | None,
+    local: bool,
+    out: Path = Path(),
+    use_cluster: bool = False,
+    dask: str | None = None,
 ) -> Plan:
-    """Only a study with `local` workers needs its evaluator to be on this machine. Folders are kept under `out`."""
+    """Only a study with `local` workers needs its evaluator to be on this machine. Folders are kept under `out`.
+
+    With `dask`, or a section that `use_cluster` lets count, the evaluator's programs may be on the cluster alone.
+    """
     written = read_toml(path)
     with located(path):
         planners = planners_offering("read_section")
@@ -71,7 +84,7 @@ def read_study(
             *OTHER_KEYS,
             "evaluator",
         ]
-        check_keys(written, optional=[*keys, "stop", *planners])
+        check_keys(written, optional=[*keys, "stop", "cluster", *planners])
         subject = {"name": text("name", written.get("name", path.stem))}
         plan = Plan(path, _problem(written), settings_from(written, algorithm, budget, seed), subject=subject)
         if "stop" in written:
@@ -89,8 +102,15 @@ def read_study(
                 raise InputError(f"{listed(deck_toml.KEYS)} are for a command")
             plan.timeout = positive("timeout", section["timeout"]) if "timeout" in section else None
             plan.checks = flag("checks", section.get("checks", True))
+        if use_cluster and "cluster" in written:
+            with located("cluster"):
+                plan.cluster = read_cluster(mapping("it", written["cluster"]))
+        plan.dask = dask
         if local:
-            plan.evaluator, plan.formats = _evaluator(section, written.get("problem"), plan.problem, path.parent, out)
+            here = not (plan.cluster or dask)
+            plan.evaluator, plan.formats = _evaluator(
+                section, written.get("problem"), plan.problem, path.parent, out, here
+            )
     return plan
 
 
@@ -107,7 +127,7 @@ def _problem(written: dict[str, Any]) -> Problem:
 
 
 def _evaluator(
-    section: Any, named_problem: str | None, problem: Problem, folder: Path, out: Path
+    section: Any, named_problem: str | None, problem: Problem, folder: Path, out: Path, here: bool
 ) -> tuple[Spec, dict[str, list[str]]]:
     """And its deck's formats."""
     kinds = [key for key in ("python", "command", "commands") if key in section]
@@ -128,4 +148,4 @@ def _evaluator(
     )
     check_formats(fields, problem)
     with located(f"evaluator.{kinds[0]}"):
-        return command_spec(commands, folder, deck), formats_of(fields, problem)
+        return command_spec(commands, folder, deck, here), formats_of(fields, problem)

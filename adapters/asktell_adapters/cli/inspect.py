@@ -45,6 +45,8 @@ def status(folder: options.StudyFolder) -> None:
         live = {name: value for name, value in state.items() if isinstance(value, float)}
         if live:
             say("State:       " + ", ".join(f"{name} {figure(value)}" for name, value in live.items()))
+        if running and (staffing := study.fact("staffing")):
+            say(f"Cluster:     {staffing}")
         for text in study.fact("warnings", {}).values():
             say(f"Warning:     {text}")
         if failures := failures_by_cause(study.causes()):

@@ -1,0 +1,1 @@
+"""Evaluating on a batch scheduler's jobs, or on a Dask cluster."""

@@ -1,0 +1,167 @@
+"""A batch scheduler, through PSI/J."""
+
+import logging
+import shlex
+import time
+from contextlib import suppress
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from asktell.errors import StudyError
+from asktell_adapters.cluster_toml import Cluster
+
+try:
+    import psij
+    from psij.executors.batch import batch_scheduler_executor, cobalt, lsf, pbs, pbs_classic, slurm
+except ImportError:
+    raise StudyError('[cluster] needs an extra: in a clone, pip install ".[cluster]". --local runs here.') from None
+
+LEAST_POLL_SECONDS, MOST_POLL_SECONDS, POLLS_PER_JOB = 1, 10, 60
+_DYING_SECONDS = 5
+
+
+class _Slurm(slurm.SlurmJobExecutor):
+    def parse_status_output(self, exit_code: int, out: str) -> dict[str, psij.JobStatus]:
+        """PSI/J's own reading fails if any of the user's jobs has a reason that it does not know."""
+        batch_scheduler_executor.check_status_exit_code("squeue", exit_code, out)
+        statuses = {}
+        for job, state, *reason in (line.split() for line in out.splitlines()[1:] if line.strip()):
+            message = None if reason == ["None"] else " ".join(reason)
+            statuses[job] = psij.JobStatus(self._STATE_MAP.get(state, psij.JobState.ACTIVE), message=message)
+        return statuses
+
+
+# The executor, and its submit command's flags for a queue and for an account.
+_BATCH: dict[str, tuple[Any, str, str]] = {
+    "slurm": (_Slurm, "--partition", "--account"),
+    "pbs": (pbs.PBSJobExecutor, "-q", "-A"),
+    "pbs_classic": (pbs_classic.PBSClassicJobExecutor, "-q", "-A"),
+    "lsf": (lsf.LsfJobExecutor, "-q", "-P"),
+    "cobalt": (cobalt.CobaltJobExecutor, "-q", "-A"),
+}
+
+
+class Scheduler:
+    """Jobs go by the scheduler's own ids. Each runs `script` with one argument."""
+
+    def __init__(self, cluster: Cluster, script: Path) -> None:
+        self._cluster, self._script = cluster, script
+        self._jobs: dict[str, psij.Job] = {}
+        self._statuses: dict[str, psij.JobStatus] = {}  # as last polled
+        self.trouble: str | None = None  # why the last poll failed
+        logging.getLogger("psij").addHandler(logging.NullHandler())
+        work = script.parent / "psij"
+        # PSI/J's scripts misquote any other path, so it then works in the home folder.
+        work_directory = work if shlex.quote(str(work)) == str(work) else None
+        self._is_local = cluster.scheduler == "local"
+        self._executor = (
+            psij.JobExecutor.get_instance("local", config=psij.JobExecutorConfig(work_directory=work_directory))
+            if self._is_local
+            else self._batch_executor(work_directory)
+        )
+
+    def _batch_executor(self, work_directory: Path | None) -> Any:
+        cluster, scheduler = self._cluster, self
+        base, queue_flag, account_flag = _BATCH[cluster.scheduler]
+        # Users' text goes in as arguments, since PSI/J would write it into a script.
+        words = ["--job-name=asktell", "--no-requeue"] if base is _Slurm else []
+        words += [queue_flag, cluster.queue] if cluster.queue else []
+        words += [account_flag, cluster.account] if cluster.account else []
+
+        class Executor(base):  # type: ignore[misc, valid-type]
+            _NAME_ = cluster.scheduler
+
+            def get_submit_command(self, job: psij.Job, submit_file_path: Path) -> list[str]:
+                program, *rest = super().get_submit_command(job, submit_file_path)
+                return [program, *words, *cluster.options, *rest]
+
+            def parse_status_output(self, exit_code: int, out: str) -> dict[str, psij.JobStatus]:
+                scheduler.trouble = out.strip().partition("\n")[0] if exit_code else None
+                statuses: dict[str, psij.JobStatus] = super().parse_status_output(exit_code, out)
+                scheduler._statuses = statuses
+                return statuses
+
+        config = batch_scheduler_executor.BatchSchedulerExecutorConfig(
+            work_directory=work_directory,
+            queue_polling_interval=min(max(cluster.seconds // POLLS_PER_JOB, LEAST_POLL_SECONDS), MOST_POLL_SECONDS),
+            initial_queue_polling_delay=LEAST_POLL_SECONDS,
+            queue_polling_error_threshold=2**62,  # a scheduler that does not answer has not ended its jobs
+        )
+        return Executor(url=None, config=config)
+
+    def submit(self, argument: str) -> str:
+        cluster = self._cluster
+        is_slurm = cluster.scheduler == "slurm"  # for the others, PSI/J counts processes only
+        resources = psij.ResourceSpecV1(
+            node_count=1,
+            processes_per_node=cluster.workers * (1 if is_slurm else cluster.cores),
+            cpu_cores_per_process=cluster.cores if is_slurm else None,
+            memory=cluster.memory,
+        )
+        spec = psij.JobSpec(
+            executable="/bin/bash",
+            arguments=[str(self._script), argument],
+            resources=resources,
+            attributes=psij.JobAttributes(duration=timedelta(seconds=cluster.seconds)),
+        )
+        job = psij.Job(spec)
+        try:
+            self._executor.submit(job)
+        except psij.SubmitException as error:
+            raise StudyError(f"{cluster.scheduler} refused a job: {error.message.strip()}") from None
+        except FileNotFoundError as error:
+            raise StudyError(
+                f"{error.filename} was not found, so no job can be submitted from here. --local runs on this machine."
+            ) from None
+        self._jobs[str(job.native_id)] = job
+        return str(job.native_id)
+
+    def attach(self, native_id: str) -> bool:
+        """Follow a job of an earlier server. False if it is known to have ended."""
+        job = psij.Job()
+        try:
+            if self._is_local and str(self._script) not in psutil.Process(int(native_id)).cmdline():
+                return False  # the id is another process's by now
+            self._executor.attach(job, native_id)
+        except psutil.Error:
+            return False
+        self._jobs[native_id] = job
+        return True
+
+    @property
+    def has_known_jobs(self) -> bool:
+        return bool(self._jobs)
+
+    def is_running(self, native_id: str) -> bool:
+        return self._jobs[native_id].status.state == psij.JobState.ACTIVE
+
+    def has_ended(self, native_id: str) -> bool:
+        return self._jobs[native_id].status.final
+
+    def reason(self, native_id: str) -> str | None:
+        """The scheduler's word on why the job waits, or why it ended."""
+        return self._statuses.get(native_id, self._jobs[native_id].status).message
+
+    def cancel(self, native_id: str) -> bool:
+        """False if the scheduler would not."""
+        try:
+            if not self.has_ended(native_id):
+                self._executor.cancel(self._jobs[native_id])
+        except (psij.SubmitException, OSError):
+            return False
+        except KeyError:  # a local job that has just ended
+            return True
+        if self._is_local:
+            _wait_for_death(int(native_id))
+        return True
+
+
+def _wait_for_death(pid: int) -> None:
+    """PSI/J kills local jobs from a thread, which would not outlive this process."""
+    until = time.monotonic() + _DYING_SECONDS
+    with suppress(psutil.Error):
+        while psutil.Process(pid).status() != psutil.STATUS_ZOMBIE and time.monotonic() < until:
+            time.sleep(0.02)
