@@ -62,8 +62,8 @@ def run_study(
     link_timeout: float = LINK_TIMEOUT,
     assume: Sequence[str] | None = None,
 ) -> Engine:
-    """Run the study to its end, with local `workers` or else for workers started elsewhere."""
-    if workers and os.name != "posix":
+    """Run the study to its end, on the plan's cluster, with local `workers`, or else for workers started elsewhere."""
+    if workers and not plan.dask and os.name != "posix":
         raise StudyError("local workers need a POSIX system; on Windows, run this command under WSL")
     engine = started(plan, out, warm_starts, say, assume)
     if os.name == "posix":
@@ -75,22 +75,22 @@ def run_study(
             LiveStudy(engine, out / "study.db", plan.subject, plan.timeout, grace, plan.stop, plan.checks, plan.formats)
         )
         engine = study.engine
-        router = stack.enter_context(Router(address, keys, link_timeout))
         _introduce(engine)
-        pool = None
-        if not workers:
-            say(f"Serving at {router.address}")
-        elif plan.evaluator and not engine.done:
-            pool = stack.enter_context(Pool(workers, router.address, plan.evaluator))
 
-        def keep_going() -> bool:
-            if pool and not study.stop:
-                with located(plan.source):
-                    pool.tend()
+        def going() -> bool:
             return not interrupted()
 
-        with showing_progress(study):
-            Server(router, study, workers).serve(keep_going, linger=0 if workers else 1.5 * RESEND_SECONDS)
+        if plan.dask:
+            from asktell_adapters.cluster.on_dask import drive_on_dask
+
+            drive_on_dask(study, plan, plan.dask, workers, going, say)
+        elif plan.cluster:
+            from asktell_adapters.cluster.batch import serve_jobs
+
+            serve_jobs(study, plan, plan.cluster, out, going, say)
+        else:
+            with Router(address, keys, link_timeout) as router:
+                _serve(study, plan, router, workers, going)
     if not study.stop:
         done = engine.evaluations
         _say_failures(out)
@@ -106,6 +106,24 @@ def run_study(
         say(f"It has {engine.evaluations:,} of {engine.budget:,} results. {advice}")
     _say_failures(out)
     return engine
+
+
+def _serve(study: LiveStudy, plan: Plan, router: Router, workers: int, going: Callable[[], bool]) -> None:
+    with ExitStack() as stack:
+        pool = None
+        if not workers:
+            say(f"Serving at {router.address}")
+        elif plan.evaluator and not study.engine.done:
+            pool = stack.enter_context(Pool(workers, router.address, plan.evaluator))
+
+        def keep_going() -> bool:
+            if pool and not study.stop:
+                with located(plan.source):
+                    pool.tend()
+            return going()
+
+        with showing_progress(study):
+            Server(router, study, workers).serve(keep_going, linger=0 if workers else 1.5 * RESEND_SECONDS)
 
 
 def _say_failures(out: Path) -> None:

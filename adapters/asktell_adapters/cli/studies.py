@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from asktell.errors import one_of
+from asktell.errors import InputError, one_of
 from asktell_adapters.cli import options
 from asktell_adapters.cli.printing import say
 from asktell_adapters.planners import planners_offering
@@ -46,15 +46,22 @@ def run(
     seed: options.Seed = None,
     warm_start: options.WarmStart = None,
     assume: options.Assume = None,
+    local: Annotated[bool, Option("--local", help="Run on this machine, and ignore [cluster].")] = False,
+    dask: Annotated[str | None, Option(metavar="ADDRESS", help="Evaluate on this Dask scheduler's workers.")] = None,
 ) -> None:
-    """Run a study with workers on this machine."""
+    """Run a study with workers on this machine, or on a cluster."""
     from asktell_adapters.cli.running import run_study
     from asktell_adapters.storage.opening import refuse_spent_budget
     from asktell_adapters.study_toml import read_study
 
-    plan = read_study(study, algorithm, budget, seed, local=True, out=out)
+    if dask is not None and (local or not dask):
+        raise InputError("--dask needs an address, and does not go with --local")
+    plan = read_study(study, algorithm, budget, seed, local=True, out=out, use_cluster=not (local or dask), dask=dask)
+    if plan.cluster and workers:
+        raise InputError(f"{study}: [cluster] sets the workers. For {workers} on this machine instead, add --local.")
     refuse_spent_budget(out, plan.settings.budget)
-    run_study(plan, out, workers or options.default_workers(), warm_start or (), assume=assume or ())
+    workers = workers or (0 if plan.cluster or dask else options.default_workers())
+    run_study(plan, out, workers, warm_start or (), assume=assume or ())
     conclude(out)
 
 

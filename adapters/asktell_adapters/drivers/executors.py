@@ -44,6 +44,11 @@ def standard_executor(executor: Any) -> tuple[Executor, Callable[[], Capacity]]:
     """An executor with standard futures, and how many tasks it should be given at present."""
     if hasattr(executor, "get_executor"):  # a Dask client, which would merge equal calls and so defeat retries
         return executor.get_executor(pure=False), lambda: Capacity(sum(executor.nthreads().values()), waiting=1)
+    if any(kind.__module__.startswith("submitit.") for kind in type(executor).__mro__):
+        raise InputError(
+            "executor: submitit's executors are not supported, as each trial would wait in the queue as a job of its "
+            "own. Give a study's TOML file a [cluster] section, or pass a Dask client."
+        )
     if not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures executor or a Dask client, not {shown(executor)}")
     return executor, lambda: Capacity(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
@@ -85,11 +90,19 @@ class _Job:
 class Driver:
     """A dying process takes its neighbours' tasks with it. So those run again one at a time, and only a design that
     is lost alone is blamed. `slots` is the number of tasks in flight; with 0 it follows the executor's `capacity`.
+    `unpack` gives the results in what a task returns.
     """
 
     def __init__(
-        self, study: LiveStudy, executor: Executor, capacity: Callable[[], Capacity], task: Task, slots: int = 0
+        self,
+        study: LiveStudy,
+        executor: Executor,
+        capacity: Callable[[], Capacity],
+        task: Task,
+        slots: int = 0,
+        unpack: Callable[[Any], list[Entry]] = list,
     ) -> None:
+        self._unpack = unpack
         self._study, self._executor, self._capacity, self._task = study, executor, capacity, task
         self._slots = slots
         self._warn_at = time.monotonic() + UNSTAFFED_SECONDS
@@ -98,12 +111,12 @@ class Driver:
         self._suspects: set[int] = set()
         self._size, self._next_sizing = 1, 0.0
 
-    def drive(self) -> None:
+    def drive(self, keep_going: Callable[[], bool] = lambda: True) -> None:
         with ExitStack() as cleanup:
             cleanup.callback(lambda: [future.cancel() for future in self._jobs])
             while True:
                 self._submit_more()
-                if self._study.stop:
+                if self._study.stop or not keep_going():
                     return
                 finished, _ = wait(self._jobs, STATUS_SECONDS, FIRST_COMPLETED)
                 if any(map(_broke_pool, finished)):
@@ -147,11 +160,14 @@ class Driver:
 
     def _submit(self, trials: list[Entry]) -> Future[list[Entry]]:
         try:
-            return self._executor.submit(self._task, trials)
+            future: object = self._executor.submit(self._task, trials)
         except BrokenExecutor as error:
             failed: Future[list[Entry]] = Future()
             failed.set_exception(error)
             return failed
+        if not isinstance(future, Future):
+            raise InputError(f"executor: {type(self._executor).__name__} does not give a concurrent.futures.Future")
+        return future
 
     def _collect(self, finished: set[Future[list[Entry]]]) -> None:
         study, fatal = self._study, None
@@ -159,7 +175,8 @@ class Driver:
             job = self._jobs.pop(future)
             self._free.append(job.slot)
             try:
-                study.handle(Delivers(job.slot, outcomes_in(future.result(), study.engine.problem.measured)))
+                results = self._unpack(future.result())
+                study.handle(Delivers(job.slot, outcomes_in(results, study.engine.problem.measured)))
             except (Exception, CancelledError) as error:
                 lost = isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _DASK_LOSSES
                 fatal = fatal if lost else error

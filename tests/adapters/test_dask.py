@@ -1,0 +1,123 @@
+"""`asktell run --dask`, and executors that are refused."""
+
+import os
+import signal
+import sys
+
+import pytest
+
+import asktell as at
+from asktell_adapters import run
+from support.processes import alive, asktell, csv_rows, ends_well, free_address, wait_for
+from support.studies import plane, plane_optimizer
+
+STUDY = """algorithm = "nsga2"
+budget = 16
+options.population = 8
+variables.x = { type = "real", low = 0, high = 1 }
+objectives.loss = "min"
+"""
+DECK = """[evaluator]
+command = ["./solve", "../common/main.py"]
+files = ["tables"]
+templates = { "in.txt" = "in.template" }
+outputs.loss = { file = "report.txt", after = "Loss:" }
+"""
+FILES = {
+    "study/deck.toml": STUDY + DECK,
+    "study/solve": f'#!/bin/sh\nexec {sys.executable} -S "$@"\n',
+    "study/in.template": "{{x:.3f}}\n",
+    "study/tables/scale.txt": "3\n",
+    "common/physics.py": "def loss(x, scale): return scale * x\n",
+    "common/main.py": """from physics import loss
+x = float(open("in.txt").read())
+assert x < 0.8, "no mesh"
+print("Loss:", loss(x, float(open("tables/scale.txt").read())), file=open("report.txt", "w"))
+""",
+    "study/python.toml": STUDY + 'evaluator.python = "model.py:evaluate"\n',
+    "study/model.py": """import os, time
+from parts.deep import MARK
+def evaluate(x):
+    print(os.getpid(), file=open(MARK, "a"), flush=True)
+    time.sleep(300)
+""",
+    "study/parts/__init__.py": "",
+}
+
+
+@pytest.fixture
+def home(tmp_path):
+    """The server's folder."""
+    for name, content in FILES.items():
+        (path := tmp_path / "home" / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(content)
+        path.chmod(0o755)
+    return tmp_path / "home"
+
+
+@pytest.fixture
+def scheduler(processes):
+    address = free_address()
+    words = ["--host", address, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    started = processes.start(sys.executable, "-m", "distributed.cli.dask_scheduler", *words)
+    wait_for(lambda: "Scheduler at" in started.output())
+    return address
+
+
+def start_worker(processes, scheduler, scratch):
+    scratch.mkdir(exist_ok=True)
+    words = [
+        "--host",
+        "127.0.0.1",
+        "--nthreads",
+        2,
+        "--no-nanny",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
+    program = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler, *words]
+    return processes.start(*program, cwd=scratch, env=os.environ | {"TMPDIR": str(scratch)})
+
+
+def test_a_deck_runs_on_workers_that_join_late_and_share_no_folder(tmp_path, processes, home, scheduler):
+    asktell("run", home / "study/deck.toml", "--out", tmp_path / "alone", "--workers", 1)
+    server = processes.asktell("run", home / "study/deck.toml", "--out", tmp_path / "out", "--dask", scheduler)
+    wait_for(lambda: "Dask: waiting for workers" in server.output() or server.poll() is not None)
+    assert "Dask: waiting for workers" in asktell("status", tmp_path / "out").stdout
+    home.rename(tmp_path / "out of reach")
+    start_worker(processes, scheduler, tmp_path / "node")
+    ends_well(server)
+    rows = csv_rows(tmp_path / "out/trials.csv")
+    columns = ("x", "loss", "status")
+    assert [[r[c] for c in columns] for r in rows] == [
+        [r[c] for c in columns] for r in csv_rows(tmp_path / "alone/trials.csv")
+    ]
+    failed = {row["trial"] for row in rows if row["status"] == "failed"}
+    assert failed and set(os.listdir(tmp_path / "out/trials")) == failed
+    assert "no mesh" in (tmp_path / "out/trials" / min(failed) / "asktell-stderr").read_text()
+    assert not list((tmp_path / "node").glob("asktell-*/*"))
+
+
+def test_ctrl_c_ends_the_evaluations_on_the_cluster(tmp_path, processes, home, scheduler):
+    mark = tmp_path / "running"
+    (home / "study/parts/deep.py").write_text(f"MARK = {str(mark)!r}\n")
+    worker = start_worker(processes, scheduler, tmp_path / "node")
+    server = processes.asktell("run", home / "study/python.toml", "--out", tmp_path / "out", "--dask", scheduler)
+    wait_for(lambda: (mark.exists() and len(mark.read_text().split()) == 2) or server.poll() is not None)
+    server.send_signal(signal.SIGINT)
+    assert server.wait(60) == 1 and "Stopped with 0 of 16" in server.output()
+    wait_for(lambda: not any(alive(int(pid)) for pid in mark.read_text().split()), 20)
+    assert worker.poll() is None
+    (home / "study/model.py").write_text("import not_installed\n")
+    refused = asktell("run", home / "study/python.toml", "--out", tmp_path / "out", "--dask", scheduler, status=2)
+    assert "cannot be loaded" in refused.stderr and "not_installed" in refused.stderr
+
+
+def test_submitits_executor_is_refused_by_name(tmp_path):
+    import submitit
+
+    for executor in (submitit.AutoExecutor(tmp_path, cluster="local"), submitit.LocalExecutor(tmp_path)):
+        with pytest.raises(at.InputError, match=r"submitit.*\[cluster\]"):
+            run(plane_optimizer(), plane, executor=executor, progress=False)
+    assert not list(tmp_path.iterdir())
