@@ -4,12 +4,10 @@ import os
 import shutil
 import sqlite3
 import tempfile
-from collections import namedtuple
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
 
 import asktell as at
@@ -136,13 +134,6 @@ def test_a_locked_study_file_is_not_called_a_full_disk(tmp_path, monkeypatch):
         browser.execute("BEGIN IMMEDIATE")
         with pytest.raises(at.StudyError, match="another program"):
             study.publish(address="here")
-
-
-def test_a_network_file_system_is_warned_of(tmp_path, monkeypatch):
-    mount = namedtuple("Mount", "mountpoint fstype")
-    monkeypatch.setattr(psutil, "disk_partitions", lambda all: [mount("/", "ext4"), mount(str(tmp_path), "nfs4")])
-    with pytest.warns(UserWarning, match="network file system"):
-        run(plane_optimizer(2), plane, study=tmp_path)
 
 
 def test_digits_follow_the_range_and_never_hide_a_broken_limit():

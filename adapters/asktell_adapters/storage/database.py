@@ -1,28 +1,15 @@
-"""What SQLite needs of the place where a study file lies: its log, its lock, its file system."""
+"""What SQLite needs of the place where a study file lies: its log and its lock."""
 
-import shutil
+import ctypes
 import sqlite3
-import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from filelock import FileLock, Timeout
 
+from asktell_adapters.storage import network
+
 BUSY_SECONDS = 30
-_NETWORK_FILE_SYSTEMS = (
-    "nfs",
-    "cifs",
-    "smb",
-    "afp",
-    "afs",
-    "lustre",
-    "gpfs",
-    "beegfs",
-    "ceph",
-    "9p",
-    "gluster",
-    "sshfs",
-)
 
 
 def log_of(path: Path) -> Path:
@@ -30,10 +17,18 @@ def log_of(path: Path) -> Path:
     return real.with_name(f"{real.name}-wal")
 
 
-def connect(path: Path) -> tuple[sqlite3.Connection, "TemporaryDirectory[str] | None"]:
-    """In a read-only folder SQLite cannot index the log, so a file that has one is read from a temporary copy."""
+Opened = tuple[sqlite3.Connection, "TemporaryDirectory[str] | None"]
+
+
+def connect(path: Path, alone: bool = False) -> Opened:
+    """In a read-only folder SQLite cannot index the log, so a file that has one is read from a temporary copy.
+
+    An owner that is `alone` keeps the log's index in its own memory, and not in a file that others could map.
+    """
     db = sqlite3.connect(path, isolation_level=None, timeout=BUSY_SECONDS)
     try:
+        if alone:
+            db.execute("PRAGMA locking_mode = EXCLUSIVE")
         db.execute("PRAGMA schema_version")
     except sqlite3.DatabaseError as error:
         db.close()
@@ -43,11 +38,19 @@ def connect(path: Path) -> tuple[sqlite3.Connection, "TemporaryDirectory[str] | 
         return db, None
     if not log_of(path).exists():
         return sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True, isolation_level=None), None
+    return connect_to_copy(path)
+
+
+def connect_to_copy(path: Path) -> Opened:
     folder = TemporaryDirectory()
     copy = Path(folder.name, path.name)
-    shutil.copyfile(path, copy)
-    shutil.copyfile(log_of(path), log_of(copy))
+    network.copy_with_log(path, log_of(path), copy, log_of(copy))
     return sqlite3.connect(copy, isolation_level=None), folder
+
+
+def abandon(db: sqlite3.Connection) -> None:
+    """Closing it, even at exit, would write a stale log into the file and delete the next owner's."""
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(db))
 
 
 def _is_busy(error: sqlite3.Error) -> bool:
@@ -86,16 +89,3 @@ def is_locked(path: Path) -> bool:
     except (OSError, ImportError) as error:
         return isinstance(error, BlockingIOError)
     return False
-
-
-def warn_of_network(path: Path) -> None:
-    import psutil
-
-    mounts = [mount for mount in psutil.disk_partitions(all=True) if path.resolve().is_relative_to(mount.mountpoint)]
-    kind = max(reversed(mounts), key=lambda mount: len(mount.mountpoint)).fstype.lower() if mounts else ""
-    if kind.removeprefix("fuse.").startswith(_NETWORK_FILE_SYSTEMS):
-        warnings.warn(
-            f"{path} is on a network file system ({kind}). Opening it from a second machine while the study runs can "
-            "damage it; a local disk is safer.",
-            stacklevel=2,
-        )

@@ -22,13 +22,14 @@ from asktell.errors import InputError, StudyError
 from asktell.problem.codec import Codec
 from asktell.problem.description import problem_from
 from asktell.study.messages import StoreResults
-from asktell_adapters.storage import database
+from asktell_adapters.storage import database, network
 
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"askt")
 _SNAPSHOT_PART_BYTES = 2**26
 _BLOCK_NUMBERS = 2**21
 CHECKPOINT_SECONDS, IDLE_CHECKPOINT_SECONDS = 0.5, 60.0
+NETWORK_CHECKPOINT_SECONDS = 30.0  # a reader's copy must fit between two
 _SCHEMA = (
     "CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
     "CREATE TABLE trials (id INTEGER PRIMARY KEY, x BLOB NOT NULL, status TEXT NOT NULL, outputs BLOB,"
@@ -59,10 +60,13 @@ class StudyReader:
             self.close()
             raise InputError(f"{self.path}: the study has not started yet")
 
+    def _open(self) -> database.Opened:
+        return database.connect_to_copy(self.path) if network.is_on_network(self.path) else database.connect(self.path)
+
     def _connect(self) -> None:
         had_log = database.log_of(self.path).exists()
         try:
-            self._db, self._copy = database.connect(self.path)
+            self._db, self._copy = self._open()
             ours, version = (self._value(f"PRAGMA {name}") for name in ("application_id", "user_version"))
             self.blank = not self._value("SELECT count(*) FROM sqlite_master")
         except sqlite3.OperationalError as error:
@@ -109,7 +113,7 @@ class StudyReader:
 
     @property
     def running(self) -> bool:
-        return database.is_locked(self.path)
+        return bool(network.owner_elsewhere(self.path)) or database.is_locked(self.path)
 
     @property
     def finished(self) -> bool:
@@ -132,6 +136,9 @@ class StudyReader:
 
     def causes(self) -> Iterator[tuple[str, int]]:
         return self._db.execute("SELECT cause, count(*) FROM trials WHERE cause IS NOT NULL GROUP BY 1")
+
+    def longest_trial(self) -> float:
+        return float(self._value("SELECT coalesce(max(seconds), 0) FROM trials"))
 
     def failed_ids(self) -> list[int]:
         return [trial for (trial,) in self._db.execute("SELECT id FROM trials WHERE status = 'failed' ORDER BY id")]
@@ -198,7 +205,9 @@ class StudyFile(StudyReader):
         except OSError as error:
             raise StudyError(f"{self.path}: the study cannot be stored here: {error.strerror}") from None
         self._checkpointed_at, self._unsaved = -math.inf, True
+        self._claim: network.Claim | None = None
         try:
+            self._claim = network.Claim(self.path) if network.is_on_network(self.path) else None
             self._connect()
             if self._copy:
                 self.close()
@@ -208,13 +217,23 @@ class StudyFile(StudyReader):
                 self._db.execute("PRAGMA synchronous = FULL")
                 self._db.execute("PRAGMA fullfsync = ON")  # without it, macOS leaves a commit in the drive's cache
                 self._db.execute("PRAGMA wal_autocheckpoint = 0")  # see `_checkpoint`
-            database.warn_of_network(self.path)
         except BaseException:
-            self._lock.release()
+            self._release()
             raise
 
+    def _open(self) -> database.Opened:
+        return database.connect(self.path, alone=bool(self._claim))
+
     def close(self) -> None:
-        super().close()
+        if self._claim and not self._claim.holds:
+            database.abandon(self._db)
+        else:
+            super().close()
+        self._release()
+
+    def _release(self) -> None:
+        if self._claim:
+            self._claim.release()
         self._lock.release()
 
     @contextmanager
@@ -230,12 +249,13 @@ class StudyFile(StudyReader):
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
+        if self._claim:
+            self._claim.check()
         with self._writing(), self._db:
             self._db.execute("BEGIN IMMEDIATE")
             yield
-        if time.monotonic() - self._checkpointed_at >= (
-            CHECKPOINT_SECONDS if self._unsaved else IDLE_CHECKPOINT_SECONDS
-        ):
+        busy_seconds = NETWORK_CHECKPOINT_SECONDS if self._claim else CHECKPOINT_SECONDS
+        if time.monotonic() - self._checkpointed_at >= (busy_seconds if self._unsaved else IDLE_CHECKPOINT_SECONDS):
             with self._writing():
                 self._checkpoint()
 
