@@ -15,6 +15,7 @@ from asktell_adapters import run
 from asktell_adapters.bridges.gest import AsktellGenerator
 from asktell_adapters.bridges.optuna import AsktellSampler
 from asktell_adapters.bridges.pymoo import from_pymoo
+from support.optuna_copies import optimize_a_copy
 
 SPACE = {
     "x": distributions.FloatDistribution(0.01, 10, log=True),
@@ -47,6 +48,33 @@ def test_an_optuna_study_with_constraints_failures_and_earlier_trials(threads):
     assert -2.5 < study.best_value <= -2 and study.best_params["n"] == 15
     statuses = list(sampler._optimizer.history()["status"])
     assert statuses.count("added") >= earlier + 1 and "failed" in statuses
+
+
+@pytest.mark.parametrize(("grid", "budget"), [(None, 40), (0.1, 40), (None, 10)])
+def test_copies_of_the_sampler_never_ask_the_same_design(tmp_path, other_process, grid, budget):
+    space = dict.fromkeys("xy", distributions.FloatDistribution(0, 1, step=grid))
+    journal = str(tmp_path / "journal")
+    sampler = optimize_a_copy(
+        AsktellSampler(space, "nsga2", budget=budget, seed=1, population=8), journal, 2, grid
+    ).sampler
+    other_process.submit(optimize_a_copy, pickle.loads(pickle.dumps(sampler)), journal, 0, grid).result()
+    theirs = other_process.submit(optimize_a_copy, pickle.loads(pickle.dumps(sampler)), journal, 25, grid)
+    study = optimize_a_copy(sampler, journal, 25, grid)
+    theirs.result()
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == len(study.trials) == 52
+
+
+def test_copies_in_step_share_one_sample_and_learn_each_others_results():
+    space, storage = {"x": distributions.FloatDistribution(0, 1)}, optuna.storages.InMemoryStorage()
+    samplers = [AsktellSampler(space, "nsga2", budget=12, seed=1, population=30) for _ in range(3)]
+    studies = [optuna.create_study(study_name="s", storage=storage, sampler=s, load_if_exists=True) for s in samplers]
+    for _ in range(12):
+        for study, trial in [(study, study.ask(space)) for study in studies]:
+            study.tell(trial, trial.params["x"])
+    assert len({trial.params["x"] for trial in studies[0].trials}) == 36
+    for sampler in samplers:
+        statuses = list(sampler._optimizer.history()["status"])
+        assert sampler._sampled == 12 and statuses.count("done") + statuses.count("added") == 33
 
 
 def test_a_constraint_that_the_sampler_does_not_know_is_loud():

@@ -1,8 +1,10 @@
 """asktell as an Optuna sampler."""
 
+import secrets
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from hashlib import sha256
 from typing import Any
 
 from optuna import Study
@@ -10,20 +12,23 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from optuna.samplers import BaseSampler, RandomSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from asktell.contract.optimizer import Optimizer, optimizer, restore
+from asktell.contract.optimizer import Optimizer, engine_of, optimizer, restore
 from asktell.errors import InputError
 from asktell.problem.limits import AtMost
 from asktell.problem.problem import Problem
 from asktell.problem.variables import Choice, Integer, Real, Variable, bounds
+from asktell_adapters.bridges.optuna_claims import ATTRIBUTE, claim, mark_of
 
 __all__ = ["AsktellSampler"]
+MOST_DRAWS = 20
 
 
 class AsktellSampler(BaseSampler):
     """Samples the parameters of `search_space`; any other, and any past the `budget`, is drawn at random.
 
     `constraints` names the keys that the objective gives to `trial.set_constraint`. `settings` are those of
-    `asktell.optimizer`. Trials from earlier runs, or from other processes, are taken in as a warm start.
+    `asktell.optimizer`. Trials from earlier runs, or from other processes, are taken in as a warm start. Copies
+    that share a study never ask the same design.
     """
 
     def __init__(
@@ -41,10 +46,11 @@ class AsktellSampler(BaseSampler):
         self._settings = {"budget": budget, **settings}
         for distribution in self._space.values():
             _variable(distribution)
-        self._random = RandomSampler(settings.get("seed"))
+        self._seed = secrets.randbits(64) if settings.get("seed") is None else settings["seed"]
         self._optimizer: Optimizer | None = None
         self._searched: dict[str, BaseDistribution] = {}  # less than the space, if Optuna holds some of it fixed
         self._asked: dict[int, tuple[int, dict[str, Any]]] = {}  # by Optuna's number: our id, and the params given
+        self._lent: dict[str, list[tuple[int, dict[str, Any]]]] = {}  # the same, by the mark that a copy has claimed
         self._taken_in: set[int] = set()
         self._sampled = 0
         self._lock = threading.Lock()
@@ -54,7 +60,8 @@ class AsktellSampler(BaseSampler):
         return state | {"_optimizer": self._optimizer and self._optimizer.snapshot()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
+        added_later = {"_seed": state["_settings"].get("seed"), "_lent": {}}
+        vars(self).update(added_later | state, _lock=threading.Lock())
         self._optimizer = state["_optimizer"] and restore(state["_optimizer"])
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
@@ -69,22 +76,47 @@ class AsktellSampler(BaseSampler):
                 self._start(study, search_space, left)
             if self._optimizer and search_space == self._searched:
                 self._catch_up(self._optimizer, study)
-                for asked in self._optimizer.ask(1):
-                    params = dict(
-                        zip(search_space, map(_outer, search_space.values(), asked.params.values()), strict=True)
-                    )
-                    self._asked[trial.number] = asked.id, params
-                    self._sampled += 1
+                if params := self._ask(self._optimizer, study, trial):
                     return params
-        return {name: self.sample_independent(study, trial, name, each) for name, each in search_space.items()}
+        return self._draw(study, trial, search_space)
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        return self._random.sample_independent(study, trial, param_name, param_distribution)
+        return self._random(trial, param_name).sample_independent(study, trial, param_name, param_distribution)
 
-    def reseed_rng(self) -> None:
-        self._random.reseed_rng()
+    def _random(self, trial: FrozenTrial, name: str) -> RandomSampler:
+        """A generator's state would be the same in each copy of this sampler. A trial's number is not."""
+        return RandomSampler(int.from_bytes(sha256(f"{self._seed} {trial.number} {name}".encode()).digest()[:4]))
+
+    def _ask(self, opt: Optimizer, study: Study, trial: FrozenTrial) -> dict[str, Any] | None:
+        """A design that another copy has claimed stays open here, until that copy's result comes."""
+        space, may_repeat = self._searched, self._settings.get("repeats")
+        for _ in range(trial.number + MOST_DRAWS):
+            if not len(batch := opt.ask(1)):
+                break
+            params = dict(zip(space, map(_outer, space.values(), batch[0].params.values()), strict=True))
+            mark = mark_of(params, space)
+            rival = None if may_repeat else claim(study, trial, mark)
+            if not rival:
+                self._asked[trial.number] = batch[0].id, params
+                self._sampled += 1
+                return params
+            engine_of(opt).set_budget(opt.budget + 1)
+            if rival.state.is_finished():
+                self._settle(opt, rival, batch[0].id, params)
+            else:
+                self._lent.setdefault(mark, []).append((batch[0].id, params))
+        return None
+
+    def _draw(self, study: Study, trial: FrozenTrial, space: dict[str, BaseDistribution]) -> dict[str, Any]:
+        """Only a space that is all but used up gives a repeat."""
+        random = self._random(trial, "")
+        for _ in range(MOST_DRAWS):
+            params = {name: random.sample_independent(study, trial, name, each) for name, each in space.items()}
+            if not space or not claim(study, trial, mark_of(params, space)):
+                break
+        return params
 
     def _start(self, study: Study, space: dict[str, BaseDistribution], budget: int) -> None:
         variables = {f"x{k}": _variable(each) for k, each in enumerate(space.values())}
@@ -93,7 +125,7 @@ class AsktellSampler(BaseSampler):
         settings: dict[str, Any] = self._settings | {"budget": budget}
         self._optimizer = optimizer(problem, self._algorithm, asynchronous=True, **settings)
         self._searched = dict(space)
-        self._asked = {}
+        self._asked, self._lent = {}, {}
         self._taken_in = set()
 
     def _catch_up(self, opt: Optimizer, study: Study) -> None:
@@ -107,18 +139,26 @@ class AsktellSampler(BaseSampler):
                 self._taken_in.add(trial.number)
 
     def _take_in(self, opt: Optimizer, trial: FrozenTrial) -> None:
-        outputs = self._outputs(trial) if trial.state == TrialState.COMPLETE else None
-        ours, given = self._asked.pop(trial.number, (None, {}))
-        # An enqueued trial overrides what was sampled. One that was never suggested had no effect.
-        as_asked = all(trial.params.get(name, value) == value for name, value in given.items())
-        if ours is not None and as_asked and outputs:
-            opt.tell(ours, outputs)
-            return
-        if ours is not None:
-            opt.fail(ours, f"Optuna's trial was {trial.state.name}" if as_asked else "its parameters were overridden")
-        if outputs and not trial.params.keys().isdisjoint(self._searched):
+        waiting = self._lent.pop(trial.system_attrs.get(ATTRIBUTE, ""), [])
+        if trial.number in self._asked:
+            waiting.append(self._asked.pop(trial.number))
+        told = [self._settle(opt, trial, ours, given) for ours, given in waiting]
+        if not any(told) and trial.state == TrialState.COMPLETE:
+            outputs = self._outputs(trial)
+            if trial.params.keys().isdisjoint(self._searched):
+                return
             with suppress(ValueError):  # a value that is not in the space
                 opt.add(self._design_of(trial, opt.problem), outputs)
+
+    def _settle(self, opt: Optimizer, trial: FrozenTrial, ours: int, given: dict[str, Any]) -> bool:
+        """Close our trial by Optuna's finished one. True if that gave it a result."""
+        # An enqueued trial overrides what was sampled. One that was never suggested had no effect.
+        as_asked = all(trial.params.get(name, value) == value for name, value in given.items())
+        if as_asked and trial.state == TrialState.COMPLETE:
+            opt.tell(ours, self._outputs(trial))
+            return True
+        opt.fail(ours, f"Optuna's trial was {trial.state.name}" if as_asked else "its parameters were overridden")
+        return False
 
     def _design_of(self, trial: FrozenTrial, problem: Problem) -> dict[str, Any]:
         """A parameter that the trial never asked for had no effect, so any value stands for it."""
