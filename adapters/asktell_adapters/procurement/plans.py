@@ -104,6 +104,8 @@ def _page_data(hospital: Hospital, advice: Advice, front: dict[str, Array]) -> d
     supplies = np.flatnonzero(named)
     place = np.cumsum(named) - 1
     spending = np.array([spending_by_disease(hospital, each) for each in shown])
+    if not hospital.has_epidemic:
+        spending = spending[:, :-1]
     diseases = np.argsort(-spending.max(axis=0), kind="stable")[:MOST_DISEASES]
     labels = {
         "epidemic": "Epidemic control",

@@ -9,6 +9,7 @@ from asktell_adapters.report.wording import money
 from asktell_evaluators.procurement.accounts import why_it_stops
 from asktell_evaluators.procurement.advice import Advice
 from asktell_evaluators.procurement.hospital import Hospital
+from asktell_evaluators.procurement.reserve_bound import Gaps
 from asktell_evaluators.procurement.service import Service
 from asktell_evaluators.procurement.simulation import Outcome, simulate
 
@@ -51,11 +52,17 @@ def reasons(hospital: Hospital, advice: Advice) -> list[str]:
     elif high > expected:
         first += f" Its reserve covers all {high:,} who come if every disease is at its high estimate."
     sure = f"{how_sure(advice.services[advice.recommended])} The aim is {percent(hospital.service)}."
-    near = (
-        f"Its treatment effect is within {percent(advice.gaps.same_reserve)} of the best possible with the same "
-        f"supplies in reserve, and within {percent(advice.gaps.same_peak)} with any reserve for as many patients."
+    return [f"{sure} {first}", _how_near(advice.gaps), *_price_of_safety(advice)]
+
+
+def _how_near(gaps: Gaps) -> str:
+    lead, any_reserve = "Its treatment effect is within", "with any reserve for as many patients."
+    if gaps.same_peak <= gaps.same_reserve:  # the wider claim then holds the narrower one
+        return f"{lead} {percent(gaps.same_peak)} of the best possible {any_reserve}"
+    return (
+        f"{lead} {percent(gaps.same_reserve)} of the best possible with the same supplies in reserve, "
+        f"and within {percent(gaps.same_peak)} {any_reserve}"
     )
-    return [f"{sure} {first}", near, *_price_of_safety(advice)]
 
 
 def _price_of_safety(advice: Advice) -> list[str]:

@@ -1,6 +1,7 @@
 const MOST_BARS = 15, MOST_LINES = 40, MOST_STOPS = 30;
 
 const inCents = (amount) => amount.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+const supplyCount = (count) => `${figure(count)} ${count === 1 ? "supply" : "supplies"}`;
 
 function showOrder(plan) {
   let supply = 0;
@@ -11,7 +12,7 @@ function showOrder(plan) {
   const wanted = byId("find").value.toLowerCase();
   const found = lines.filter(([name]) => name.toLowerCase().includes(wanted)).sort((a, b) => b[3] - a[3]);
   byId("order-count").textContent =
-    `${figure(lines.length)} supplies are ordered.${found.length > MOST_LINES ? ` The ${MOST_LINES} costliest are listed.` : ""}`;
+    `${supplyCount(lines.length)} to order.${found.length > MOST_LINES ? ` The ${MOST_LINES} costliest are listed.` : ""}`;
   fillTable("order", ["Supply", "Quantity", "Unit price", data.currency ? `Cost (${data.currency})` : "Cost"], found.slice(0, MOST_LINES).map((line) => [...line.slice(0, 3), inCents(line[3])]), 1);
 }
 
@@ -42,7 +43,7 @@ function showDesign(index) {
   }], { xaxis: { title: { text: "Spending" } }, yaxis: { type: "category" }, uirevision: index });
 
   byId("shortage-count").textContent = plan.shortageCount
-    ? `${figure(plan.shortageCount)} supplies run out, mostly as planned: stock is used up, and doctors move to the next best.`
+    ? `${supplyCount(plan.shortageCount)} will run out, mostly as planned: stock is used up, and doctors move to the next best.`
       + (plan.shortageCount > plan.shortages.length ? ` The first ${plan.shortages.length} are listed.` : "")
     : "Nothing runs out.";
   fillTable("shortages", ["Supply", "Runs out on"], plan.shortages.map(([k, when]) => [data.supplies[k][0], when]));
