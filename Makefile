@@ -3,12 +3,12 @@ BIN := .venv/bin
 # Three processes fill two cores, since many tests wait for timeouts.
 PARALLEL := -q -n 3 --dist worksteal
 
-.PHONY: demo test test-lowest test-hosts lint install
+.PHONY: demo test test-lowest test-hosts test-cluster lint install
 
 demo: .venv/installed
 	rm -rf out/demo
-	$(BIN)/asktell trauma sample colorado out/demo/region
-	$(BIN)/asktell trauma improve out/demo/region/region.toml --steps 5 --workers 2 --budget 5000 --out out/demo/study
+	$(BIN)/asktell init out/demo --example rota
+	$(BIN)/asktell run out/demo/study.toml --workers 2 --out out/demo/study
 
 # Hundreds of tests start a process, and each would compile the packages again if bytecode were not kept.
 unexport PYTHONDONTWRITEBYTECODE
@@ -29,6 +29,10 @@ test-hosts:
 	$(PYTHON) -m venv out/hosts
 	out/hosts/bin/pip install -q -e ".[gest]" xopt libensemble pytest hypothesis
 	out/hosts/bin/pytest -q tests/hosts/gest_hosts.py
+
+# [cluster] on a real Slurm of one node, in a network namespace of its own. It needs root; see the script.
+test-cluster: .venv/installed-dev
+	tests/cluster/slurm.sh $(BIN)/pytest -q tests/cluster/on_slurm.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,0 +1,80 @@
+"""`[cluster]` on a real Slurm, which `make test-cluster` starts."""
+
+import signal
+import subprocess
+
+import pytest
+
+from support.clusters import CASES, Site
+from support.processes import asktell, ends_well, wait_for
+
+
+def slurm(*words):
+    return subprocess.check_output(words, text=True)
+
+
+class SlurmSite(Site):
+    def live_jobs(self):
+        return slurm("squeue", "--noheader", "--format=%i").split() + super().live_jobs()
+
+    def cancel(self, job):
+        slurm("scancel", job)
+
+
+@pytest.fixture
+def site(tmp_path, processes, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    return SlurmSite(tmp_path, processes, "slurm")
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.__name__)
+def test_on_slurm(site, case):
+    case(site)
+
+
+def test_waiting_jobs_are_shown_with_their_reason_and_have_what_was_asked_for(site):
+    comment = "it's $(touch x); `y`"
+    site.out = site.folder / "plain"
+    site.write(queue="closed", cores=2, memory="1GB", account="trauma", options=[f"--comment={comment}"], host=None)
+    server = site.start()
+    waiting = "jobs: 2 waiting (PartitionDown), 0 running"
+    wait_for(lambda: waiting in server.output() and waiting in asktell("status", site.out).stdout)
+    job = slurm("scontrol", "show", "job", site.jobs()[0])
+    for fact in (f"Comment={comment}", "Account=trauma", "CPUs/Task=2", "MinMemoryNode=1G", "TimeLimit=00:05:00"):
+        assert fact in job
+    for job in site.jobs():
+        slurm("scontrol", "update", f"JobId={job}", "Partition=short")
+    ends_well(server)
+    site.check_undisturbed()
+
+
+def test_ctrl_c_cancels_waiting_jobs(site):
+    site.write(queue="closed")
+    server = site.start()
+    wait_for(lambda: "2 waiting" in server.output())
+    server.send_signal(signal.SIGINT)
+    server.wait(60)
+    assert not site.live_jobs()
+
+
+def test_a_wrong_queue_is_refused_in_slurms_words(site):
+    site.write(queue="shrot")
+    assert "invalid partition specified: shrot" in site.run(status=1).stderr
+
+
+def test_a_trial_that_the_time_limit_cuts_short_runs_again_with_no_blame(site):
+    site.write(jobs=1, time="00:01:00")
+    server = site.start_held(1)
+    (first,) = site.jobs()
+    wait_for(lambda: len(site.runs()) > 5)
+    assert "JobState=TIMEOUT" in slurm("scontrol", "show", "job", first)
+    site.hold.unlink()
+    ends_well(server)
+    site.check_undisturbed()
+
+
+def test_workers_leave_before_the_time_limit_and_no_trial_is_run_twice(site):
+    site.write(jobs=1, budget=4, time="00:01:00", setup=["export SLEEP=17"])
+    site.run()
+    assert [run[0] for run in site.runs()] == ["0", "1", "2", "3"] and site.register()["last_number"] == 2
+    site.check_undisturbed()
