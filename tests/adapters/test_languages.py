@@ -1,9 +1,11 @@
-"""The example workers in Node and C, the conformance command, and the embedded simulator."""
+"""The example workers in Node, C, R and Java, the conformance command, and the embedded simulator."""
 
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+import msgpack
 import pytest
 
 from support.places import EXAMPLES, missing_tool
@@ -29,6 +31,25 @@ def c(tmp_path_factory):
         missing_tool("needs a C compiler, libzmq3-dev and libmsgpack-dev")
     subprocess.run(["cc", "-Wall", "-Werror", WORKERS / "worker.c", "-o", program, "-lzmq", "-lmsgpackc"], check=True)
     return [str(program)]
+
+
+@pytest.fixture(scope="module")
+def r():
+    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(pbdZMQ)"]).returncode:
+        missing_tool("needs R and r-cran-pbdzmq")
+    return ["Rscript", str(WORKERS / "worker.R")]
+
+
+def java_with(library):
+    jars = [Path("/usr/share/java", name) for name in (library, "msgpack-core.jar")]
+    if not shutil.which("javac") or not all(jar.exists() for jar in jars):
+        missing_tool("needs a JDK, libzmq-java, libjeromq-java and libmsgpack-java")
+    return ["java", "-cp", ":".join(map(str, jars)), str(WORKERS / "Worker.java")]
+
+
+@pytest.fixture
+def java():
+    return java_with("jzmq.jar")
 
 
 @pytest.fixture
@@ -64,7 +85,7 @@ def test_node_c_and_python_serve_one_study_together(tmp_path, processes, node, c
     assert csv_rows(tmp_path / "shared/trials.csv")[:600] == csv_rows(tmp_path / "alone/trials.csv")
 
 
-@pytest.mark.parametrize("language", ["node", "c", "python"])
+@pytest.mark.parametrize("language", ["node", "c", "r", "java", "python"])
 def test_the_example_workers_conform(request, language):
     assert (
         "The worker conforms"
@@ -88,6 +109,31 @@ def test_the_author_of_a_faulty_worker_is_told_what_is_wrong(tmp_path, node, old
     )
 
 
+def test_an_old_java_library_is_reported_once_with_what_to_try(tmp_path, processes):
+    old, address = java_with("jeromq.jar"), free_address()
+    assert "JeroMQ 0.5" in asktell("conform", WORKERS / "study.toml", "--command", *old, status=1).stdout
+    server = processes.serve(WORKERS / "study.toml", tmp_path / "out", address, "--budget", 30)
+    processes.start(*old, address)
+    wait_for(lambda: "JeroMQ 0.5" in server.output())
+    ends_well(processes.asktell("worker", address, "--python", f"{WORKERS}/beam.py:evaluate"))
+    ends_well(server)
+    assert server.output().count("could not complete the handshake") == 1
+
+
+def test_rs_msgpack_returns_what_it_was_given(r):
+    message = {
+        "i": [0, 127, 128, 70_000, 2**53, -1, -33, -200, -(2**40)],
+        "f": 0.1,
+        "t": ["", "Zürich" * 60],
+        "n": None,
+    }
+    message |= {"b": [True, False], "m": {f"k{k}": list(range(k)) for k in range(20)}}
+    script = f"source('{WORKERS}/msgpack.R'); cat(pack(unpack(as.raw(scan('stdin', quiet = TRUE)))))"
+    given = " ".join(map(str, msgpack.packb(message)))
+    returned = subprocess.check_output(["Rscript", "-e", script], input=given, text=True)
+    assert msgpack.unpackb(bytes.fromhex(returned)) == message
+
+
 def test_the_emergency_department_tunes_itself_in_process_and_over_the_wire(tmp_path, processes):
     script, address = EXAMPLES / "emergency_department.py", free_address()
     assert "'doctors':" in subprocess.check_output([sys.executable, script], text=True, timeout=180)
@@ -97,7 +143,7 @@ def test_the_emergency_department_tunes_itself_in_process_and_over_the_wire(tmp_
     assert all(float(row["long_waits"]) <= 0.05 for row in csv_rows(tmp_path / "out/front.csv"))
 
 
-@pytest.mark.parametrize("language", ["node", "c"])
+@pytest.mark.parametrize("language", ["node", "c", "r", "java"])
 def test_the_example_workers_take_trials_with_every_form(request, tmp_path, processes, language):
     forms = """[variables]
 order = { type = "permutation", items = ["a", "b", "c"] }
