@@ -16,7 +16,7 @@ from asktell_evaluators.procurement.repair import covering
 from asktell_evaluators.procurement.reserve import (
     Reserve,
     largest_reserve,
-    planned_service,
+    planned_services,
     reserve_for_service,
     with_the_rest_spent,
 )
@@ -62,7 +62,7 @@ def advise(hospital: Hospital, searched: list[Outcome] | None = None) -> Advice:
     risks = [(plan.turned_away, high.turned_away) for plan, high in zip(plans, at_high, strict=True)]
     kept = moocore.is_nondominated(np.column_stack([-effects, [high for _, high in risks]]))
     safest = np.flatnonzero([risk == min(risks) for risk in risks])
-    picked, rivals = _most_reliable(hospital, plans, effects, safest)
+    picked, rivals = _most_reliable(hospital, plans, effects, safest, is_reachable and reserve is for_service)
     kept[rivals] = True
     rows = sorted(np.flatnonzero(kept).tolist(), key=lambda row: (effects[row, 0], -effects[row, 1]))
 
@@ -80,10 +80,13 @@ def advise(hospital: Hospital, searched: list[Outcome] | None = None) -> Advice:
     )
 
 
-def _most_reliable(hospital: Hospital, plans: list[Outcome], effects: Floats, rows: Ints) -> tuple[int, Ints]:
+def _most_reliable(
+    hospital: Hospital, plans: list[Outcome], effects: Floats, rows: Ints, is_in_reach: bool
+) -> tuple[int, Ints]:
     """The compromise among the `rows` that reach `service`, or else come nearest; and those it was chosen from.
 
-    Simulation is slow, so each compromise in turn is tried until one passes.
+    Simulation is slow, so each compromise in turn is tried until one passes. If `service` is out of reach, all would
+    be tried, so they share one drawing of the periods.
     """
 
     def best_of(rows: Ints) -> tuple[int, Ints]:
@@ -91,11 +94,15 @@ def _most_reliable(hospital: Hospital, plans: list[Outcome], effects: Floats, ro
         return int(rows[compromise(-effects[rows])]), rows
 
     shares = dict[int, float]()
-    while len(shares) < len(rows):
-        picked, rivals = best_of(rows[~np.isin(rows, list(shares))])
-        shares[picked] = planned_service(hospital, plans[picked])
+    untried = rows
+    while len(untried):
+        picked, rivals = best_of(untried)
+        if picked not in shares:
+            batch = [picked] if is_in_reach else rows.tolist()
+            shares.update(zip(batch, planned_services(hospital, [plans[row] for row in batch]), strict=True))
         if shares[picked] >= hospital.service:
             return picked, rivals
+        untried = untried[untried != picked]
     return best_of(np.array([row for row in rows if shares[row] >= (1 - AS_GOOD) * max(shares.values())]))
 
 

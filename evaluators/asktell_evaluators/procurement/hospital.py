@@ -108,6 +108,8 @@ class Hospital:
     def changes(self) -> tuple[Ints, Ints, Ints]:
         """Each expiry and late delivery in turn: the first case after it, the supply, and `later_stock` or DELIVERY."""
         late = np.flatnonzero(self.lead)
+        if not len(late) and not len(self.expiries.hour):  # the usual case, met in thousands of random periods
+            return late, late, late
         hours = np.append(self.expiries.hour, self.lead[late])
         order = np.argsort(hours, kind="stable")
         later_stock = np.append(self.expiries.later_stock, np.full(len(late), DELIVERY))

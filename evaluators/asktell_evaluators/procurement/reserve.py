@@ -69,9 +69,9 @@ def at_peak(hospital: Hospital, peak: Ints) -> Hospital:
     )
 
 
-def planned_service(hospital: Hospital, plan: Outcome) -> float:
+def planned_services(hospital: Hospital, plans: list[Outcome]) -> list[float]:
     """On the periods for planning."""
-    return services(hospital, Demand.of(hospital), [plan.order], PLANNING)[0].share
+    return [each.share for each in services(hospital, Demand.of(hospital), [plan.order for plan in plans], PLANNING)]
 
 
 def reserve_for(hospital: Hospital, chance: float) -> Reserve:
@@ -89,7 +89,7 @@ def reserve_for_service(hospital: Hospital) -> tuple[Reserve, bool]:
     tried = []
     for share in RISK_SHARES:
         tried.append(reserve_for(hospital, 1 - share * (1 - hospital.service)))
-        if planned_service(hospital, tried[-1].cheapest) >= hospital.service:
+        if planned_services(hospital, [tried[-1].cheapest])[0] >= hospital.service:
             return tried[-1], True
     return tried[0], False
 
