@@ -4,6 +4,7 @@ import openpyxl
 import pytest
 
 from support.hospitals import awkward, by_hand, pharmacy
+from support.in_process import command
 from support.processes import asktell, csv_rows, query
 from support.procurement_reference import replay
 
@@ -12,7 +13,7 @@ from support.procurement_reference import replay
 def test_every_plan_written_replays_with_the_figures_claimed(tmp_path, algorithm):
     awkward(tmp_path, 3, storage=algorithm[:3] != "dec")
     out = tmp_path / "out"
-    asktell(
+    command(
         "procurement", "plan", tmp_path, "--out", out, "--algorithm", algorithm, "--evaluations", 60, "--workers", 2
     )
     orders, front = csv_rows(out / "orders.csv"), csv_rows(out / "front.csv")
@@ -24,16 +25,16 @@ def test_every_plan_written_replays_with_the_figures_claimed(tmp_path, algorithm
             [float(plan[n]) for n in ("epidemic", "treatment", "cost")]
         )
     if algorithm == "direct":
-        assert "Every limit is met" in asktell("procurement", "score", tmp_path, out / "purchase-order.xlsx").stdout
-        scored = asktell("procurement", "score", tmp_path, out / "orders.csv", "--plan", 1).stdout
+        assert "Every limit is met" in command("procurement", "score", tmp_path, out / "purchase-order.xlsx")
+        scored = command("procurement", "score", tmp_path, out / "orders.csv", "--plan", 1)
         assert f"{float(front[0]['treatment']):,.4f}" in scored
     elif algorithm.startswith("transform"):
         assert query(out, "SELECT DISTINCT length(x) FROM trials") == [
             (7 * 8,)
         ]  # the allocation, not the 14 quantities
         page = (out / "report.html").read_text()
-        asktell("report", out)
-        asktell("export", out)
+        command("report", out)
+        command("export", out)
         assert (out / "report.html").read_text() == page and csv_rows(out / "front.csv") == front
 
 
@@ -48,7 +49,7 @@ def test_the_recommendation_other_orders_and_what_ifs(tmp_path):
     by_hand(tmp_path, hospital=("60", '60\ncurrency = "£"'), diseases=("flu,4,2,4", "flu,4,2,6"))
     supplies = tmp_path / "supplies.csv"
     supplies.write_text(supplies.read_text().replace("volume", "volume,description").replace("2,1\n", "2,1,=Nitrile\n"))
-    said = asktell("procurement", "plan", tmp_path, "--out", tmp_path / "out").stdout
+    said = command("procurement", "plan", tmp_path, "--out", tmp_path / "out")
     front = csv_rows(tmp_path / "out/front.csv")
     (picked,) = (row for row in front if row["recommended"] == "1")
     assert (
@@ -59,7 +60,7 @@ def test_the_recommendation_other_orders_and_what_ifs(tmp_path):
     assert f"Order plan {picked['plan']}, for £" in said and "supplies.csv: 4 rows (2 to 5)" in said
 
     for number, name in ((picked["plan"], "purchase-order.xlsx"), ("1", "purchase-order-1.xlsx")):
-        assert "purchase-order-1.xlsx" in asktell("procurement", "order", tmp_path / "out", "--plan", 1).stdout
+        assert "purchase-order-1.xlsx" in command("procurement", "order", tmp_path / "out", "--plan", 1)
         header, *lines = openpyxl.load_workbook(tmp_path / "out" / name)["order"].values
         assert header == ("supply", "quantity", "packs", "unit price", "cost", "description")
         assert lines[0][5] == "=Nitrile" and sum(line[4] for line in lines) == float(front[int(number) - 1]["cost"])
@@ -67,10 +68,8 @@ def test_the_recommendation_other_orders_and_what_ifs(tmp_path):
 
     (tmp_path / "order.csv").write_text("supply,quantity\nglove,4\nplain,20\nmask,2")
     score = "procurement", "score", tmp_path, tmp_path / "order.csv"
-    assert asktell(*score).stdout.startswith(
-        "Patients turned away: 0 of 8.\nWith every disease at `high`, it would be 2"
-    )
-    lead = asktell(*score, "--demand", 1.5, "--epidemic", 2).stdout.splitlines()[:4]
+    assert command(*score).startswith("Patients turned away: 0 of 8.\nWith every disease at `high`, it would be 2")
+    lead = command(*score, "--demand", 1.5, "--epidemic", 2).splitlines()[:4]
     assert lead[0].endswith(": 4 of 13.")
     assert [line.split() for line in lead[2:]] == [
         ["epidemic", "2", "day", "2,", "06:00"],
@@ -80,24 +79,24 @@ def test_the_recommendation_other_orders_and_what_ifs(tmp_path):
 
 def test_a_budget_that_cannot_cover_high_is_told_what_would(tmp_path):
     by_hand(tmp_path, hospital=("60", "26"), diseases=("flu,4,2,4", "flu,4,2,6"))
-    said = " ".join(asktell("procurement", "plan", tmp_path, "--out", tmp_path / "out").stdout.split())
+    said = " ".join(command("procurement", "plan", tmp_path, "--out", tmp_path / "out").split())
     by_hand(
         tmp_path,
         hospital=("60", re.search(r"would take a budget of (\d+)", said)[1]),
         diseases=("flu,4,2,4", "flu,4,2,6"),
     )
-    assert "reserve covers all" in " ".join(
-        asktell("procurement", "plan", tmp_path, "--out", tmp_path / "out").stdout.split()
-    )
+    assert "reserve covers all" in " ".join(command("procurement", "plan", tmp_path, "--out", tmp_path / "out").split())
 
 
 def test_a_pharmacy_is_told_how_sure_its_order_is_and_what_runs_out(tmp_path):
     pharmacy(tmp_path)
-    said = asktell("procurement", "plan", tmp_path, "--out", tmp_path / "out").stdout
+    said = command("procurement", "plan", tmp_path, "--out", tmp_path / "out")
     (picked,) = (row for row in csv_rows(tmp_path / "out/front.csv") if row["recommended"] == "1")
     assert float(picked["service"]) >= 0.95 and "It treats everyone in 9" in said
-    scored = asktell("procurement", "score", tmp_path, tmp_path / "out/purchase-order.xlsx").stdout
+    assert "of the best possible" in " ".join(said.split())
+    assert '["epidemic"' not in (tmp_path / "out/report.html").read_text()
+    scored = command("procurement", "score", tmp_path, tmp_path / "out/purchase-order.xlsx")
     assert f"Service: {float(picked['service']):.3f}." in scored
     (tmp_path / "order.csv").write_text("supply,quantity\nAmoxicillin,4000\nSaline,30\nCeftriaxone,110")
-    scored = asktell("procurement", "score", tmp_path, tmp_path / "order.csv").stdout
+    scored = command("procurement", "score", tmp_path, tmp_path / "order.csv")
     assert re.search(r"runs out most often.*\n *Saline +4\d", scored) and "at most 100 can be bought" in scored

@@ -18,6 +18,7 @@ from asktell_evaluators import benchmark
 from asktell_evaluators.procurement.sample import write_sample as write_hospital
 from asktell_evaluators.trauma.sample import write_sample as write_region
 from support import hostile
+from support.in_process import command
 from support.places import ROOT, missing_tool
 from support.processes import asktell, csv_rows, ends_well, finished, wait_for
 from support.studies import plane_optimizer, write_study
@@ -108,8 +109,8 @@ def test_the_report_of_improve_leads_with_what_to_do_and_maps_the_late(browser, 
     depots = 'candidates = "sites.csv"\nflights_per_year'
     region.write_text(region.read_text().replace("flights_per_year", depots))
     (tmp_path / "sites.csv").write_text("name,lat,lon\n<img src=x onerror=window.harmed=1>,57,-4")
-    asktell("trauma", "improve", region, "--out", tmp_path, "--steps", 2, "--bases", 1, "--workers", 1)
-    asktell("report", tmp_path)
+    command("trauma", "improve", region, "--out", tmp_path, "--steps", 2, "--bases", 1, "--workers", 1)
+    command("report", tmp_path)
     with opened(browser, tmp_path) as page:
         assert page.inner_text(".headline").startswith("First, ") and "9 in 10" in page.inner_text("#verdict")
         unseen = float(csv_rows(tmp_path / "front.csv")[1]["gain_unseen"])

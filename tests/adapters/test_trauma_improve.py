@@ -9,6 +9,7 @@ from asktell_adapters.cli.main import app
 from asktell_adapters.trauma import improving
 from asktell_evaluators.trauma.programme import Programme
 from asktell_evaluators.trauma.system import load
+from support.in_process import command
 from support.places import DATA, ROOT, needs_data
 from support.processes import asktell, csv_rows
 from support.regions import region_with, small_region
@@ -18,8 +19,8 @@ GAINS = ["gain", "gain_low", "gain_high", "gain_unseen"]
 
 
 def improve(region, out, *flags, status=0):
-    done = asktell("trauma", "improve", region, "--out", out, "--workers", 1, *flags, status=status)
-    return " ".join((done.stderr if status else done.stdout).split())
+    words = "trauma", "improve", region, "--out", out, "--workers", 1, *flags
+    return " ".join((asktell(*words, status=status).stderr if status else command(*words)).split())
 
 
 def check_rows(out, expected):
@@ -40,10 +41,10 @@ def test_with_lower_the_proved_rows_are_those_of_enumeration(tmp_path):
     assert list(front[0]) == ["steps", "late", "minutes", "exceptions", *region.hospitals, *GAINS]
     assert len(front) > 2 and "Every row is proved" in said and "First, raise" in said
 
-    scored = asktell("trauma", "score", path, out / "front.csv", "--steps", front[-1]["steps"]).stdout
+    scored = command("trauma", "score", path, out / "front.csv", "--steps", front[-1]["steps"])
     assert f"{float(front[-1]['late']):,.1f} patients a year are late" in scored
     assert f"{float(front[-1]['exceptions']):,.1f} exceptions" in scored
-    asktell("export", out)
+    command("export", out)
     assert csv_rows(out / "front.csv") == front
 
 
@@ -62,7 +63,7 @@ def test_money_buys_raises_and_bases_and_the_plan_can_be_scored(tmp_path):
     assert f"It costs £{float(last['extra_cost']):,.0f} a year more" in said
     trial = next(row["trial"] for row in csv_rows(out / "trials.csv") if row["late"] == last["late"])
     for choice in ((out / "front.csv", "--steps", last["steps"]), (out / "trials.csv", "--trial", trial)):
-        scored = asktell("trauma", "score", path, *choice).stdout
+        scored = command("trauma", "score", path, *choice)
         assert f"{float(last['late']):,.1f} patients a year are late" in scored and "A new base at" in scored
 
 

@@ -16,7 +16,7 @@ from asktell_evaluators.procurement.hospital_files import read_hospital
 from asktell_evaluators.procurement.reserve import Reserve
 from asktell_evaluators.procurement.reserve_bound import bound_with_reserve
 from asktell_evaluators.procurement.sample import write_sample
-from asktell_evaluators.procurement.service import MEASURING, service_and_causes, services
+from asktell_evaluators.procurement.service import service_and_causes
 from asktell_evaluators.procurement.simulation import buy_on_demand, simulate
 from asktell_evaluators.tables.dates import readings
 from support import random_periods
@@ -89,7 +89,7 @@ def test_a_short_budget_is_told_one_that_reaches_the_service(tmp_path):
 
     # Counting in place of simulating changes nothing.
     order, demand = short.plans[short.recommended].order, Demand.of(hospital)
-    assert services(hospital, demand, [order], MEASURING)[0] == service_and_causes(hospital, demand, order)[0]
+    assert short.services[short.recommended] == service_and_causes(hospital, demand, order)[0]
 
 
 def test_the_peak_has_the_chance_asked_for():

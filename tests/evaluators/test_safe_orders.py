@@ -12,6 +12,7 @@ from asktell_evaluators.procurement.advice import advise
 from asktell_evaluators.procurement.hospital import MICRO
 from asktell_evaluators.procurement.hospital_files import read_hospital
 from asktell_evaluators.procurement.order_file import order_in, order_table
+from asktell_evaluators.procurement.reserve import Reserve
 from asktell_evaluators.procurement.sample import SIZES, write_hospital
 from asktell_evaluators.procurement.simulation import simulate
 from support.hospitals import awkward
@@ -59,7 +60,7 @@ def test_every_plan_replays_and_the_recommended_one_turns_the_fewest_away(tmp_pa
 
 def test_a_short_budget_treats_as_many_as_it_can_and_the_budget_named_covers_high(tmp_path):
     hospital = generated(tmp_path, 20, 1)
-    needed, least = advise(hospital).cheapest_safe.cost, planner.cheapest_plan(hospital).cost
+    needed, least = Reserve(hospital, hospital.high).cheapest.cost, planner.cheapest_plan(hospital).cost
     risks = []
     for budget in np.linspace(1.01 * least, math.ceil(needed), 5):
         advice = advise(replace(hospital, budget=budget))
