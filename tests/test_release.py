@@ -1,5 +1,6 @@
 """What a release promises: its names, its stored formats, and that it installs."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -175,6 +176,7 @@ def test_the_wheel_installs_outside_the_checkout_with_every_file_and_runs(tmp_pa
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
         cwd=ROOT,
+        env=os.environ | {"ASKTELL_PRECOMPILE": "0"},  # see test_precompiled.py
         check=True,
         capture_output=True,
     )

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from contextlib import suppress
 from hashlib import sha256
+from importlib.machinery import SourceFileLoader
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, serialize
 
 F = TypeVar("F", bound=Callable[..., Any])
+PRECOMPILED = __file__.removesuffix("compiled.py") + "precompiled"  # in a wheel; see tools/precompile.py
 
 
 class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
@@ -36,18 +38,31 @@ class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
         return {}
 
 
+class _FilesBehindPrecompiled(_CheckedFiles):
+    """What came with the package goes first. It serves only the same source, processor and release of numba."""
+
+    def __init__(self, folder: str, name: str, stamp: bytes) -> None:
+        super().__init__(folder, name, stamp)
+        self._precompiled = _CheckedFiles(PRECOMPILED, name, stamp)
+
+    def load(self, key: Any) -> Any:
+        return self._precompiled.load(key) or super().load(key)
+
+
 class _CheckedCache(caching.FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = _CheckedFiles(self.cache_path, f"{self._impl.filename_base}.checked", stamp)
+        source = function.__code__.co_filename
+        # Older releases of numba go by the file's time, which installing changes.
+        stamp = sha256(SourceFileLoader("", source).get_data(source)).digest()
+        self._cache_file = _FilesBehindPrecompiled(self.cache_path, f"{self._impl.filename_base}.checked", stamp)
 
 
 def compiled(function: F, **options: Any) -> F:
     """Compile on first call, and cache the machine code beside the source or in the user's cache folder."""
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**options)(function)
-    with suppress(RuntimeError):  # no folder is writable
+    with suppress(RuntimeError, OSError):  # no folder is writable, or the source is not a file
         # As `cache=True` does. numba has no public way to choose the kind.
         dispatcher._cache = _CheckedCache(function)  # noqa: SLF001
     return cast(F, dispatcher)

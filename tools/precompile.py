@@ -1,0 +1,55 @@
+"""The build hook that compiles the hot loops, so that a first run does not wait for them.
+
+It runs `tour.py` and keeps what numba cached. A wheel gets that as `asktell/precompiled`; an editable install finds it
+beside the source. ASKTELL_PRECOMPILE=0 leaves it out.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+MOST_SECONDS = 600
+TOUR = Path(__file__).with_name("tour.py")
+
+
+def is_wanted() -> bool:
+    return os.environ.get("ASKTELL_PRECOMPILE") != "0"
+
+
+class Precompile(BuildHookInterface):
+    _cache: str | None = None
+
+    def dependencies(self) -> list[str]:
+        return self.metadata.core.dependencies if is_wanted() else []
+
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        if not is_wanted():
+            return
+        sources = os.pathsep.join(str(Path(self.root, name)) for name in self.build_config.dev_mode_dirs)
+        inherited = os.environ.get("PYTHONPATH")  # pip's build environment is found through it
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [sources, inherited]))}
+        environment["OPENBLAS_NUM_THREADS"] = "1"
+        if version == "editable":
+            self._tour(environment)
+            return
+        self._cache = tempfile.mkdtemp()
+        self._tour(environment | {"NUMBA_CACHE_DIR": self._cache})
+        for file in Path(self._cache).rglob("*.nb[ic]"):
+            build_data["force_include"][str(file)] = f"asktell/precompiled/{file.name}"
+
+    def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
+        if self._cache:
+            shutil.rmtree(self._cache, ignore_errors=True)
+
+    def _tour(self, environment: dict[str, str]) -> None:
+        """A failure costs only a first run's time, so it does not stop the install."""
+        try:
+            subprocess.run([sys.executable, TOUR], env=environment, check=True, timeout=MOST_SECONDS)
+        except (OSError, subprocess.SubprocessError) as error:
+            self.app.display_warning(f"Some loops will be compiled at their first use instead: {error}")
