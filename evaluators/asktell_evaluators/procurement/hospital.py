@@ -150,7 +150,7 @@ class Hospital:
 
     def place_of(self, diseases: Ints, cases: Ints) -> Ints:
         """In the timetable, of a case of each of these diseases, counted from 0."""
-        return self.places[self.first_case[diseases] + cases]
+        return self.places.take(self.first_case[diseases] + cases)
 
     def demand(self, cases_by_option: Ints) -> Ints:
         """The amount of each supply that so many cases of each option would use."""

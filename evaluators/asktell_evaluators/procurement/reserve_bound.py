@@ -27,9 +27,8 @@ class Gaps(NamedTuple):
 
 def gaps_of(hospital: Hospital, plan: Outcome, peak: Hospital) -> Gaps:
     spare = (plan.order - needed_for(hospital, plan)) / MICRO
-    rest = replace(
-        hospital, budget=hospital.budget - spare @ hospital.price, storage=hospital.storage - spare @ hospital.volume
-    )
+    cost, volume = float(spare @ hospital.price), float(spare @ hospital.volume)
+    rest = replace(hospital, budget=hospital.budget - cost, storage=hospital.storage - volume)
     bounds = bound_with_reserve(rest, plan, rest), bound_with_reserve(hospital, plan, peak)
     return Gaps(*(max(bound - plan.treatment, 0) / max(bound, 1e-12) for bound in bounds))
 

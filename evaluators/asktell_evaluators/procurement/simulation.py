@@ -101,7 +101,7 @@ def case_effect(p: Protocols, disease: int, choice: Ints) -> float:
 
 
 @compiled_in_place
-def _take(p: Protocols, item: int, option: int, shelf: Ints, floor: Ints, taking: Ints) -> None:
+def _take(p: Protocols, item: int | np.int64, option: int, shelf: Ints, floor: Ints, taking: Ints) -> None:
     taking[item, 0] = p.supply[option]
     taking[item, 1] = p.amount[option]
     taking[item, 2] = shelf[p.supply[option]]
