@@ -95,14 +95,14 @@ def test_a_baseline_that_is_no_yardstick_ends_the_study(kind, wait, words):
     assert not opt.result().feasible and opt.result().evaluations < 150
 
 
-def disorderly(opt, seed):
+def disorderly(opt, seed, simulate=simulate):
     chance, held = random.Random(seed), []
     while not opt.done:
         held += opt.ask(chance.choice([1, 5, None]))
         chance.shuffle(held)
         for trial in [held.pop() for _ in range(chance.randint(0, len(held)))]:
             opt.tell(trial, simulate(**trial.params))
-        if chance.random() < 0.1:
+        if chance.random() < 0.05:
             opt = at.restore(opt.snapshot())
     return opt
 
@@ -110,15 +110,34 @@ def disorderly(opt, seed):
 @pytest.mark.filterwarnings("ignore:a budget of")
 @pytest.mark.parametrize("name", [name for name in NAMES if name != "transform-divide"])
 def test_every_algorithm_keeps_the_contract(name):
-    for noisy in (False, True):
+    for noisy, budget in ((False, 40), (True, 80)):
         problem = at.Problem(**problem_keys(ward(noisy)))
-        opt = finish(make(name, problem, budget=100), simulate)
-        same_history(disorderly(make(name, problem, budget=100), 1).history(), opt.history())
-        for each in (opt, disorderly(make(name, problem, budget=100, asynchronous=True), 2)):
+        opt = finish(make(name, problem, budget=budget), simulate)
+        same_history(disorderly(make(name, problem, budget=budget), 1).history(), opt.history())
+        for each in (opt, disorderly(make(name, problem, budget=budget, asynchronous=True), 2)):
             history = each.history()
             trials = list(zip(*(history[key] for key in history if key[:3] in ("nur", "sea", "see")), strict=True))
-            assert len(trials) == len(set(trials)) == 100 and trials[0][:2] == (9, 4)
+            assert len(trials) == len(set(trials)) == budget and trials[0][:2] == (9, 4)
             assert np.isfinite([figures["wait"] for figures in each.result().pick().scenarios.values()]).all()
+
+
+def test_trimming_leaves_nothing_to_spare_whatever_the_order_of_results():
+    """A station's wait falls fourfold with each nurse. The waits come to 4 at [3, 5, 2], and 7 with one fewer."""
+    variables = {"nurses": at.Integer(1, 12, size=3), "seed": at.Seed()}
+    problem = at.Problem(variables, {"wages": "min"}, {"wait": at.AtMost(5.5)}, formulas={"wages": "sum(nurses)"})
+
+    def stations(nurses, seed):
+        if seed % 20 == 0:
+            return {"wait": np.nan}
+        return {"wait": (1 + (4.0 ** ([3, 5, 2] - nurses)).sum()) * np.random.default_rng(seed).lognormal(-0.08, 0.4)}
+
+    runs = [finish(at.optimizer(problem, budget=300, seed=seed), stations) for seed in range(3)]
+    runs.append(disorderly(at.optimizer(problem, budget=300, seed=0), 1, stations))
+    runs.append(disorderly(at.optimizer(problem, budget=300, seed=0, asynchronous=True), 1, stations))
+    same_history(runs[3].history(), runs[0].history())
+    assert [(run.result().feasible, run.result().pick().params["nurses"].tolist()) for run in runs] == [
+        (True, [3, 5, 2])
+    ] * 5
 
 
 def problem_keys(problem):

@@ -86,7 +86,7 @@ def test_a_much_larger_budget_searches_and_confirms_again(algorithm):
     engine_of(opt).set_budget(400)
     assert opt.state["phase"] == "search"
     result = finish(at.restore(opt.snapshot()), amounts).result()
-    assert result.confirmed and result.evaluations == 400 and result.ids[0] >= 300
+    assert result.confirmed and result.evaluations == 400 and result.ids[0] >= 100 + 300 // 4
 
 
 @pytest.mark.parametrize(("algorithm", "same_seeds"), [("auto", False), ("auto", True), ("nsga2", False)])

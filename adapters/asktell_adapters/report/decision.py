@@ -83,7 +83,8 @@ def _change_in_words(name: str, best: Design, today: Design) -> str:
         return f"changes {name} by {with_interval(change, low, high, [])}, which may be no change"
     verb = "lowers" if change < 0 else "raises"
     share = abs(change) / today.outputs[name] if today.outputs[name] > 0 else math.nan
-    amount = figure_with_interval(abs(change), *sorted((abs(low), abs(high))), [])
+    least, most = sorted((abs(low), abs(high)))
+    amount = figure_with_interval(abs(change), least, most, [])
     return f"{verb} {name} by {amount}" + (f", or {100 * share:.{0 if share >= 0.1 else 1}f}%" if share < 10 else "")
 
 

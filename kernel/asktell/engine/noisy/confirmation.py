@@ -42,6 +42,9 @@ class Finalists(Stateful):
     def keep(self, places: Ints) -> None:
         self.trials, self.since, self.weights = self.trials[places], self.since[places], self.weights[places]
 
+    def replace(self, trials: Ints, since: int) -> None:
+        self.trials, self.since, self.weights = trials, np.full(len(trials), since), np.ones(len(trials))
+
     def next_round(
         self, posterior: Posterior, records: Records, test: Test, left: int, rng: Rng
     ) -> tuple[Floats, Ints]:

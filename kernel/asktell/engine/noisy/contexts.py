@@ -65,6 +65,12 @@ def scenario_sequence(pool: Pool, count: int, had: Ints, least: int) -> Ints:
     return sequence
 
 
+def searching_sequence(pool: Pool, count: int, turn: int) -> Ints:
+    """The scenarios of so many runs that compare designs."""
+    counts = visit_counts(pool, count, turn) if pool.codec.scenario_name else np.array([count])
+    return np.resize(np.roll(np.repeat(np.arange(len(counts)), counts), turn * count), count)
+
+
 def visit_counts(pool: Pool, runs: int, turn: int) -> Ints:
     """The runs in each scenario of a new design: in those that bind, and in the others only if a figure needs them.
 

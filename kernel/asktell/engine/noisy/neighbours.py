@@ -1,62 +1,157 @@
-"""Leaving nothing to spare: the designs next to a leader that would be better, if they meet the limits."""
+"""The designs a few steps from a centre, with what marginal analysis expects of them."""
 
-from itertools import combinations_with_replacement
+from itertools import combinations, product
 
 import numpy as np
 from scipy.special import ndtr
 
-from asktell.arrays import Floats, Rng
-from asktell.problem.codec import Codec
+from asktell.arrays import Bools, Floats, Ints, Rng
 from asktell.problem.space import Space
-from asktell.surrogates.noisy.posterior import Posterior
-from asktell.surrogates.noisy.selection import Test, aimed_margins
+from asktell.surrogates.noisy.intervals import score_of
+from asktell.surrogates.noisy.marginal import MarginalEffects
+from asktell.surrogates.noisy.pool import Pool
+from asktell.surrogates.regression import ratio
 
-MOST_CANDIDATES = 3000
-
-LEAST_CHANCE = 0.05
-DOUBT = 1.5  # times the models' own, since they are seldom right beside a steep rise
-
-
-def can_be_trimmed(codec: Codec, space: Space) -> bool:
-    """Whether it has one objective, limits that need evaluating, and mostly whole numbers."""
-    has_limits = not codec.is_known[codec.limited_outputs].all()
-    return len(codec.signs) == 1 and has_limits and space.stepped.mean() >= 0.5
-
-
-def promising_neighbours(posterior: Posterior, space: Space, test: Test, leader: int, count: int, rng: Rng) -> Floats:
-    """Designs that have not run, by their chance of meeting the limits times their gain on the leader."""
-    codec, centre = posterior.codec, posterior.genes[leader]
-    designs = np.unique(space.designs(centre + _moves(space, rng)), axis=0)
-    known = {design.tobytes() for design in posterior.pool.designs}
-    designs = designs[[design.tobytes() not in known for design in designs]]
-    if not len(designs):
-        return np.asarray(designs)
-    genes = space.genes(designs)
-    features = space.features(np.vstack([centre, genes]), steps=True)
-    values = np.zeros((3, len(features), len(codec.outputs)))
-    for output, model in posterior.models.items():
-        values[:, :, output] = model.quantiles(features, np.array([-1.0, 0.0, 1.0]))
-    f = space.exact_objectives(np.vstack([centre, genes])) if codec.is_known[0] else codec.objectives(values[1])
-    gains = np.nan_to_num(f[0, 0] - f[1:, 0])
-
-    modelled = ~codec.is_known[codec.limited_outputs]
-    excesses = (codec.excesses(values[1, 1:]) + aimed_margins(posterior, test)[leader])[:, modelled]
-    errors = DOUBT * (values[2, 1:] - values[0, 1:])[:, codec.limited_outputs[modelled]] / 2
-    chances = ndtr(-excesses / np.maximum(errors, 1e-300)).prod(axis=1)
-    is_one_step = np.abs(genes - centre).sum(axis=1) <= 1
-    if posterior.violation(posterior.means, aimed_margins(posterior, test))[leader] > 0:
-        gains = np.ones(len(gains))  # anything that meets the limits would be better
-    hopes = np.where(is_one_step, np.maximum(chances, LEAST_CHANCE), chances) ** 2 * gains
-    best = np.argsort(-hopes, kind="stable")[:count]
-    return np.asarray(designs[best[hopes[best] > 0]])
+SAMPLES, MOST_DESIGNS, MOST_STEPS, MOST_MOVED = 120, 2000, 4, 3
+# Beyond what was tried, each step harms so many times as much as the last, or helps so many times less, in a variable
+# of so many values. A queue's wait grows like this. The logarithm of that factor has this deviation.
+GROWTH, GROWTH_VALUES, GROWTH_DOUBT = 4.0, 12, 0.5
+VALUES_FOR_A_GUESS = 10  # a variable may go one step beyond those tried, for every so many values
+SURELY = 0.9  # of the samples
+INTERACTION = 0.2  # of the effects, where several variables move
+SKEW = 1.2  # over the root of the runs: the share by which a long tail lengthens an interval
 
 
-def _moves(space: Space, rng: Rng) -> Floats:
-    """Up to three steps, each in one variable."""
-    columns = np.flatnonzero(space.stepped)
-    steps = np.zeros((2 * len(columns) + 1, space.width))
-    steps[np.arange(2 * len(columns)), np.repeat(columns, 2)] = np.tile([-1, 1], len(columns))
-    if len(steps) ** 3 / 6 > MOST_CANDIDATES:
-        drawn = steps[rng.integers(len(steps), size=(3, MOST_CANDIDATES))]
-        return np.concatenate([steps, drawn[0] + drawn[1], drawn.sum(axis=0)])
-    return np.asarray(steps[np.array(list(combinations_with_replacement(range(len(steps)), 3)))].sum(axis=1))
+def _chance_below_zero(means: Floats, errors: Floats) -> Floats:
+    """That every entry of a row is."""
+    return np.asarray(ndtr(ratio(-means, errors, 40)).prod(axis=1))
+
+
+class Neighbourhood:
+    """`moves` are by design and searched variable, and the first design is the centre.
+
+    `excesses` are by sample, design and side of a limit; `f` is minimised.
+    """
+
+    def __init__(
+        self, pool: Pool, space: Space, columns: Ints, effects: MarginalEffects, centre: int, rng: Rng
+    ) -> None:
+        codec = pool.codec
+        self._effects, self._rng = effects, rng
+        self._spans = space.span[columns]
+        middle = space.genes(pool.designs[[centre]])[0]
+        self._places = (middle - space.low)[columns].astype(np.int64)
+        moves = self._moves()
+        genes = np.tile(middle, (len(moves), 1))
+        genes[:, columns] += moves
+        designs = space.unruled(genes)
+        is_lawful = codec.keeps_rules(codec.with_context(designs, 0, 0)) & (space.genes(designs) == genes).all(axis=1)
+        is_lawful[0] = True
+        self.moves, self.genes, self.designs = moves[is_lawful], genes[is_lawful], designs[is_lawful]
+
+        compared = [centre, centre if pool.baseline is None else pool.baseline]
+        draws = {at: effects.draws(at, compared, SAMPLES, rng) for at in np.flatnonzero(~codec.is_known).tolist()}
+        if codec.is_known[0]:
+            self.f = np.nan_to_num(space.exact_objectives(self.genes)[:, 0], nan=np.inf)
+            self.todays = float(codec.objectives(pool.means[compared])[1, 0])
+        else:
+            steps, figures = (codec.signs[0] * each for each in draws[0])
+            self.f = (figures[:, :1] + self._changes(steps, grows=bool(pool.random[0]))).mean(axis=0)
+            self.todays = float(figures[:, 1].mean())
+
+        excesses, deviations = [], []
+        self.sides = np.flatnonzero(~codec.is_known[codec.limited_outputs])
+        for side in self.sides:
+            output, sign, factor = codec.limited_outputs[side], codec.side_signs[side], codec.side_factors[side]
+            steps, figures = draws[output]
+            is_relative = codec.relative_sides[side]
+            bound = factor * figures[:, 1:] if is_relative else codec.side_bounds[side]
+            excesses.append(sign * (figures[:, :1] - bound) + self._changes(sign * steps, grows=True))
+            deviations.append(effects.paired_deviation(output, factor) if is_relative else effects.deviations[output])
+        self.excesses, self._deviations = np.stack(excesses, axis=2), np.array(deviations)
+
+    def _reach(self, variable: int, direction: int) -> list[int]:
+        """The steps on that side of the centre, nearest first. None, until the nearest has been measured."""
+        places = self._places[variable] + direction * np.arange(MOST_STEPS) - (direction < 0)
+        steps = self._effects.first_steps[variable] + places[(places >= 0) & (places < self._spans[variable])]
+        known = int(np.cumprod(self._effects.measured[steps]).sum())
+        return list(steps[: known and known + max(int(self._spans[variable] // VALUES_FOR_A_GUESS), 1)].tolist())
+
+    def _moves(self) -> Ints:
+        count = len(self._spans)
+        options = [
+            [direction * (k + 1) for direction in (-1, 1) for k in range(len(self._reach(variable, direction)))]
+            for variable in range(count)
+        ]
+        moves = [np.zeros(count, dtype=np.int64)]
+        for size in (1, 2):
+            for variables in combinations(range(count), size):
+                for amounts in product(*(options[variable] for variable in variables)):
+                    moves.append(moves[0].copy())
+                    moves[-1][list(variables)] = amounts
+        drawn = np.zeros((MOST_DESIGNS, count), dtype=np.int64)
+        for variable, own in enumerate(options):
+            if own:
+                odds = 1 / np.square(own)
+                drawn[:, variable] = self._rng.choice(own, MOST_DESIGNS, p=odds / odds.sum())
+        drawn *= self._rng.random(drawn.shape) < MOST_MOVED / max(count, MOST_MOVED + 1)
+        return np.concatenate([moves, np.unique(drawn[(drawn != 0).sum(axis=1) > 2], axis=0)])
+
+    def _changes(self, steps: Floats, grows: bool) -> Floats:
+        """By sample and design, from samples of the steps' effects, of which a positive one harms."""
+        total, squares = np.zeros((2, SAMPLES, len(self.moves)))
+        for variable, span in enumerate(self._spans):
+            table = np.zeros((SAMPLES, 2 * MOST_STEPS + 1))  # by move, from the end for one downwards
+            for direction in (-1, 1):
+                logs = self._rng.normal(np.log(GROWTH), GROWTH_DOUBT, SAMPLES) * min(GROWTH_VALUES / span, 1)
+                effect = np.zeros(SAMPLES)
+                for k, step in enumerate(self._reach(variable, direction)):
+                    is_measured = self._effects.measured[step]
+                    if is_measured:
+                        effect = direction * steps[:, step]
+                    elif grows:  # an effect that only seems to help is taken for one that harms
+                        helps = np.mean(effect < 0) > SURELY
+                        effect = effect / np.exp(logs) if helps else np.abs(effect) * np.exp(logs)
+                    table[:, direction * (k + 1)] = table[:, direction * k] + effect
+            own = table[:, self.moves[:, variable]]
+            total += own
+            squares += own**2
+        are_several = (self.moves != 0).sum(axis=1) > 1
+        interactions = INTERACTION * np.sqrt(squares) * self._rng.normal(size=(SAMPLES, 1))
+        return np.asarray(total + grows * are_several * interactions)
+
+    def untried(self, design: int) -> Ints:
+        """Moves from that design by one step that has not been measured."""
+        unit = np.eye(len(self._spans), dtype=np.int64)
+        upward = self._effects.first_steps + self._places + self.moves[design]
+        is_measured = self._effects.measured.take(np.concatenate([upward - 1, upward]), mode="clip")
+        return np.asarray(np.concatenate([-unit, unit])[~is_measured])
+
+    def margins(self, runs: float, certainty: float) -> Floats:
+        return np.asarray((1 + SKEW / np.sqrt(runs)) * score_of(certainty) * self._deviations / np.sqrt(runs))
+
+    def chances(self, more: float, certainty: float) -> Floats:
+        """That so many runs would show each design to meet every limit."""
+        errors = np.hypot(self._deviations / np.sqrt(more), self.excesses.std(axis=0))
+        return _chance_below_zero(self.excesses.mean(axis=0) + self.margins(more, certainty), errors)
+
+    def centres_chance(self, runs: int, seen: Floats, more: float, certainty: float) -> float:
+        """As `chances`, after so many confirming runs, which gave the excesses `seen`."""
+        total = runs + more
+        expected = (runs * seen[self.sides] + more * self.excesses[:, 0]) / total + self.margins(total, certainty)
+        return float(_chance_below_zero(expected, self._deviations * np.sqrt(more) / total).mean())
+
+    def overshoots(self, runs: float, certainty: float) -> Floats:
+        """By sample and design: how far it is from keeping its margins, in deviations."""
+        beyond = np.maximum(self.excesses + self.margins(runs, certainty), 0)
+        sizes = np.where(self._deviations > 0, self._deviations, np.abs(self.excesses).mean(axis=(0, 1)) + 1e-300)
+        return np.asarray((beyond / sizes).sum(axis=2))
+
+    def disputed(self, design: int, allowed: Bools, runs: float, certainty: float) -> tuple[Ints, Floats]:
+        """Moves from that design in one variable, and the share of samples in which the best design has each."""
+        overshoots = np.where(allowed, self.overshoots(runs, certainty), np.inf)
+        is_least = overshoots == overshoots.min(axis=1, keepdims=True)
+        best = self.moves[np.where(is_least, self.f, np.inf).argmin(axis=1)] - self.moves[design]
+        parts = (best[:, :, None] * np.eye(best.shape[1], dtype=np.int64)).reshape(-1, best.shape[1])
+        moves, votes = np.unique(parts[parts.any(axis=1)], axis=0, return_counts=True)
+        return moves, votes / SAMPLES

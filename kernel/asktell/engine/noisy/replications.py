@@ -17,11 +17,11 @@ from asktell.engine.baseline import fault_of_baseline
 from asktell.engine.ledger import Ledger
 from asktell.engine.noisy import shares
 from asktell.engine.noisy.confirmation import Finalists
-from asktell.engine.noisy.contexts import Contexts, scenario_sequence
+from asktell.engine.noisy.contexts import FEW_SCENARIOS, Contexts, scenario_sequence, searching_sequence
 from asktell.engine.noisy.controls import control_runs
 from asktell.engine.noisy.estimates import estimates, pool_of, runs_to_settle
-from asktell.engine.noisy.neighbours import can_be_trimmed, promising_neighbours
 from asktell.engine.noisy.stage import Stage
+from asktell.engine.noisy.trimming import ROUNDS, Round, Trimming, limits_amounts, trimmed_columns
 from asktell.engine.records import Records, Status
 from asktell.engine.schedule import Schedule
 from asktell.engine.settings import Settings
@@ -38,9 +38,6 @@ from asktell.surrogates.noisy.posterior import Posterior, cautious_leaders, firs
 from asktell.surrogates.threads import one_thread
 
 CONTENDERS = (12, 8, 5, 3)  # in each round of choosing; a front adds as many as it will have finalists
-
-# Or, where a leader can be trimmed: the contenders in each round, and the leader's new neighbours.
-TRIMMING = ((2, 5),) * 5 + ((4, 2), (4, 0), (3, 0))
 MOST_REVISITED = 100
 SETTLED_FAILURE, SETTLED_ZERO = 6, 12  # runs of the baseline
 
@@ -49,11 +46,13 @@ class Replications(Schedule, StateMachine):
     # A larger budget, or a search without any result, leads back to searching.
     phases: ClassVar = {"search": ("choose",), "choose": ("confirm", "search"), "confirm": ("search",)}
     stored_as: ClassVar = {"finalists": "panel"}
+    added_later = ("trimming", "trims")
     stages_left: int
 
     def __init__(self, codec: Codec, space: Space, settings: Settings, rng: Rng, choice: Choice) -> None:
         self._codec, self._settings, self._rng, self._choice = codec, settings, rng, choice
-        self._space, self._trims = space, can_be_trimmed(codec, space)
+        self._space, self._trimmed = space, trimmed_columns(codec, space, settings.budget)
+        self.trims = False  # until results show that the limits suit it
         ledger = Ledger(codec.width, len(codec.outputs), settings.budget)
         Schedule.__init__(self, ledger, settings.budget, settings.asynchronous, repeats=codec.seed_column is None)
         StateMachine.__init__(self)
@@ -124,7 +123,7 @@ class Replications(Schedule, StateMachine):
         self.budget = budget
         if self.phase == "confirm" or budget <= used:
             return
-        ending = shares.ending(self._codec.problem, budget, budget, self._trims)
+        ending = shares.ending(self._codec.problem, budget, budget, self.trims)
         self.choice_end = max(budget - ending.confirming, used)
         self.search_end = max(self.choice_end - ending.choosing, used)
         self._set_round(None)
@@ -189,15 +188,19 @@ class Replications(Schedule, StateMachine):
         self.cursor = 0
         self.ids = np.full(len(self.rows), -1)
 
-    def _share_budget(self) -> None:
-        ending = shares.ending(self._codec.problem, self.budget, self.budget - self.ledger.used, self._trims)
+    def _end_phases(self, left: int) -> None:
+        ending = shares.ending(self._codec.problem, self.budget, left, self.trims)
         self.choice_end = self.budget - ending.confirming
         self.search_end = self.choice_end - ending.choosing
+
+    def _share_budget(self) -> None:
+        self._end_phases(self.budget - self.ledger.used)
         self.stages_left = shares.stages(self.search_end - self.ledger.used, self._choice.models_noise)
         self.stage_start = self.ledger.next_id
         self.move_to("search")
         self.round = 0
         self.finalists = Finalists()
+        self.trimming = Trimming(self._codec, self._space, self._trimmed, self._settings.certainty, self._rng)
         self._set_round(None)
 
     def _search_again(self) -> None:
@@ -206,6 +209,9 @@ class Replications(Schedule, StateMachine):
 
     def _search(self, wanted: int | None) -> Floats | None:
         self._pass_on_outsiders()
+        if len(self._trimmed) and not self.trims and limits_amounts(self._codec, self.ledger.y[: self.ledger.next_id]):
+            self.trims = True
+            self._end_phases(self.budget - self.stage_start)
         if self.ledger.used < self.search_end and len(rows := self.stage.rows(wanted)):
             return rows
         self.stages_left -= 1
@@ -226,7 +232,8 @@ class Replications(Schedule, StateMachine):
 
     def _stage_size(self) -> tuple[int, int]:
         """The number of visits, and the runs of each."""
-        runs = shares.visit_runs(self.search_end, self.stages_left, self._choice.models_noise)
+        searching = self.choice_end if self.trims else self.search_end  # trimming searches too
+        runs = shares.visit_runs(searching, self.stages_left, self._choice.models_noise)
         return max(shares.stage_trials(self.search_end - self.ledger.used, self.stages_left) // runs, 1), runs
 
     def _new_stage(self, visits: int, runs: int) -> Stage:
@@ -257,36 +264,55 @@ class Replications(Schedule, StateMachine):
                 selection.least_runs(pool, self._settings.certainty) / (1 - selection.baseline_share(self._codec))
             )
             self.choice_end = min(self.choice_end, max(self.budget - needed, used))
-        plan = TRIMMING if self._trims else [(count, 0) for count in CONTENDERS]
-        trials = -((used - self.choice_end) // max(len(plan) - self.round, 1))
-        if trials <= 0:
+        rows = None if used >= self.choice_end else self._trim(posterior) if self.trims else self._contest(posterior)
+        if rows is None:
             self.move_to("confirm")
             return self._confirm(posterior)
-        test = self.test(pool)
-        count, neighbours = plan[min(self.round, len(plan) - 1)]
-        count = min(count + test.finalists - 1, trials)
         self.round += 1
+        return rows
+
+    def _contest(self, posterior: Posterior) -> Floats:
+        pool, test = posterior.pool, self.test(posterior.pool)
+        trials = -((self.ledger.used - self.choice_end) // max(len(CONTENDERS) - self.round, 1))
+        count = min(CONTENDERS[min(self.round, len(CONTENDERS) - 1)] + test.finalists - 1, trials)
         rows = posterior.rows[selection.contenders(posterior, test, count, self._rng)]
-        new = pool.designs[:0]
-        if neighbours:
-            leader = selection.leader(posterior, test)
-            new = promising_neighbours(posterior, self._space, test, leader, neighbours, self._rng)
-            rows = np.array(list(dict.fromkeys([posterior.rows[leader], *rows]))[:count])
         if pool.baseline is not None and self._codec.relative_sides.any():
             rows = np.append(rows[rows != pool.baseline], pool.baseline)
-        counts = shares.apportioned(trials, np.ones(len(rows) + len(new)))
+        counts = shares.apportioned(trials, np.ones(len(rows)))
         had = pool.figures.counts[rows].min(axis=0) if pool.figures else np.zeros(1, dtype=np.int64)
-        return self._contexts.shared_out(
-            np.concatenate([pool.designs[rows], new]),
-            counts,
-            scenario_sequence(pool, int(counts.max()), had, int(not len(new))),
-        )
+        return self._contexts.shared_out(pool.designs[rows], counts, scenario_sequence(pool, int(counts.max()), had, 1))
+
+    def _trim(self, posterior: Posterior) -> Floats | None:
+        pool = posterior.pool
+        sizes = self.ledger.next_id, self.choice_end - self.ledger.used, self.choice_end - self.search_end
+        planned: Round | None
+        if not self.round:
+            planned = self.trimming.begin(posterior, selection.leader(posterior, self.test(pool)), *sizes)
+        elif not self.trimming.has_results(pool):  # an asynchronous run is ahead of its results
+            return self._contest(posterior)
+        elif not (planned := self.trimming.choose(posterior, *sizes, self.budget - self.choice_end)):
+            return None
+        designs, counts = planned
+        scenarios = searching_sequence(pool, int(counts.max()), self.round)
+        others = np.setdiff1d(np.arange(len(self._codec.statistics.weights)), scenarios)
+        if self.round < 2 and len(others) < FEW_SCENARIOS:  # which scenarios bind may differ near the best design
+            scenarios = np.append(scenarios, others)
+            counts[0] += len(others)
+        return self._contexts.shared_out(designs, counts, scenarios)
 
     def _confirm(self, posterior: Posterior) -> Floats:
         test = self.test(posterior.pool)
         left = self.budget - self.ledger.used
         records = self.ledger.records()
-        designs, counts = self.finalists.next_round(posterior, records, test, left, self._rng)
+        if self.trimming.has_results(posterior.pool) and self.finalists.round < len(ROUNDS):
+            before = self.finalists.round
+            designs, counts = self.trimming.confirm(posterior, self.finalists, records, left)
+            if self.finalists.round == before:
+                self.round += 1
+                scenarios = searching_sequence(posterior.pool, int(counts.max()), self.round)
+                return self._contexts.shared_out(designs, counts, scenarios)
+        else:
+            designs, counts = self.finalists.next_round(posterior, records, test, left, self._rng)
         had = self.finalists.least_coverage(posterior.pool, records)
         scenarios = scenario_sequence(posterior.pool, int(counts.max()), had, selection.RUNS_IN_A_SCENARIO)
         return self._contexts.shared_out(designs, counts, scenarios)

@@ -12,7 +12,7 @@ from asktell.problem.problem import Problem
 from asktell.surrogates.noisy.selection import RUNS_IN_A_SCENARIO, baseline_share, runs_to_confirm
 
 WITH_A_BASELINE = 0.4  # for confirming
-TRIMMED = 0.3, 0.3  # for choosing and for confirming, where a leader's neighbours are tried
+TRIMMED = 0.33, 0.42  # for choosing and for confirming, where a leader's neighbours are tried
 
 
 class Ending(NamedTuple):
