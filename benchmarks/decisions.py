@@ -1,6 +1,6 @@
 """Studies with formulas, a baseline, scenarios and percentiles: are their claims true, and their designs the cheapest?
 
-python benchmarks/decisions.py [tuning | savings]. It needs `pip install treat-sim==3.0.0 ciw`. The truth is measured on
+python benchmarks/decisions.py [tuning] [RUNS]. The truth is measured on
 seeds of its own, with plain numpy.
 """
 
