@@ -1,6 +1,7 @@
 """Does a first run wait? The README's example, just after `pip install` into a new environment.
 
-`install` makes that environment from the committed files; then `measure` times it, and may be run again.
+`build` makes a wheel of the committed files, as `pip install .` does, and `install` makes the environment. Then
+`measure` times it, and may be run again.
 """
 
 import re
@@ -13,7 +14,7 @@ import time
 
 from shared import OUT, ROOT, print_table
 
-ENVIRONMENT = OUT / "first-run"
+ENVIRONMENT, WHEELS = OUT / "first-run", OUT / "first-run-wheel"
 PYTHON = ENVIRONMENT / "bin/python"
 ROUNDS = 5
 EXAMPLE = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[0]
@@ -22,13 +23,16 @@ FIRST_ASK = EXAMPLE.partition("while ")[0] + "opt.ask()\n"
 LEAVE = "\nimport os; os._exit(0)"  # so that the interpreter's end is not timed
 
 
-def install() -> None:
-    started = time.monotonic()
-    subprocess.run([sys.executable, "-m", "venv", "--clear", ENVIRONMENT], check=True)
+def build() -> None:
+    shutil.rmtree(WHEELS, ignore_errors=True)
     with tempfile.TemporaryDirectory() as clone:
         subprocess.run(["git", "clone", "--quiet", ROOT, clone], check=True)
-        subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", clone], check=True)
-    print(f"Installing took {time.monotonic() - started:.0f} s.")
+        subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", WHEELS, clone], check=True)
+
+
+def install() -> None:
+    subprocess.run([sys.executable, "-m", "venv", "--clear", ENVIRONMENT], check=True)
+    subprocess.run([PYTHON, "-m", "pip", "install", "-q", *WHEELS.glob("*.whl")], check=True)
 
 
 def timed(code: str) -> tuple[float, str]:
@@ -68,5 +72,8 @@ def measure() -> None:
 
 
 if __name__ == "__main__":
-    for step in sys.argv[1:] or ["install", "measure"]:
-        {"install": install, "measure": measure}[step]()
+    steps = {"build": build, "install": install, "measure": measure}
+    for step in sys.argv[1:] or steps:
+        started = time.monotonic()
+        steps[step]()
+        print(f"{step} took {time.monotonic() - started:.0f} s.")

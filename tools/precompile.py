@@ -15,6 +15,7 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 MOST_SECONDS = 600
+NOT_FOR_THE_KERNEL = ("jinja2", "plotly", "pyzmq", "rich", "typer", "xlsxwriter")  # and slow to install twice
 TOUR = Path(__file__).with_name("tour.py")
 
 
@@ -26,7 +27,8 @@ class Precompile(BuildHookInterface):
     _cache: str | None = None
 
     def dependencies(self) -> list[str]:
-        return self.metadata.core.dependencies if is_wanted() else []
+        needed = [each for each in self.metadata.core.dependencies if not each.startswith(NOT_FOR_THE_KERNEL)]
+        return needed if is_wanted() else []
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if not is_wanted():

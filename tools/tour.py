@@ -4,6 +4,8 @@ Whatever loop they reach is compiled and cached, with the types that real runs g
 """
 
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
@@ -11,14 +13,15 @@ import numpy as np
 import asktell as at
 from asktell.search.registry import REGISTRY
 
+PROCESSES = 2  # more would compile the same loops side by side
 REALS = {"x": at.Real(0, 1, size=3)}
 MIXED = {"x": at.Real(0.1, 10), "n": at.Integer(5, 60), "kind": at.Choice(["a", "b", "c"]), "on": at.Binary(size=2)}
-# Each form's variables and rules.
+# Each form's variables and rules. The first two have the most to compile.
 FORMS: dict[str, tuple[dict[str, Any], list[str]]] = {
     "mixed": (MIXED, []),
-    "reals": (REALS, []),
     "shares": (REALS, ["sum(x) == 1", "x[0] <= x[1]"]),
     "staff": ({"n": at.Integer(0, 30, size=4)}, ["sum(n) == 40", "n[0] * n[1] <= 300"]),
+    "reals": (REALS, []),
     "order": ({"order": at.Permutation(6)}, []),
     "conditions": (MIXED | {"crews": at.Integer(1, 6, when={"kind": ["a"]})}, []),
     "noisy": (REALS | {"seed": at.Seed()}, []),
@@ -26,6 +29,7 @@ FORMS: dict[str, tuple[dict[str, Any], list[str]]] = {
 
 
 def run(algorithm: str, form: str, objectives: int, budget: int) -> None:
+    warnings.simplefilter("ignore")
     variables, rules = FORMS[form]
     goals = dict.fromkeys("fg"[:objectives], "min")
     problem = at.Problem(variables, goals, {"load": at.AtMost(0.5)}, rules=rules)
@@ -40,13 +44,14 @@ def run(algorithm: str, form: str, objectives: int, budget: int) -> None:
 
 
 def runs() -> list[tuple[str, str, int, int]]:
-    default = [("auto", form, objectives, 200 if form == "noisy" else 40) for form in FORMS for objectives in (2, 1)]
+    shapes = [(form, 2) for form in FORMS] + [(form, 1) for form, (_, rules) in FORMS.items() if not rules]
+    default = [("auto", form, objectives, 200 if form == "noisy" else 24) for form, objectives in shapes]
     named = [name for name, entry in REGISTRY.items() if entry.public and not entry.needs and name != "surrogate"]
     others = [(name, "reals", 2 if REGISTRY[name].supports(2) else 1, 250) for name in named]
     return default + others
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    for each in runs():
-        run(*each)
+    with ProcessPoolExecutor(PROCESSES, get_context("spawn")) as pool:
+        for future in [pool.submit(run, *each) for each in runs()]:
+            future.result()
