@@ -21,13 +21,13 @@ test-lowest:
 	$(PYTHON) -m venv --clear out/lowest
 	sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > out/lowest/oldest.txt
 	sed -n 's/^[a-z]* = \["\(.*\)>=\(.*\)"\]/\1==\2/p' pyproject.toml | grep -v hatchling >> out/lowest/oldest.txt
-	out/lowest/bin/pip install -q -c out/lowest/oldest.txt -e ".[dev]"
+	ASKTELL_PRECOMPILE=0 out/lowest/bin/pip install -q -c out/lowest/oldest.txt -e ".[dev]"
 	out/lowest/bin/pytest $(PARALLEL)
 
 # The gest-api bridge under the real Xopt and libEnsemble, which bring PyTorch and are too heavy for `make test`.
 test-hosts:
 	$(PYTHON) -m venv out/hosts
-	out/hosts/bin/pip install -q -e ".[gest]" xopt libensemble pytest hypothesis
+	ASKTELL_PRECOMPILE=0 out/hosts/bin/pip install -q -e ".[gest]" xopt libensemble pytest hypothesis
 	out/hosts/bin/pytest -q tests/hosts/gest_hosts.py
 
 # [cluster] on a real Slurm of one node, in a network namespace of its own. It needs root; see the script.

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from support.clusters import CASES, Site
-from support.processes import asktell, ends_well, wait_for
+from support.processes import ASKTELL, asktell, ends_well, wait_for
 
 
 def slurm(*words):
@@ -44,6 +44,41 @@ def test_waiting_jobs_are_shown_with_their_reason_and_have_what_was_asked_for(si
         assert fact in job
     for job in site.jobs():
         slurm("scontrol", "update", f"JobId={job}", "Partition=short")
+    ends_well(server)
+    site.check_undisturbed()
+
+
+@pytest.fixture
+def mounts(tmp_path):
+    """One folder through two FUSE mounts. Like two nodes, they share neither locks nor mapped memory."""
+    (tmp_path / "server").mkdir()
+    views = [tmp_path / "login1", tmp_path / "node7"]
+    for view in views:
+        view.mkdir()
+        subprocess.run(["bindfs", "-o", "attr_timeout=0,entry_timeout=0", tmp_path / "server", view], check=True)
+    yield views
+    subprocess.run(["umount", "--lazy", *views], check=True)
+
+
+def test_a_folder_that_two_nodes_mount_has_one_owner_and_status_does_no_harm(site, mounts):
+    def on_node7(*words):
+        renamed = ["unshare", "--uts", "sh", "-c", 'hostname node7 && exec "$@"', "-"]
+        return subprocess.run([*renamed, *ASKTELL, *words], capture_output=True, text=True)
+
+    site.out, elsewhere = (view / "out" for view in mounts)
+    site.write(host="LOCALHOST")  # a name like any other, so the server listens on every address of this namespace
+    server = site.start_held()
+    for _ in range(3):
+        seen = on_node7("status", elsewhere).stdout
+        assert "(running)" in seen and "4 of 12" in seen
+    assert "running this study, on localhost" in on_node7("run", site.study, "--out", elsewhere).stderr
+    server.kill()
+    server.wait()
+    assert "4 of 12" in on_node7("status", elsewhere).stdout
+    server = site.start()
+    site.hold.unlink()
+    while server.poll() is None:
+        assert on_node7("status", elsewhere).returncode == 0
     ends_well(server)
     site.check_undisturbed()
 

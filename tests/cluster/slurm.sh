@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# Runs a command beside a real Slurm of one node. It needs root, and Debian's slurmctld, slurmd, slurm-client, munge and
-# iproute2. Everything has a network of its own with only `lo`, and ends with the command.
+# Runs a command beside a real Slurm of one node. It needs root, and Debian's slurmctld, slurmd, slurm-client, munge,
+# iproute2 and bindfs. Everything has a network of its own with only `lo`, and ends with the command.
 set -euo pipefail
 
 if [ "$1" != --inside ]; then
-  for program in munged slurmctld slurmd sbatch ip; do
+  for program in munged slurmctld slurmd sbatch ip bindfs; do
     command -v $program > /dev/null || { echo "$program is missing; see the top of $0" >&2; exit 1; }
   done
   exec unshare --net --uts --pid --mount-proc --kill-child "$0" --inside "$@"

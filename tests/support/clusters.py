@@ -32,6 +32,7 @@ objectives.loss = "min"
 evaluator.python = "model.py:evaluate"
 [cluster]
 """
+_UNDISTURBED = {}  # trials, by budget
 
 
 class Site:
@@ -46,6 +47,7 @@ class Site:
     def write(self, budget=12, **keys):
         keys = {"scheduler": self.scheduler, "jobs": 2, "time": "00:05:00", "host": "127.0.0.1", "patience": 60} | keys
         section = "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items() if value is not None)
+        self.budget = budget
         self.study.write_text(STUDY.format(budget=budget) + section)
 
     def start(self):
@@ -90,9 +92,11 @@ class Site:
     def check_undisturbed(self):
         self.check_nothing_is_left()
         assert not self.jobs()
-        asktell("run", self.study, "--out", self.folder / "alone", "--local", "--workers", 1)
-        assert csv_rows(self.out / "trials.csv") == csv_rows(self.folder / "alone/trials.csv")
-        assert not (self.folder / "alone/cluster").exists()
+        if self.budget not in _UNDISTURBED:
+            asktell("run", self.study, "--out", self.folder / "alone", "--local", "--workers", 1)
+            assert not (self.folder / "alone/cluster").exists()
+            _UNDISTURBED[self.budget] = csv_rows(self.folder / "alone/trials.csv")
+        assert csv_rows(self.out / "trials.csv") == _UNDISTURBED[self.budget]
 
 
 def a_study_finishes_with_private_keys_and_no_secret_in_sight(site):
@@ -104,7 +108,7 @@ def a_study_finishes_with_private_keys_and_no_secret_in_sight(site):
     seen = [" ".join(each.info["cmdline"] or ()) for each in psutil.process_iter(["cmdline"])]
     seen += [p.read_text("latin-1") for p in (site.out / "cluster").rglob("*") if p.is_file() and p.parent != keys]
     assert len(secrets) == 2 and not any(secret in text for secret in secrets for text in seen)
-    wait_for(lambda: "jobs: 0 waiting, 1 running" in server.output())
+    wait_for(lambda: "jobs: 0 waiting, 1 running\n" in server.output())
     site.hold.unlink()
     ends_well(server)
     assert {run[2] for run in site.runs()} == {"yes"} and "handshake" not in server.output()
@@ -139,6 +143,7 @@ def ctrl_c_cancels_the_jobs_and_there_are_no_more_than_there_is_work_for(site):
     server.send_signal(signal.SIGINT)
     assert server.wait(60) == 1 and "Run the same command to resume" in server.output()
     assert site.register()["last_number"] == 2 and not site.jobs()
+    assert "fewer jobs are submitted than [cluster] allows" in server.output()
     site.check_nothing_is_left()
     assert query(site.out, "SELECT count(*) FROM trials WHERE status = 'failed'") == [(0,)]
 

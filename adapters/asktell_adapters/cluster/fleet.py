@@ -17,6 +17,10 @@ from asktell_adapters.drivers.live import LiveStudy
 
 MOST_FALSE_STARTS = 3
 TENDING_SECONDS, SUBMITTING_SECONDS, RESUBMIT_SECONDS = 0.5, 0.5, 30.0
+SMALL_GENERATIONS = (
+    "fewer jobs are submitted than [cluster] allows, because a generation has work for no more. To use them all, start "
+    "a study with asynchronous set to true, or with a larger batch or population."
+)
 
 
 @dataclass
@@ -76,17 +80,22 @@ class Fleet:
             raise StudyError(f"{why} No design was blamed. {self._folder.end_of_log(job_of(worker) or 0)}")
         self._cancel(self._waiting()[: max(len(self._jobs) - self._jobs_for(self._study.trials_left), 0)])
         self._submit_up_to(self._jobs_for(self._study.demand))
+        if len(self._jobs) < self._jobs_for(self._study.trials_left) and self._is_staffed():
+            self._study.warn_once("overstaffed", SMALL_GENERATIONS)
         self._study.staffing = self._in_words()
 
     def _jobs_for(self, trials: int) -> int:
         return min(self._cluster.jobs, math.ceil(trials / self._cluster.workers))
+
+    def _is_staffed(self) -> bool:
+        return len(self._jobs) >= self._jobs_for(self._study.demand)
 
     def _waiting(self) -> list[int]:
         """The newest first."""
         return [
             number
             for number, job in reversed(self._jobs.items())
-            if not (job.joined or self._scheduler.is_running(job.native_id))
+            if not job.joined and self._scheduler.is_waiting(job.native_id)
         ]
 
     def _drop_ended(self) -> None:
@@ -144,6 +153,8 @@ class Fleet:
         reasons = Counter(filter(None, (self._scheduler.reason(self._jobs[number].native_id) for number in waiting)))
         why = f" ({reasons.most_common(1)[0][0]})" if reasons else ""
         words = f"jobs: {len(waiting):,} waiting{why}, {len(self._jobs) - len(waiting):,} running"
+        if len(self._jobs) > len(waiting) and not any(job.joined for job in self._jobs.values()):
+            words += ", no worker yet"
         if self._scheduler.trouble:
             return f"{words}, as last heard: {self._scheduler.trouble}"
         return f"{words}; {self._refusal}" if self._refusal else words

@@ -135,8 +135,9 @@ class Scheduler:
     def has_known_jobs(self) -> bool:
         return bool(self._jobs)
 
-    def is_running(self, native_id: str) -> bool:
-        return self._jobs[native_id].status.state == psij.JobState.ACTIVE
+    def is_waiting(self, native_id: str) -> bool:
+        """Not an earlier server's job before its first poll, since that may be running."""
+        return self._jobs[native_id].status.state == psij.JobState.QUEUED
 
     def has_ended(self, native_id: str) -> bool:
         return self._jobs[native_id].status.final
