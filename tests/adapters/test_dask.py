@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import sysconfig
 
 import pytest
 
@@ -64,7 +65,7 @@ def scheduler(processes):
     return address
 
 
-def start_worker(processes, scheduler, scratch):
+def start_worker(processes, scheduler, scratch, without_asktell=False):
     scratch.mkdir(exist_ok=True)
     words = [
         "--host",
@@ -76,8 +77,10 @@ def start_worker(processes, scheduler, scratch):
         "--dashboard-address",
         "127.0.0.1:0",
     ]
-    program = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler, *words]
-    return processes.start(*program, cwd=scratch, env=os.environ | {"TMPDIR": str(scratch)})
+    # With -S, the file that points to an editable install is not read.
+    environment = os.environ | {"TMPDIR": str(scratch), "PYTHONPATH": sysconfig.get_path("purelib")}
+    program = [sys.executable, *["-S"] * without_asktell, "-m", "distributed.cli.dask_worker", scheduler, *words]
+    return processes.start(*program, cwd=scratch, env=environment)
 
 
 def test_a_deck_runs_on_workers_that_join_late_and_share_no_folder(tmp_path, processes, home, scheduler):
@@ -112,6 +115,15 @@ def test_ctrl_c_ends_the_evaluations_on_the_cluster(tmp_path, processes, home, s
     (home / "study/model.py").write_text("import not_installed\n")
     refused = asktell("run", home / "study/python.toml", "--out", tmp_path / "out", "--dask", scheduler, status=2)
     assert "cannot be loaded" in refused.stderr and "not_installed" in refused.stderr
+
+
+def test_a_worker_without_asktell_is_named_as_the_cause_and_lives(tmp_path, processes, home, scheduler):
+    if at.__file__.startswith(sysconfig.get_path("purelib")):
+        pytest.skip("needs an editable install")
+    worker = start_worker(processes, scheduler, tmp_path / "node", without_asktell=True)
+    words = "run", home / "study/deck.toml", "--out", tmp_path / "out", "--dask"
+    assert "asktell must be installed" in asktell(*words, scheduler, status=1).stderr and worker.poll() is None
+    assert "must be like tcp://" in asktell(*words, "foo://x", status=2).stderr
 
 
 def test_submitits_executor_is_refused_by_name(tmp_path):

@@ -99,7 +99,7 @@ def test_a_wrong_queue_is_refused_in_slurms_words(site):
 
 def test_a_trial_that_the_time_limit_cuts_short_runs_again_with_no_blame(site):
     site.write(jobs=1, time="00:01:00")
-    server = site.start_held(1)
+    server = site.start_held()
     (first,) = site.jobs()
     wait_for(lambda: len(site.runs()) > 5)
     assert "JobState=TIMEOUT" in slurm("scontrol", "show", "job", first)

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from asktell.errors import InputError, StudyError, counted, located
-from asktell_adapters.cluster import guest
 from asktell_adapters.cluster.parcel import packed, write_files
 from asktell_adapters.drivers.executors import Capacity, Driver, standard_executor
 from asktell_adapters.drivers.live import LiveStudy
@@ -36,6 +36,15 @@ class _WithGuest(Executor):
         return self._executor.submit(fn, *args, self._guest, **kwargs)
 
 
+def _remote(name: str, *first: Any) -> Callable[..., Any]:
+    """A function of `guest`, imported when it is called. A task that cannot be unpickled would end its Dask worker."""
+
+    def asktell(*rest: Any) -> Any:
+        return getattr(import_module("asktell_adapters.cluster.guest"), name)(*first, *rest)
+
+    return asktell
+
+
 def drive_on_dask(
     study: LiveStudy, plan: Plan, address: str, slots: int, going: Callable[[], bool], say: Callable[[str], None]
 ) -> None:
@@ -51,24 +60,30 @@ def drive_on_dask(
             study.staffing = f"Dask: {counted(now.running, 'thread')}" if now.running else "Dask: waiting for workers"
             return now
 
-        executor = _WithGuest(executor, client.submit(partial(guest.Guest, study.id, parcel), pure=False))
-        task = partial(guest.evaluate, study.engine.problem.measured, plan.timeout)
+        executor = _WithGuest(executor, client.submit(_remote("Guest", study.id, parcel), pure=False))
+        task = _remote("evaluate", study.engine.problem.measured, plan.timeout)
         try:
             with showing_progress(study), located(plan.source):
                 Driver(study, executor, capacity, task, slots, partial(_received, study, spec)).drive(going)
         except ModuleNotFoundError as error:
-            raise StudyError(f"asktell must be installed on Dask's scheduler and workers too: {error}") from None
+            raise StudyError(f"asktell must be installed on Dask's workers too: {error}") from None
+        except Exception:
+            if client.status == "running":
+                raise
+            raise StudyError(f"the Dask scheduler at {address} has gone. The same command resumes.") from None
         finally:
             with suppress(Exception):  # a cluster that has gone has nothing to tidy
-                client.run(guest.evict, study.id, on_error="ignore", callback_timeout=EVICTING_SECONDS)
+                client.run(_remote("evict", study.id), on_error="ignore", callback_timeout=EVICTING_SECONDS)
 
 
 def _client(address: str) -> Any:
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its errors are raised too
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its errors are raised too
+    try:
+        distributed.comm.get_address_host_port(address, strict=False)
+    except (ValueError, NotImplementedError) as error:
+        raise InputError(f"--dask must be like tcp://HOST:8786: {error}") from None
     try:
         return distributed.Client(address, set_as_default=False)  # type: ignore[no-untyped-call]
-    except ValueError as error:
-        raise InputError(f"--dask must be like tcp://HOST:8786: {error}") from None
     except OSError as error:
         raise StudyError(f"no Dask scheduler answers at {address}: {error}") from None
 

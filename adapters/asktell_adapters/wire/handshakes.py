@@ -4,8 +4,8 @@ import zmq
 
 EVENTS = zmq.EVENT_ACCEPTED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
 _TOO_OLD = (
-    "Its library may be too old: it needs ZMTP 3.1, as in libzmq 4.2 or later. In Java, use JeroMQ 0.5 or later, or "
-    "jzmq. Its socket must be a DEALER"
+    "Its library may be too old: it needs ZMTP 3.1, as in libzmq 4.2 or later. In Java, use JeroMQ 0.5.4 or later, "
+    "or jzmq. Its socket must be a DEALER"
 )
 
 
