@@ -1,6 +1,6 @@
 """asktell beside its peers, on the same work in the same run. Run it twice: the first time compiles.
 
-python benchmarks/speed.py [kernel | served | million | start | first]
+python benchmarks/speed.py [kernel | served | million | start]
 """
 
 import os
@@ -276,21 +276,8 @@ def start(folder: Path) -> None:
     print_table(f"Starting, as a multiple of `import numpy` ({numpy:.2f} s)", ["", "Ratio", "Target"], rows)
 
 
-def first(folder: Path) -> None:
-    """The starter study at a budget of 20, with nothing compiled and then with all of it."""
-    asktell("init", folder / "starter")
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "compiled")}
-    seconds = []
-    for out in ("first", "second"):
-        command = [*ASKTELL, "run", folder / "starter" / "study.toml", "--budget", "20", "--out", folder / out]
-        started = time.perf_counter()
-        subprocess.run(command, env=environment, check=True, capture_output=True)
-        seconds.append(time.perf_counter() - started)
-    print_table("Seconds of a run", ["First", "Second", "Ratio", "Target"], [[*seconds, seconds[0] / seconds[1], 3]])
-
-
 if __name__ == "__main__":
-    for part in (kernel, served, million, start, first):
+    for part in (kernel, served, million, start):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             with tempfile.TemporaryDirectory() as scratch:
                 part(Path(scratch))
