@@ -56,6 +56,8 @@ NAMES = ",".join(HOSPITALS)
 FORMS = {
     "a matrix in order": (matrix(f"case,{NAMES}", (0, 1, 2)), ""),
     "a matrix with ids": (matrix(f"id,{NAMES}"), ""),
+    "a shuffled matrix, with ids under any header": (matrix(f"LSOA,{NAMES}"), ""),
+    "the same behind pandas' index": (matrix(f",LSOA,{NAMES}", ids=("1,a7", "2,b2", "0,c5")), ""),
     "a matrix in seconds": (matrix(f"id,{NAMES}", times=60), ', unit = "seconds"'),
     "R's osrm, with row names": (matrix('"","H1","H2","H3"'), ""),
     "pandas, with its index": (matrix(f",{NAMES}", (0, 1, 2), ids="012"), ""),
@@ -92,6 +94,32 @@ def test_a_column_that_may_be_the_ids_draws_a_warning_and_can_be_named(tmp_path)
     path = tmp_path / "region.toml"
     path.write_text(path.read_text().replace('"i.csv"', '"i.csv"\ncolumns = { id = "case" }'))
     assert read_region(path).road_minutes.tolist() == MINUTES.tolist()
+
+
+@pytest.mark.parametrize("ids", [True, False])
+def test_labels_that_match_no_incident_draw_a_warning_about_the_order(tmp_path, ids):
+    region = routed(tmp_path, matrix(f"LSOA,{NAMES}", (0, 1, 2), ids=("E01", "E02", "E03")), ids=ids)
+    assert "the incidents' order, which cannot be checked: 'LSOA'" in region.warnings[0]
+    assert "matched to the incidents by their order" in region.accounts[-1]
+
+
+def test_ids_under_any_header_are_accounted_for_or_refused_by_name(tmp_path):
+    account = routed(tmp_path, matrix(f"LSOA,{NAMES}")).accounts[-1]
+    assert "LSOA (as id of the incident)" in account and "not used" not in account
+    with pytest.raises(InputError, match="no incident has the id 'z9'"):
+        routed(tmp_path, matrix(f"LSOA,{NAMES}", ids=("a7", "b2", "z9")))
+    with pytest.raises(InputError, match="'LSOA', 'next' all hold the incidents' ids"):
+        routed(tmp_path, matrix(f"LSOA,next,{NAMES}", ids=("a7,b2", "b2,c5", "c5,a7")))
+
+
+def test_a_matrix_sorted_by_numeric_ids_is_not_taken_as_in_order(tmp_path):
+    routed(tmp_path, matrix(f"zone,{NAMES}", ids="231"))
+    incidents = tmp_path / "i.csv"
+    incidents.write_text(incidents.read_text().replace("a7", "2").replace("b2", "3").replace("c5", "1"))
+    region = read_region(tmp_path / "region.toml")
+    assert (
+        region.road_minutes.tolist() == MINUTES.tolist() and "'zone' is taken as the incidents'" in region.warnings[0]
+    )
 
 
 R5R = "from_id,to_id,travel_time_p50", "{i},{h},{m}"

@@ -114,7 +114,7 @@ class RoadTimes:
     def _from_matrix(self) -> Floats:
         tables, usable, hospitals = self._tables, self._incidents.usable, self._region.hospitals
         place, count = tables[0].place, sum(map(len, tables))
-        ids = self._ids_of_matrix()
+        ids = self._ids_by_their_values() or self._ids_by_their_header()
         if ids is not None:
             rows = self._incident_rows(ids, place, every=True)
             if len(repeated := np.flatnonzero(np.bincount(rows[rows >= 0]) > 1)):
@@ -130,10 +130,51 @@ class RoadTimes:
             table.keep(own >= 0)
             shared = [(header, "id") for header in table.unused if header in self._incidents.headers]
             table.near_misses = [] if ids is not None else shared or (table.near_misses if self._incidents.ids else [])
+            if ids is None:
+                self._say_matched_by_order(table)
             minutes[own[own >= 0]] = np.column_stack([self._minutes(table, name) for name in hospitals])
         return minutes
 
-    def _ids_of_matrix(self) -> list[str] | None:
+    def _say_matched_by_order(self, table: Table) -> None:
+        table.remarks.append("Its rows were matched to the incidents by their order")
+        labels = [header for header in table.others if _may_label_rows(table.with_other(header).texts(header))]
+        if labels and not table.near_misses:
+            cause = "does not hold the incidents' ids" if self._incidents.ids else f"has no ids to match; {_HINT}"
+            table.warnings.append(
+                f"the rows are taken to be in the incidents' order, which cannot be checked: {labels[0]!r} {cause}"
+            )
+
+    def _ids_by_their_values(self) -> list[str] | None:
+        """Those of a column that holds the incidents' ids, whatever its header."""
+        tables, ours = self._tables, self._incidents.ids
+        if not ours or ("id" in tables[0] and "id" not in self._region.hospitals):
+            return None
+        found: dict[str, list[str]] = {}
+        for header in tables[0].others:
+            if all(header in table.others for table in tables):
+                texts = [text for table in tables for text in table.with_other(header).texts(header)]
+                matched = set(_places(texts, ours).tolist()) - {-1}
+                if len(matched) == len(ours) if _counts_rows(texts) else 2 * len(matched) > min(len(ours), len(texts)):
+                    found[header] = texts
+        found = {header: texts for header, texts in found.items() if not _counts_rows(texts)} or found
+        if not found:
+            return None
+        header, ids = next(iter(found.items()))
+        if _counts_rows(ids) and len(ids) == len(ours) and ids != ours:
+            tables[0].warnings.append(
+                f"{header!r} is taken as the incidents' ids. Head it 'id'; or, if it only numbers the rows, remove it"
+            )
+        if any((_places(other, ours) != _places(ids, ours)).any() for other in found.values()):
+            raise InputError(
+                f"{tables[0].place}: the columns {listed(map(repr, found), 5)} all hold the incidents' ids, in "
+                "different orders; head the right one 'id'"
+            )
+        for table in tables:
+            table.put("id of the incident", table.others.pop(header), header)
+            table.unused = [unused for unused in table.unused if unused != header]
+        return ids
+
+    def _ids_by_their_header(self) -> list[str] | None:
         """R and pandas write them under no header. Where they have none to write, they number the rows."""
         ids: list[str] = []
         is_headed = "id" in self._tables[0] and "id" not in self._region.hospitals
@@ -141,9 +182,8 @@ class RoadTimes:
             if not is_headed and "column 1" not in table.others:
                 return None
             ids += table.texts("id", required=True) if is_headed else table.with_other("column 1").texts("column 1")
-        counts_rows = any(ids == list(map(str, range(first, first + len(ids)))) for first in (0, 1))
         ours = self._incidents.ids
-        if counts_rows and (ours is None or (not is_headed and not set(ours) <= set(ids))):
+        if _counts_rows(ids) and (ours is None or (not is_headed and not set(ours) <= set(ids))):
             return None
         return ids
 
@@ -232,6 +272,16 @@ def _places(given: Sequence[str], ours: Sequence[str]) -> Ints:
     names = Names(ours)
     found = {text: -1 if (place := names.find(text)) is None else place for text in set(given)}
     return np.array([found[text] for text in given], dtype=np.int64)
+
+
+def _counts_rows(texts: list[str]) -> bool:
+    return any(texts == list(map(str, range(first, first + len(texts)))) for first in (0, 1))
+
+
+def _may_label_rows(texts: list[str]) -> bool:
+    """Unlike times to a hospital outside the region, labels all differ and have no decimals."""
+    has_decimals = any(re.fullmatch(r"\d*[.,]\d+", text) for text in texts)
+    return len(set(texts)) == len(texts) and not has_decimals and not _counts_rows(texts)
 
 
 def _has_pairs(path: Path, section: dict[str, Any]) -> bool:
