@@ -48,6 +48,15 @@ def test_with_lower_the_proved_rows_are_those_of_enumeration(tmp_path):
     assert csv_rows(out / "front.csv") == front
 
 
+def test_the_best_step_has_one_interval_and_no_budget_is_spoken_of(tmp_path):
+    said = improve(small_region(tmp_path), tmp_path / "out", "--steps", 2)
+    first = csv_rows(tmp_path / "out/front.csv")[1]
+    step = next(step for step in csv_rows(tmp_path / "out/steps.csv") if not step["limits"])
+    assert first[step["hospital"]] == step["level"]
+    assert [step[name] for name in GAINS[:3]] == [first[name] for name in GAINS[:3]]
+    assert "Done: the solver proved its plans" in said and "Every row is proved" in said and "budget" not in said
+
+
 def test_money_buys_raises_and_bases_and_the_plan_can_be_scored(tmp_path):
     path, out = small_region(tmp_path), tmp_path / "out"
     assert "--money needs [level_cost]" in improve(path, out, "--money", 9e6, status=2)

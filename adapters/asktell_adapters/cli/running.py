@@ -61,8 +61,12 @@ def run_study(
     keys: ServerKeys | None = None,
     link_timeout: float = LINK_TIMEOUT,
     assume: Sequence[str] | None = None,
+    when_spent: str | None = None,
 ) -> Engine:
-    """Run the study to its end, on the plan's cluster, with local `workers`, or else for workers started elsewhere."""
+    """Run the study to its end, on the plan's cluster, with local `workers`, or else for workers started elsewhere.
+
+    `when_spent` is said in place of "the budget is spent", by a command that chose the budget itself.
+    """
     if workers and not plan.dask and os.name != "posix":
         raise StudyError("local workers need a POSIX system; on Windows, run this command under WSL")
     engine = started(plan, out, warm_starts, say, assume)
@@ -98,7 +102,8 @@ def run_study(
     if study.stop.error:
         write_files(out)
         study.raise_if_broken()
-    say(f"Done: {engine.state()['stopped']}.")
+    stopped = engine.state()["stopped"]
+    say(f"Done: {when_spent if when_spent and stopped == 'the budget is spent' else stopped}.")
     if engine.evaluations > plan.settings.budget:
         say(f"It keeps its {engine.evaluations:,} results, although the budget is now {plan.settings.budget:,}.")
     elif engine.ended_early and engine.evaluations < plan.settings.budget:

@@ -86,7 +86,8 @@ def improve(
     if plan.settings.budget <= len(improver.designs):  # each worker would take longer to start than these to confirm
         workers = 1
     del system.routes  # the workers have their own, and a large region's take much memory
-    run_study(plan, out, workers or options.default_workers(), warm_start or ())
+    ending = None if budget else improver.ending(plan)
+    run_study(plan, out, workers or options.default_workers(), warm_start or (), when_spent=ending)
     say("Working out how sure the gains are.")
     store_details(system, out, improver.details)
     conclude(out)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell.errors import InputError
+from asktell.errors import InputError, counted
 from asktell_adapters.storage.study_file import StudyReader
 from asktell_adapters.study_toml import Plan, settings_from
 from asktell_adapters.trauma.facts import subject_of
@@ -77,6 +77,12 @@ class Improver:
         first_designs = list(map(improvement.named, self.designs))
         return Plan(source, improvement.problem, settings, evaluator, None, self._subject(counts), first_designs)
 
+    def ending(self, plan: Plan) -> str:
+        """Why the study ended, for a user who gave no budget."""
+        if self._is_proved and plan.settings.budget <= len(self.designs):
+            return "the solver proved its plans, so there is nothing to search for"
+        return f"the search has made its {counted(plan.settings.budget, 'trial')}"
+
     def _subject(self, counts: list[int]) -> dict[str, Any]:
         improvement = self._improvement
         system, question = improvement.system, improvement.question
@@ -100,9 +106,9 @@ class Improver:
         chosen, unseen = gains.chosen_gains(self._improvement, self._programme, designs, rivals)
         rows = [_gain(chosen, place) | {"gain_unseen": round(unseen[place], 7)} for place in range(len(designs))]
         trials = map(str, found.result.ids[found.ladder])
-        return {"gains": dict(zip(trials, rows, strict=True)), "steps": self._single_steps()}
+        return {"gains": dict(zip(trials, rows, strict=True)), "steps": self._single_steps(designs, chosen)}
 
-    def _single_steps(self) -> list[dict[str, Any]]:
+    def _single_steps(self, ladder: list[Design], chosen: gains.Gains) -> list[dict[str, Any]]:
         """Best first. Only those that the limits allow can win a resample."""
         improvement = self._improvement
         designs = improvement.single_steps()
@@ -113,6 +119,9 @@ class Improver:
         by_incident = gains.gains_by_incident(improvement, designs)
         resamples = gains.resampled(by_incident)
         fixed = gains.intervals(by_incident, resamples)
+        for row, plan in enumerate(ladder):  # the step that was chosen keeps the interval that allows for choosing
+            same = [design.bases == plan.bases and np.array_equal(design.levels, plan.levels) for design in designs]
+            fixed.low[same], fixed.high[same] = chosen.low[row], chosen.high[row]
         shares = gains.best_shares(resamples * np.array([not own for own in limits]).reshape(-1, 1))
         return [
             self._step(design) | _gain(fixed, step) | {"best_share": shares[step], "limits": " ".join(limits[step])}
