@@ -3,7 +3,8 @@ import re
 import openpyxl
 import pytest
 
-from support.hospitals import awkward, by_hand, pharmacy
+from asktell.errors import InputError
+from support.hospitals import awkward, by_hand, pharmacy, written
 from support.in_process import command
 from support.processes import asktell, csv_rows, query
 from support.procurement_reference import replay
@@ -100,3 +101,40 @@ def test_a_pharmacy_is_told_how_sure_its_order_is_and_what_runs_out(tmp_path):
     (tmp_path / "order.csv").write_text("supply,quantity\nAmoxicillin,4000\nSaline,30\nCeftriaxone,110")
     scored = command("procurement", "score", tmp_path, tmp_path / "order.csv")
     assert re.search(r"runs out most often.*\n *Saline +4\d", scored) and "at most 100 can be bought" in scored
+
+
+def test_with_no_epidemic_only_the_exports_speak_of_one(tmp_path):
+    pharmacy(tmp_path)
+    out = tmp_path / "out"
+    said = command("procurement", "plan", tmp_path, "--out", out)
+    said += command("procurement", "order", out)
+    said += command("procurement", "score", tmp_path, out / "purchase-order.xlsx", "--demand", 2)
+    pharmacy(tmp_path, hospital=("2600", "1"))
+    with pytest.raises(InputError, match="found to treat the `low` number of each disease"):
+        command("procurement", "plan", tmp_path, "--out", out)
+    assert "Treatment effect" in said and not re.search("epidemic|suspected", said.replace(str(tmp_path), ""), re.I)
+    assert csv_rows(out / "front.csv")[0]["epidemic"] in ("0", "0.0")
+
+
+@pytest.mark.parametrize("expires", ["2027-03-02", "2027-03-09"], ids=["between cases", "after the last case"])
+def test_stock_that_will_expire_unused_is_named_with_its_amount(tmp_path, expires):
+    files = {
+        "hospital.toml": 'budget = 500\ndays = 10\nstart = 2027-03-01\ncurrency = "£"\n',
+        "supplies.csv": f"supply,expires,Qty on hand,price\nSaline,{expires},100,2\nSaline,,50,2\n",
+        "diseases.csv": "disease,expected,low,high\nBurn,2,2,2\n",
+        "treatments.csv": "disease,item,supply,quantity,effect\nBurn,fluid,Saline,10,1\n",
+    }
+    hospital = written(files, tmp_path, {})
+    assert not hospital.warnings
+    lost = 100 - 10 * int((hospital.timetable[1] < hospital.expiries.hour[0]).sum())
+    sentence = f"stock worth £{2 * lost} will expire unused. In units: {lost} of Saline."
+    assert sentence in " ".join(command("procurement", "plan", tmp_path, "--out", tmp_path / "out").split())
+    assert sentence in (tmp_path / "out/report.html").read_text()
+    (tmp_path / "order.csv").write_text("supply,quantity\nSaline,1")
+    assert sentence in " ".join(command("procurement", "score", tmp_path, tmp_path / "order.csv").split())
+
+
+@pytest.mark.parametrize("header", ["Qty on hand", "Quantity On Hand", "On hand", "Units in stock"])
+def test_usual_headers_for_stock(tmp_path, header):
+    usual, theirs = by_hand(tmp_path), by_hand(tmp_path, supplies=("stock", header))
+    assert theirs.stock.tolist() == usual.stock.tolist() and usual.stock.any() and not theirs.warnings

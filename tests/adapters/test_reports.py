@@ -144,6 +144,9 @@ def test_a_procurement_report(browser, tmp_path):
     asktell("procurement", "plan", tmp_path, "--out", tmp_path)
     with opened(browser, tmp_path) as page:
         pick_the_first_point(page, "#order")
+        assert page.locator("#order th").all_inner_texts()[1:4] == ["Quantity", "Packs", "Pack size"]
+        quantity, packs, size = page.locator("#order tr").nth(1).locator("td").all_inner_texts()[1:4]
+        assert float(quantity.replace(",", "")) == float(packs.replace(",", "")) * float(size.replace(",", "")) > 0
         assert "<img src=x>" in page.text_content("#spending") and "day " in page.text_content("#shortages")
         assert "Order plan" in page.inner_text(".headline") and "Nobody" in page.inner_text("#stop-summary")
         assert "treats everyone in" in page.inner_text(".headline") and "90% interval" in page.inner_text(".lead")

@@ -76,7 +76,7 @@ def plan(
     if not direct:
         with StudyFile(out) as study, study.transaction():
             study.put_facts(page=page)
-    say_plans(advice, bounds)
+    say_plans(facts, advice, bounds)
     say(f"\n{page['verdict']['headline']}")
     for words in (*page["verdict"]["reasons"], *page["verdict"]["cautions"]):
         say_wrapped(words)
@@ -129,6 +129,7 @@ def score(
     epidemic: Annotated[float, Option(metavar="TIMES", min=0, max=1e6, help="Multiplies the suspected cases.")] = 1,
 ) -> None:
     """Simulate one order: who is turned away and from when, its service, its effects and cost, and what runs out."""
+    from asktell_adapters.procurement.words import waste
     from asktell_evaluators.procurement.accounts import broken_limits, shortages, spending_by_disease
     from asktell_evaluators.procurement.order_file import order_in, order_table
     from asktell_evaluators.procurement.simulation import simulate
@@ -138,27 +139,26 @@ def score(
     amounts = order_in(table, usual)
     facts = usual.what_if(number("--demand", demand), number("--epidemic", epidemic))
     outcome = simulate(facts, amounts)
-    _say_turned_away(
-        facts,
-        outcome,
-        ""
-        if demand == epidemic == 1
-        else f" with {demand:g} times the demand, and {epidemic:g} times the suspected cases",
-    )
+    surge = f", and {epidemic:g} times the suspected cases" if usual.has_epidemic else ""
+    _say_turned_away(facts, outcome, "" if demand == epidemic == 1 else f" with {demand:g} times the demand{surge}")
     if demand == epidemic == 1 and (usual.high > usual.expected).any():
         at_high = simulate(usual.with_cases(usual.high), amounts).turned_away
         say(f"With every disease at `high`, it would be {at_high:,} of {usual.high.sum():,}.")
     _say_service(usual, amounts, demand, epidemic)
     say()
     columns = outcome.treated, facts.low, facts.expected, spending_by_disease(facts, outcome)
-    say_table(
-        ["disease", "treated", "low", "expected", "spending"],
-        zip(facts.diseases, *(c.tolist() for c in columns), strict=True),
-    )
+    rows = list(zip(facts.diseases, *(c.tolist() for c in columns), strict=True))
+    say_table(["disease", "treated", "low", "expected", "spending"], rows if usual.has_epidemic else rows[:-1])
     if short := shortages(facts, outcome):
         say()
         say_table(["supply", "runs out on"], [[facts.supplies[k], when] for k, when in short])
-    say(f"\nEpidemic effect:  {outcome.epidemic:,.4f}\nTreatment effect: {outcome.treatment:,.4f}")
+    for words in waste(facts, outcome):
+        say()
+        say_wrapped(words)
+    say()
+    if usual.has_epidemic:
+        say(f"Epidemic effect:  {outcome.epidemic:,.4f}")
+    say(f"Treatment effect: {outcome.treatment:,.4f}")
     say(f"Cost:             {outcome.cost:,.2f} of {facts.budget:,.2f} {facts.currency}".rstrip())
     broken = broken_limits(facts, outcome)
     say("\nLimits broken:\n  " + "\n  ".join(broken) + "\n" if broken else "\nEvery limit is met.\n")

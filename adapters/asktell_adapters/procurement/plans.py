@@ -135,7 +135,8 @@ def _page_data(hospital: Hospital, advice: Advice, front: dict[str, Array]) -> d
         "currency": hospital.currency,
         "gaps": (100 * front["gap"][rows]).round(1).tolist(),
         "diseases": [[hospital.diseases[d], int(hospital.expected[d]), int(hospital.low[d])] for d in diseases],
-        "supplies": [[_title(hospital, k), float(hospital.price[k])] for k in supplies.tolist()],
+        "supplies": [[hospital.title(k), float(hospital.price[k])] for k in supplies.tolist()],
+        "packs": in_units(hospital.pack[supplies]),
         "plans": [
             {
                 "spending": spent[diseases].round(2).tolist(),
@@ -152,20 +153,14 @@ def _page_data(hospital: Hospital, advice: Advice, front: dict[str, Array]) -> d
     }
 
 
-def _title(hospital: Hospital, supply: int) -> str:
-    name, description = hospital.supplies[supply], hospital.descriptions[supply]
-    return f"{description} ({name})" if description not in ("", name) else name
-
-
 def _stops(period: Hospital, outcome: Outcome) -> list[list[Any]]:
     return [[period.diseases[disease], count, when] for disease, count, when in stops(period, outcome)[:MOST_DISEASES]]
 
 
-def say_plans(advice: Advice, bounds: Floats) -> None:
+def say_plans(hospital: Hospital, advice: Advice, bounds: Floats) -> None:
     front = front_columns(advice, bounds)
-    names = ["epidemic", "treatment", "cost", "untreated", "untreated_high", "service"]
+    names = ["epidemic"] * hospital.has_epidemic + ["treatment", "cost", "untreated", "untreated_high", "service"]
     figures = np.column_stack([front[name] for name in names])
     say(f"\n{counted(len(advice.plans), 'plan')} within the limits, as simulated:")
-    say_designs(
-        ["plan", *names], front["plan"], figures, -figures[:, :2], picked=advice.recommended, mark="recommended"
-    )
+    effects = np.column_stack([front["epidemic"], front["treatment"]])
+    say_designs(["plan", *names], front["plan"], figures, -effects, picked=advice.recommended, mark="recommended")

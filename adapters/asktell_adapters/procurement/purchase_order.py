@@ -52,7 +52,7 @@ def save_plans(hospital: Hospital, advice: Advice, folder: Path) -> None:
 
 
 def write_order(folder: Path, plan: int | None = None) -> tuple[Path, dict[str, Any]]:
-    """The workbook of that plan, or else of the recommended one. Returns its path and its summary."""
+    """The workbook of that plan, or else of the recommended one. Returns its path, and a summary to show."""
     source = folder / PLANS_FILE
     if not source.is_file():
         raise InputError(f"{folder}: there is no {PLANS_FILE} here; `asktell procurement plan` writes it")
@@ -63,6 +63,7 @@ def write_order(folder: Path, plan: int | None = None) -> tuple[Path, dict[str, 
         count = len(stored["plans"])
         chosen = stored["plans"][min(plan or stored["recommended"], count) - 1]
         summary = dict(chosen["summary"])
+        has_epidemic = any(each["summary"]["Epidemic effect"] for each in stored["plans"])
         lines = _lines(stored, np.array(chosen["amounts"], dtype=np.int64))
     except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
         raise InputError(f"{source}: the file is damaged; run `asktell procurement plan` again") from None
@@ -70,7 +71,7 @@ def write_order(folder: Path, plan: int | None = None) -> tuple[Path, dict[str, 
         raise InputError(f"{folder}: there is no plan {plan}; the last is {count}")
     path = folder / (f"purchase-order-{plan}.xlsx" if plan else "purchase-order.xlsx")
     write_workbook(path, {"order": [lines], "summary": [{"item": list(summary), "value": list(summary.values())}]})
-    return path, summary
+    return path, {item: value for item, value in summary.items() if has_epidemic or item != "Epidemic effect"}
 
 
 def _lines(stored: dict[str, Any], every_amount: Any) -> dict[str, Any]:

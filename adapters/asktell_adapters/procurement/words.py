@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from asktell.errors import counted
+from asktell.errors import counted, listed
 from asktell_adapters.report.wording import money
-from asktell_evaluators.procurement.accounts import why_it_stops
+from asktell_evaluators.procurement.accounts import expiring_unused, why_it_stops
 from asktell_evaluators.procurement.advice import Advice
 from asktell_evaluators.procurement.hospital import Hospital
 from asktell_evaluators.procurement.reserve_bound import Gaps
@@ -15,6 +15,7 @@ from asktell_evaluators.procurement.simulation import Outcome, simulate
 
 _NOT_SOUGHT = "This search does not look for such plans; the default does."
 WORTH_A_WORD = 0.005  # a share of an effect
+MOST_EXPIRING = 10
 
 
 def percent(share: float) -> str:
@@ -88,7 +89,16 @@ def _price_of_safety(advice: Advice) -> list[str]:
 
 
 def cautions(hospital: Hospital, advice: Advice, direct: bool) -> list[str]:
-    return [*_short_of_high(hospital, advice, direct), *_short_of_service(hospital, advice, direct)]
+    shortfalls = [*_short_of_high(hospital, advice, direct), *_short_of_service(hospital, advice, direct)]
+    return [*shortfalls, *waste(hospital, advice.plans[advice.recommended])]
+
+
+def waste(hospital: Hospital, plan: Outcome) -> list[str]:
+    if not (lost := expiring_unused(hospital, plan)):
+        return []
+    worth = money(sum(units * hospital.price[supply] for supply, units in lost), hospital.currency)
+    amounts = listed((f"{units:,.10g} of {hospital.title(supply)}" for supply, units in lost), MOST_EXPIRING)
+    return [f"With {hospital.expected.sum():,} patients, stock worth {worth} will expire unused. In units: {amounts}."]
 
 
 def _short_of_high(hospital: Hospital, advice: Advice, direct: bool) -> list[str]:
@@ -142,8 +152,8 @@ def assumptions(hospital: Hospital) -> list[str]:
         "estimates. The reserve covers chance, not a surge; `asktell procurement score --epidemic 2` shows one."
     )
     expiring = (
-        f"Within the period, {counted(len(hospital.expiries.hour), 'lot')} will expire. The oldest is used first, and "
-        "purchases outlast the period."
+        f"Within the period, {counted(len(hospital.expiries.hour), 'lot')} will reach the expiry date. The oldest is "
+        "used first, and purchases outlast the period."
     )
     return [
         f"{arrival}, and nothing more comes for {hospital.days:g} days.",

@@ -59,6 +59,16 @@ def shortages(hospital: Hospital, outcome: Outcome) -> list[tuple[int, str]]:
     return [(supply, _moment(hospital, outcome.short_at[supply])) for supply in supplies.tolist()]
 
 
+def expiring_unused(hospital: Hospital, outcome: Outcome) -> list[tuple[int, float]]:
+    """Each supply of which some expires unused within the period, with the units, the dearest loss first."""
+    lots, lost = hospital.expiries, outcome.expired.copy()
+    unused = hospital.stock - hospital.demand(outcome.cases)
+    np.maximum.at(lost, lots.supply, unused[lots.supply] - lots.later_stock)  # the simulation ends at the last case
+    supplies = np.flatnonzero(lost)
+    supplies = supplies[np.argsort(-(lost * hospital.price)[supplies], kind="stable")]
+    return list(zip(supplies.tolist(), (lost[supplies] / MICRO).tolist(), strict=True))
+
+
 def broken_limits(hospital: Hospital, outcome: Outcome) -> list[str]:
     broken = []
     if outcome.cost > hospital.budget:

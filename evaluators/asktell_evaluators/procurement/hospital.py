@@ -81,6 +81,10 @@ class Hospital:
         expected = cases.astype(np.int64)
         return replace(self, expected=expected, low=np.append(np.minimum(self.low, expected)[:-1], expected[-1]))
 
+    def title(self, supply: int) -> str:
+        name, description = self.supplies[supply], self.descriptions[supply]
+        return f"{description} ({name})" if description not in ("", name) else name
+
     @property
     def has_epidemic(self) -> bool:
         return bool(self.expected[-1])

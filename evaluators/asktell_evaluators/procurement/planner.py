@@ -80,10 +80,11 @@ def cheapest_plan(hospital: Hospital) -> Outcome:
     cheapest = cheapest_shelf(hospital, hospital.low).outcome
     if not cheapest.feasible:
         cheapest = polished(hospital, [cheapest])[0]
-    found = "the cheapest plan found to treat every suspected case and the `low` number of each disease"
+    suspected = "every suspected case and " if hospital.has_epidemic else ""
+    found = f"the cheapest plan found to treat {suspected}the `low` number of each disease"
     if cheapest.untreated:
         cause = why_it_stops(hospital, cheapest, int(np.argmax(cheapest.treated < hospital.low)))
-        raise InputError(f"no order was found to treat every suspected case and the `low` numbers: {cause}")
+        raise InputError(f"no order was found to treat {suspected}the `low` numbers: {cause}")
     if cheapest.cost > hospital.budget:
         raise InputError(f"the budget of {hospital.budget:,.2f} is too small: {found} costs {cheapest.cost:,.2f}")
     if not cheapest.feasible:

@@ -13,12 +13,13 @@ from asktell_evaluators.tables.dates import dates_in
 from asktell_evaluators.tables.headers import Layout
 from asktell_evaluators.tables.table import Table
 
+_COUNTS_OF_STOCK = [f"{count} {where}" for count in ("qty", "quantity", "units") for where in ("on hand", "in stock")]
 LAYOUT = Layout(
     {"supply": ["supply"]},
     {
         "price": ["price", "unit price", "price per unit"],
         "pack_price": ["pack_price", "price per pack", "price/pack"],
-        "stock": ["stock", "in stock", "current stock", "stock on hand"],
+        "stock": ["stock", "in stock", "current stock", "stock on hand", "on hand", *_COUNTS_OF_STOCK],
         "pack": ["pack", "pack size", "package size", "units per pack", "units/pack"],
         "volume": ["volume", "unit volume"],
         "description": ["description", "product", "medicine", "name"],

@@ -7,13 +7,15 @@ function showOrder(plan) {
   let supply = 0;
   const lines = plan.bought.map((step, k) => {
     const [name, price] = data.supplies[(supply += step)];
-    return [name, plan.quantities[k], price, price * plan.quantities[k]];
+    const packs = data.packs ? [Math.round(plan.quantities[k] / data.packs[supply]), data.packs[supply]] : [];
+    return [name, plan.quantities[k], ...packs, price, price * plan.quantities[k]];
   });
   const wanted = byId("find").value.toLowerCase();
-  const found = lines.filter(([name]) => name.toLowerCase().includes(wanted)).sort((a, b) => b[3] - a[3]);
+  const found = lines.filter(([name]) => name.toLowerCase().includes(wanted)).sort((a, b) => b.at(-1) - a.at(-1));
   byId("order-count").textContent =
     `${supplyCount(lines.length)} to order.${found.length > MOST_LINES ? ` The ${MOST_LINES} costliest are listed.` : ""}`;
-  fillTable("order", ["Supply", "Quantity", "Unit price", data.currency ? `Cost (${data.currency})` : "Cost"], found.slice(0, MOST_LINES).map((line) => [...line.slice(0, 3), inCents(line[3])]), 1);
+  const header = ["Supply", "Quantity", ...(data.packs ? ["Packs", "Pack size"] : []), "Unit price", data.currency ? `Cost (${data.currency})` : "Cost"];
+  fillTable("order", header, found.slice(0, MOST_LINES).map((line) => [...line.slice(0, -1), inCents(line.at(-1))]), 1);
 }
 
 function showStops({ stops, stopsAtHigh }) {
