@@ -79,7 +79,7 @@ def drive_on_dask(
 def _client(address: str) -> Any:
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its errors are raised too
     try:
-        distributed.comm.get_address_host_port(address, strict=False)
+        distributed.comm.addressing.get_address_host_port(address, strict=False)
     except (ValueError, NotImplementedError) as error:
         raise InputError(f"--dask must be like tcp://HOST:8786: {error}") from None
     try:
