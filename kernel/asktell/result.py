@@ -23,7 +23,11 @@ class _DesignFields(NamedTuple):
 
 
 class Design(_DesignFields):
-    """It unpacks as five fields. The attributes below are those of `Result`, for one design."""
+    """One design of a result, as `Result.pick` gives it. It unpacks as `id`, `params`, `outputs`, `x` and `f`.
+
+    `low`, `high`, `runs` and `failed` are those of `Result`, for this design. `change` maps each output to its
+    difference from the baseline, with the two ends of a confidence interval. `scenarios` has the outputs in each.
+    """
 
     low: dict[str, float]
     high: dict[str, float]
@@ -59,9 +63,13 @@ class Estimates:
 class Result:
     """The feasible non-dominated designs, best first in the first objective; or else the least violating.
 
-    `f` holds the objectives and `outputs` every output, in the user's own units and signs. In a noisy study they are
-    means of `runs` replications, with intervals from `low` to `high`; `failed` is the share of a design's replications
-    that failed; and until the result is `confirmed`, its figures flatter the designs.
+    Each array has a row for each design. `ids` and `x` are those of its trial. `f` holds the objectives and `outputs`
+    every output, in the user's own units and signs. `feasible` says whether the designs meet every limit, and
+    `evaluations` counts the results behind them.
+
+    In a noisy study the figures come from `runs` replications, with confidence intervals from `low` to `high`, and
+    `failed` is the share of a design's replications that failed. Until the result is `confirmed` its figures are
+    optimistic, because the designs were picked for looking good.
     """
 
     def __init__(self, codec: Codec, found: Estimates, evaluations: int, decode: Decoder) -> None:
@@ -80,6 +88,7 @@ class Result:
 
     @cached_property
     def params(self) -> list[dict[str, Any]]:
+        """Each design's variables by name, without the seed or the scenario."""
         return [self._params(x) for x in self.x]
 
     def _params(self, x: Floats) -> dict[str, Any]:
@@ -99,6 +108,13 @@ class Result:
         """A compromise: the design whose greatest weighted shortfall from the best value of an objective is least.
 
         Shortfalls are shares of each objective's range on the front. Weights are by name (1 if left out) or in order.
+
+        >>> import asktell as at
+        >>> opt = at.optimizer(at.Problem({"beds": at.Integer(1, 9)}, {"wait": "min", "cost": "min"}), budget=9)
+        >>> for beds, wait in [(2, 60), (4, 20), (8, 10)]:
+        ...     opt.add({"beds": beds}, {"wait": wait, "cost": 100 * beds})
+        >>> opt.result().pick().params, opt.result().pick({"wait": 10}).params
+        ({'beds': 4}, {'beds': 8})
         """
         if not len(self):
             raise InputError("there is no design to pick: no trial has a result yet")
