@@ -16,7 +16,11 @@ Flags = bool | Sequence[bool]
 
 
 def hypervolume(points: ArrayLike, reference: ArrayLike, *, maximise: Flags = False) -> float:
-    """The volume that the points dominate, up to the reference point. Points beyond it add nothing."""
+    """The volume that the points dominate, up to the reference point. Points beyond it add nothing.
+
+    >>> hypervolume([[1, 2], [2, 1]], reference=[3, 3])
+    3.0
+    """
     ours, corner = _minimised(points, [np.asarray(reference)], maximise)
     ours = ours[(ours < corner).all(axis=1)]
     if not len(ours):
@@ -25,7 +29,13 @@ def hypervolume(points: ArrayLike, reference: ArrayLike, *, maximise: Flags = Fa
 
 
 def igd(points: ArrayLike, front: ArrayLike) -> float:
-    """The mean distance from each point of `front` to the nearest of `points`; infinite if there are none."""
+    """The mean distance from each point of `front` to the nearest of `points`; infinite if there are none.
+
+    This is the inverted generational distance.
+
+    >>> igd([[0, 1]], front=[[0, 1], [0, 3]])
+    1.0
+    """
     ours, target = _minimised(points, front, False)
     if not len(ours):
         return float("inf")

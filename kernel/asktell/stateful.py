@@ -25,6 +25,7 @@ class Stateful:
         return {self.stored_as.get(name, name): name for name in vars(self) if not name.startswith("_")}
 
     def save(self) -> dict[str, Any]:
+        """The state for a snapshot: every attribute whose name does not start with an underscore."""
         parts = {key: vars(self)[name] for key, name in self._state().items()}
         return {key: part.save() if isinstance(part, Stateful) else part for key, part in parts.items()}
 

@@ -19,6 +19,7 @@ class Trial:
 
     @property
     def params(self) -> dict[str, Any]:
+        """The variables by name, ready for `evaluate(**trial.params)`."""
         if self._params is None:
             self._params = self._decode(self.x)
         return self._params

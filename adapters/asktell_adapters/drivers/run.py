@@ -48,6 +48,11 @@ def run(
     folder or a `.db` file that keeps every result; the same call again resumes it. `stop` may end the run early,
     by `seconds`, `target` or `stall`; then `optimizer.state["stopped"]` says why. With `checks=False`, no design is
     run again to tell an outage from bad designs.
+
+    >>> import asktell as at
+    >>> opt = at.optimizer(at.Problem({"n": at.Integer(0, 9)}, {"loss": "min"}), budget=10, seed=1)
+    >>> run(opt, lambda n: {"loss": (n - 3) ** 2}, progress=False).params
+    [{'n': 3}]
     """
     if not callable(evaluate):
         raise InputError(f"evaluate must be a function, not {shown(evaluate)}")

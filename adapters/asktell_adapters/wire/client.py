@@ -47,6 +47,7 @@ class Client:
 
     @property
     def done(self) -> bool:
+        """Whether the server has said that the study is over."""
         return self._link.done
 
     def ask(self, n: int = 1) -> list[RemoteTrial]:
@@ -62,9 +63,11 @@ class Client:
         self._report(trial, outputs=dict(zip(self.problem.measured, values, strict=True), **notes))
 
     def fail(self, trial: RemoteTrial | int, reason: object) -> None:
+        """Record that a design cannot be evaluated."""
         self._report(trial, error=clean_cause(reason))
 
     def close(self) -> None:
+        """Leave the study. A `with` block does this at its end."""
         self._link.close()
 
     def _report(self, trial: RemoteTrial | int, **result: Any) -> None:

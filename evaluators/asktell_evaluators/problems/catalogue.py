@@ -53,7 +53,14 @@ def benchmarks() -> list[str]:
 
 
 def benchmark(name: str, **parameters: Any) -> Benchmark:
-    """A test problem, with its evaluator and its front."""
+    """A test problem, with its evaluator and its front.
+
+    It has a `problem`, the Pareto `front` where that is known, and `evaluate`, which takes the rows of `batch.x`.
+    Called with names, it evaluates one design.
+
+    >>> benchmark("zdt1", variables=2)(x=[0.25, 0])
+    {'f1': 0.25, 'f2': 0.5}
+    """
     name, written = split_options(text("the problem's name", name))
     if name not in _PROBLEMS:
         families = (f"{family}{n[0]}..{n[-1]}" if n else family for family, (_, _, n) in _FAMILIES.items())

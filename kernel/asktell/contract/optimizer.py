@@ -20,17 +20,22 @@ from asktell.trials import Batch
 
 
 class Optimizer:
-    """Asked for designs and told their results. Make one with `optimizer` or `restore`. Not thread-safe."""
+    """You ask it for designs, and tell it their results.
+
+    Make one with `optimizer` or `restore`. Only one thread may use it at a time.
+    """
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
 
     @property
     def problem(self) -> Problem:
+        """The problem that is being optimized."""
         return self._engine.problem
 
     @property
     def budget(self) -> int:
+        """The most trials that will be asked."""
         return self._engine.budget
 
     @property
@@ -115,6 +120,7 @@ class Optimizer:
         self._engine.enqueue([self._engine.codec.lawful_design(params)])
 
     def result(self) -> Result:
+        """The best designs so far. It may be called at any time."""
         return self._engine.result()
 
     def history(self) -> dict[str, Array]:
@@ -157,7 +163,17 @@ def optimizer(
 
     `asynchronous` makes `ask` never wait, at the price of depending on the order of results. `repeats` lets a design
     be asked again. `history=False` keeps memory flat. `noisy`, or a `Seed` variable, makes each trial one replication
-    of a random evaluator; the result then has intervals of this `certainty`.
+    of a random evaluator; the result then has confidence intervals of this `certainty`.
+
+    >>> import asktell as at
+    >>> problem = at.Problem({"beds": at.Integer(1, 8)}, {"wait": "min"}, {"cost": at.AtMost(500)})
+    >>> opt = at.optimizer(problem, budget=8, seed=1)
+    >>> while not opt.done:
+    ...     for trial in opt.ask():
+    ...         beds = trial.params["beds"]
+    ...         opt.tell(trial, {"wait": 60 / beds, "cost": 100 * beds})
+    >>> opt.result().pick().params
+    {'beds': 5}
     """
     engine = Engine(
         problem, Settings(algorithm, budget, seed, asynchronous, repeats, history, options, noisy, certainty)
@@ -168,7 +184,14 @@ def optimizer(
 
 
 def restore(data: bytes, **objects: Any) -> Optimizer:
-    """Continue from `Optimizer.snapshot`. Options that were Python objects, such as `division`, are given again."""
+    """Continue from `Optimizer.snapshot`. Options that were Python objects, such as `division`, are given again.
+
+    >>> import asktell as at
+    >>> opt = at.optimizer(at.Problem({"x": at.Real(0, 1)}, {"loss": "min"}), budget=20, seed=1)
+    >>> copy = at.restore(opt.snapshot())
+    >>> copy.ask(1)[0].params == opt.ask(1)[0].params
+    True
+    """
     state = snapshot.unpack(data)
     try:
         engine, why_not = Engine.restored(state, objects)

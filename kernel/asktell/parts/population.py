@@ -38,6 +38,7 @@ class Population:
         return Population(*[np.concatenate(pair) for pair in zip(self.columns(), other.columns(), strict=True)])
 
     def columns(self) -> list[Array]:
+        """Every array, in the order that the constructor takes them."""
         return [self.genes, self.f, self.g, self.violation, self.slot, self.memo]
 
     def best_first(self) -> Ints:
@@ -46,10 +47,12 @@ class Population:
 
     @property
     def succeeded(self) -> Bools:
+        """Which rows have outputs."""
         return np.isfinite(self.violation)
 
     @property
     def feasible(self) -> Bools:
+        """Which rows meet every limit."""
         return self.violation <= 0
 
 

@@ -19,16 +19,16 @@ class _OneSided:
 
 
 class AtMost(_OneSided):
-    """With `relative=True`, at most so many times the baseline's value."""
+    """An output may not exceed `limit`; or with `relative=True`, so many times the baseline's value."""
 
 
 class AtLeast(_OneSided):
-    """With `relative=True`, at least so many times the baseline's value."""
+    """An output may not fall below `limit`; or with `relative=True`, so many times the baseline's value."""
 
 
 @dataclass(frozen=True)
 class Between:
-    """With `relative=True`, both ends are multiples of the baseline's value."""
+    """An output must lie from `low` to `high`. With `relative=True`, both are multiples of the baseline's value."""
 
     low: float
     high: float

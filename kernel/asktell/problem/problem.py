@@ -26,6 +26,17 @@ class Problem:
     `rules` are texts such as "sum(share) == 1", on the variables alone. No trial breaks one, or has a combination
     that is `forbidden`. `formulas` work outputs out. `baseline` is today's design, with which results are compared.
     `statistics` say which figure of an output counts: "mean", "worst", or a percentile such as "p90".
+
+    >>> import asktell as at
+    >>> problem = at.Problem(
+    ...     variables={"nurses": at.Integer(1, 9, size=3)},
+    ...     objectives={"wages": "min"},
+    ...     constraints={"wait": at.AtMost(30)},
+    ...     rules=["sum(nurses) <= 20"],
+    ...     formulas={"wages": "350 * sum(nurses)"},
+    ... )
+    >>> list(problem.outputs), list(problem.measured)
+    (['wages', 'wait'], ['wait'])
     """
 
     variables: Mapping[str, Variable]

@@ -57,7 +57,8 @@ def _check_scale(variable: "Real | Integer") -> None:
 class Real:
     """A number from `low` to `high`; with `step`, `low` plus a multiple of that.
 
-    With `log`, each factor of ten gets an equal share of the search.
+    With `log`, each factor of ten gets an equal share of the search. `size` makes a vector of so many. With
+    `when={name: [values]}`, the variable exists only while that choice, binary or integer has one of those values.
     """
 
     low: float
@@ -81,7 +82,7 @@ class Real:
 
 @dataclass(frozen=True)
 class Integer:
-    """A whole number from `low` to `high`, both included. `log` and `step` are as for `Real`."""
+    """A whole number from `low` to `high`, both included. The other arguments are as for `Real`."""
 
     low: int
     high: int
@@ -115,7 +116,7 @@ class Choice:
 
 @dataclass(frozen=True, kw_only=True)
 class Binary:
-    """0 or 1."""
+    """0 or 1. `size` and `when` are as for `Real`."""
 
     size: int | None = None
     when: When = field(default=None, hash=False)
@@ -141,10 +142,12 @@ class Permutation:
 
     @property
     def values(self) -> tuple[Any, ...]:
+        """The items, in the order in which they were declared."""
         return self.items if isinstance(self.items, tuple) else tuple(range(self.items))
 
     @property
     def size(self) -> int:
+        """The number of items."""
         return len(self.items) if isinstance(self.items, tuple) else int(self.items)
 
 

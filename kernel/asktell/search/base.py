@@ -57,6 +57,8 @@ class Noise(Protocol):
 
 @dataclass(frozen=True)
 class Task:
+    """What an algorithm is given: the `space` of genes, the numbers of `objectives` and `constraints`, and `rng`."""
+
     space: Space
     objectives: int
     constraints: int
@@ -66,6 +68,7 @@ class Task:
 
     @property
     def progress(self) -> float:
+        """The share of the budget that is spent."""
         return self.run.used / self.run.budget
 
 
@@ -78,8 +81,9 @@ class Proposal(NamedTuple):
 
 
 class Algorithm(StateMachine, ABC):
-    """`observe` must accept any rows: part of a generation, parts of several, or designs that it never proposed.
+    """A state machine that proposes designs and observes their results.
 
+    `observe` must accept any rows: part of a generation, parts of several, or designs that it never proposed.
     The keyword-only arguments of a subclass's constructor are the algorithm's options.
     """
 
@@ -93,10 +97,12 @@ class Algorithm(StateMachine, ABC):
         self._task, self._space, self._rng = task, task.space, task.rng
 
     @abstractmethod
-    def propose(self) -> Proposal: ...
+    def propose(self) -> Proposal:
+        """The designs to evaluate next."""
 
     @abstractmethod
-    def observe(self, told: Population) -> None: ...
+    def observe(self, told: Population) -> None:
+        """Learn from these results."""
 
     def live_values(self) -> dict[str, Any]:
         """Plain values for `opt.state`."""
@@ -110,6 +116,7 @@ class Algorithm(StateMachine, ABC):
         """A noisy study starts its algorithm afresh for each stage. Take over what `params` depends on."""
 
     def nobody(self) -> Population:
+        """An empty population, to which results can be added."""
         return nobody(self._space.width, self._task.objectives, self._task.constraints, self.memo_width)
 
     def sample(self, missing: int) -> Proposal:
@@ -160,10 +167,12 @@ class Evolution(Algorithm):
         """The first population is in `members`. Unless this moves to another phase, the next is `evolve`."""
 
     @abstractmethod
-    def breed(self) -> Proposal: ...
+    def breed(self) -> Proposal:
+        """The next generation, made from `members`."""
 
     @abstractmethod
-    def select(self, children: Population) -> None: ...
+    def select(self, children: Population) -> None:
+        """Decide which of `members` and these results are the next `members`."""
 
     def live_values(self) -> dict[str, Any]:
         if not len(self.members):
