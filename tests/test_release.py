@@ -21,6 +21,7 @@ from asktell_adapters.cli.main import app
 from asktell_adapters.storage.study_file import StudyReader
 from support.forms import FORMS, anything, problem_of
 from support.places import ROOT
+from support.processes import ASKTELL
 from support.studies import MIXED, finish, mixed
 
 STORED = ROOT / "tests" / "stored"
@@ -224,3 +225,15 @@ def test_loops_compile_where_the_install_is_read_only(tmp_path, home_is_writable
     done = subprocess.run(command, cwd=tmp_path, env={"HOME": str(home)}, capture_output=True, text=True, timeout=120)
     assert done.stdout == "42\n", done.stderr
     assert any(home.rglob("*.nbi")) == home_is_writable
+
+
+def test_the_shell_completes_commands_and_flags():
+    def completions(line):
+        words = {"COMP_WORDS": line, "COMP_CWORD": str(line.count(" ")), "_ASKTELL_COMPLETE": "complete_bash"}
+        return subprocess.check_output(ASKTELL, env=os.environ | words, text=True, timeout=60).split()
+
+    assert completions("asktell tr") == ["trauma"] and completions("asktell trauma improve r.toml --st") == ["--steps"]
+
+
+def test_the_citation_is_of_this_release():
+    assert f"\nversion: {at.__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from asktell.search.registry import algorithms
     from asktell.trials import Batch, Trial
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AtLeast",
     "AtMost",

@@ -16,9 +16,7 @@ from asktell_adapters.planners import planners_offering
 
 
 def group(summary: str | None) -> typer.Typer:
-    return typer.Typer(
-        help=summary, no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
-    )
+    return typer.Typer(help=summary, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
 command: Callable[..., None]
