@@ -59,6 +59,16 @@ def lined(work: list[float], wages: list[int], most: int, limits: dict, demands:
     return Staffing(at.Problem(variables, {"wages": "min"}, limits, formulas=formulas, **more), partial(line, work))
 
 
+def unpaired(test: Staffing) -> Staffing:
+    """As in a simulator with one stream of random numbers, where a change of staff changes every later draw."""
+
+    def simulate(staff: Ints, seed: int, **more: Any) -> dict[str, float]:
+        figures = test.simulate(staff=staff, seed=[seed, *staff.tolist()], patients=400, **more)
+        return figures | {"stay": figures["wait"] + 30}
+
+    return Staffing(test.problem, simulate, test.budget, test.truth_runs)
+
+
 def rota(arrivals: int, demands: Any, limits: dict, **more: Any) -> Staffing:
     """Our own emergency department, for two days."""
     days = {demand: benchmark("department", days=2, arrivals=arrivals * demand) for demand in demands.values}
@@ -110,6 +120,17 @@ TUNING = {
     ),
     "five seasons": lambda: lined([10, 25, 15, 7], [3, 7, 5, 2], 18, {"wait": at.AtMost(15)}, SEASONS),
     "bad days": lambda: lined([12, 18, 26], [3, 5, 6], 16, {"longest": at.AtMost(50)}, statistics={"longest": "p90"}),
+    "unpaired stays": lambda: unpaired(
+        lined(
+            [5, 12, 9],
+            [4, 6, 4],
+            9,
+            {"stay": at.AtMost(1.05, relative=True)},
+            at.Scenario([0.6, 0.8, 1]),
+            baseline={"staff": [4, 6, 7]},
+        )
+    ),
+    "unpaired waits": lambda: unpaired(lined([10, 22, 7, 16], [3, 7, 2, 5], 14, {"wait": at.AtMost(6)})),
     "small rota": lambda: rota(
         110,
         at.Scenario([1, 1.2]),

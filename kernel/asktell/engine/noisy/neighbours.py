@@ -3,6 +3,7 @@
 from itertools import combinations, product
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 from scipy.special import ndtr
 
 from asktell.arrays import Bools, Floats, Ints, Rng
@@ -17,7 +18,7 @@ SAMPLES, MOST_DESIGNS, MOST_STEPS, MOST_MOVED = 120, 2000, 4, 3
 # of so many values. A queue's wait grows like this. The logarithm of that factor has this deviation.
 GROWTH, GROWTH_VALUES, GROWTH_DOUBT = 4.0, 12, 0.5
 VALUES_FOR_A_GUESS = 10  # a variable may go one step beyond those tried, for every so many values
-SURELY = 0.9  # of the samples
+SURELY, CLEARLY = 0.9, 2.5  # a share of the samples; and standard errors
 INTERACTION = 0.2  # of the effects, where several variables move
 SKEW = 1.2  # over the root of the runs: the share by which a long tail lengthens an interval
 
@@ -49,6 +50,8 @@ class Neighbourhood:
         is_lawful[0] = True
         self.moves, self.genes, self.designs = moves[is_lawful], genes[is_lawful], designs[is_lawful]
 
+        self._is_single = (self.moves != 0).sum(axis=1) == 1
+
         compared = [centre, centre if pool.baseline is None else pool.baseline]
         draws = {at: effects.draws(at, compared, SAMPLES, rng) for at in np.flatnonzero(~codec.is_known).tolist()}
         if codec.is_known[0]:
@@ -59,6 +62,8 @@ class Neighbourhood:
             self.f = (figures[:, :1] + self._changes(steps, grows=bool(pool.random[0]))).mean(axis=0)
             self.todays = float(figures[:, 1].mean())
 
+        is_priced = self._is_single & np.isfinite(self.f)
+        self._dearer = np.sign((self.f[is_priced] - np.nan_to_num(self.f[0])) @ self.moves[is_priced])  # by variable
         excesses, deviations = [], []
         self.sides = np.flatnonzero(~codec.is_known[codec.limited_outputs])
         for side in self.sides:
@@ -66,9 +71,10 @@ class Neighbourhood:
             steps, figures = draws[output]
             is_relative = codec.relative_sides[side]
             bound = factor * figures[:, 1:] if is_relative else codec.side_bounds[side]
-            excesses.append(sign * (figures[:, :1] - bound) + self._changes(sign * steps, grows=True))
+            excesses.append(sign * (figures[:, :1] - bound) + self._changes(self._convex(sign * steps), grows=True))
             deviations.append(effects.paired_deviation(output, factor) if is_relative else effects.deviations[output])
         self.excesses, self._deviations = np.stack(excesses, axis=2), np.array(deviations)
+        self.widening = np.ones(len(self.sides))  # of intervals, as where scenarios tie for the worst
 
     def _reach(self, variable: int, direction: int) -> list[int]:
         """The steps on that side of the centre, nearest first. None, until the nearest has been measured."""
@@ -97,6 +103,21 @@ class Neighbourhood:
         drawn *= self._rng.random(drawn.shape) < MOST_MOVED / max(count, MOST_MOVED + 1)
         return np.concatenate([moves, np.unique(drawn[(drawn != 0).sum(axis=1) > 2], axis=0)])
 
+    def _convex(self, steps: Floats) -> Floats:
+        """Each dearer unit helps, and less than the one before: unless the runs clearly say otherwise."""
+        steps = steps.copy()
+        for first, span, dearer in zip(self._effects.first_steps, self._spans, self._dearer, strict=True):
+            own = (first + np.flatnonzero(self._effects.measured[first : first + int(span)]))[:: int(dearer) or 1]
+            if not (dearer and len(own)):
+                continue
+            effects = dearer * steps[:, own]
+            errors = np.maximum(effects.std(axis=0), 1e-300)
+            weights = np.maximum(errors.min() / errors, 1e-6) ** 2
+            shaped = np.minimum([isotonic_regression(row, weights=weights).x for row in effects], 0)
+            if (np.abs((shaped - effects).mean(axis=0)) < CLEARLY * errors).all():
+                steps[:, own] = dearer * shaped
+        return steps
+
     def _changes(self, steps: Floats, grows: bool) -> Floats:
         """By sample and design, from samples of the steps' effects, of which a positive one harms."""
         total, squares = np.zeros((2, SAMPLES, len(self.moves)))
@@ -116,7 +137,7 @@ class Neighbourhood:
             own = table[:, self.moves[:, variable]]
             total += own
             squares += own**2
-        are_several = (self.moves != 0).sum(axis=1) > 1
+        are_several = ~self._is_single
         interactions = INTERACTION * np.sqrt(squares) * self._rng.normal(size=(SAMPLES, 1))
         return np.asarray(total + grows * are_several * interactions)
 
@@ -128,7 +149,9 @@ class Neighbourhood:
         return np.asarray(np.concatenate([-unit, unit])[~is_measured])
 
     def margins(self, runs: float, certainty: float) -> Floats:
-        return np.asarray((1 + SKEW / np.sqrt(runs)) * score_of(certainty) * self._deviations / np.sqrt(runs))
+        return np.asarray(
+            self.widening * (1 + SKEW / np.sqrt(runs)) * score_of(certainty) * self._deviations / np.sqrt(runs)
+        )
 
     def chances(self, more: float, certainty: float) -> Floats:
         """That so many runs would show each design to meet every limit."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints, Rng
 from asktell.engine.noisy.confirmation import Finalists
-from asktell.engine.noisy.estimates import confirming_runs
+from asktell.engine.noisy.estimates import confirming_runs, measured
 from asktell.engine.noisy.measuring import Runs
 from asktell.engine.noisy.neighbours import Neighbourhood
 from asktell.engine.noisy.shares import apportioned
@@ -20,6 +20,7 @@ from asktell.surrogates.noisy.marginal import MarginalEffects
 from asktell.surrogates.noisy.pool import Pool, modelled
 from asktell.surrogates.noisy.posterior import Posterior
 from asktell.surrogates.noisy.selection import baseline_share, runs_to_confirm
+from asktell.surrogates.regression import ratio
 
 MOST_VALUES, MOST_VARIABLES, TRIALS_FOR_A_VARIABLE = 100, 12, 40
 LEAST_ROUNDS, PLANNED_ROUNDS, LEAST_SEEDS = 3, 5, 4
@@ -30,6 +31,7 @@ CENTRAL_CHANCE = 0.5  # of passing, that a centre needs
 # Each round of confirming: its share of the trials left, and the chance of passing that a new finalist needs.
 ROUNDS = ((0.2, 0.7), (0.25, 0.8), (0.3, 0.85), (0.4, 0.9), (0.5, 0.93), (1.0, 0.95))
 DARING_ROUNDS = 2  # after which only a safer design may take over
+RUNS_FOR_A_MARGIN, MOST_WIDENING = 30, 1.8
 LOYALTY = 0.2  # a finalist stays with so much less of a chance
 
 Round = tuple[Floats, Ints]  # designs, and the runs of each
@@ -96,10 +98,16 @@ class Trimming(Stateful):
         share, least_chance = ROUNDS[finalists.round]
         near, allowed = self._around(posterior, self.centres[-1])
         runs = self._own_share(left)
+        had, excesses, margins = self._so_far(pool, records, finalists)
+        if had >= RUNS_FOR_A_MARGIN:
+            seen = ratio(
+                np.nan_to_num(margins[near.sides], posinf=0), near.margins(had, self._certainty), MOST_WIDENING
+            )
+            near.widening = np.maximum(seen, 1)
         chances = near.chances(runs, self._certainty) * (runs >= runs_to_confirm(self._codec, self._certainty))
         is_finalist = pool.rows_of(finalists.trials).tolist() == [_row_of(pool, self.centres[-1])]
         if is_finalist:
-            own = near.centres_chance(*self._so_far(pool, records, finalists), runs, self._certainty)
+            own = near.centres_chance(had, excesses, runs, self._certainty)
             chances[0] = own + LOYALTY
             if finalists.round >= DARING_ROUNDS:
                 allowed &= (near.f >= near.f[0]) | (chances[0] < least_chance)
@@ -171,17 +179,18 @@ class Trimming(Stateful):
         todays = [self._codec.baseline] if with_baseline and self._codec.baseline is not None else []
         return np.array(list({design.tobytes(): design for design in (centre, *todays, *others)}.values()))
 
-    def _so_far(self, pool: Pool, records: Records, finalists: Finalists) -> tuple[int, Floats]:
-        """The finalist's confirming runs, and its excess over each side of a limit in those."""
+    def _so_far(self, pool: Pool, records: Records, finalists: Finalists) -> tuple[int, Floats, Floats]:
+        """The finalist's confirming runs; and by side of a limit, its excess in those and its interval's reach."""
         codec = self._codec
-        [own], todays = confirming_runs(pool, records, finalists.confirmation)
-        runs, today = Runs(pool, own, 0.5), Runs(pool, todays, 0.5)
+        groups, todays = confirming_runs(pool, records, finalists.confirmation)
+        runs, today = (Runs(pool, each, self._certainty) for each in (groups[0] if groups else todays[:0], todays))
         if not len(runs.trials):
-            return 0, np.zeros(len(codec.side_signs))
-        outputs = range(len(codec.outputs))
+            return 0, np.zeros(len(codec.side_signs)), np.zeros(len(codec.side_signs))
         if len(today.trials):
-            codec.calibrate(modelled(np.array([[today.figure(output)[0] for output in outputs]]))[0])
-        return len(runs.trials), codec.excesses(modelled(np.array([[runs.figure(output)[0] for output in outputs]])))[0]
+            codec.calibrate(np.array([today.figure(output)[0] for output in range(len(codec.outputs))]))
+        found = measured(pool, [runs], today if len(today.trials) else None)
+        excesses = codec.excesses(modelled(found.outputs))[0]
+        return len(runs.trials), excesses, found.reach[0] - excesses
 
 
 def _row_of(pool: Pool, design: Floats) -> int:
