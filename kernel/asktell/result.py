@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asktell.arrays import Floats, Ints
+from asktell.arrays import Bools, Floats, Ints
 from asktell.errors import InputError, check_keys, listed, located, number
 from asktell.parts.population import min_max_scaled
 from asktell.problem.codec import Codec
@@ -53,7 +53,9 @@ class Estimates:
     confirmed: bool
     by_scenario: Floats | None = None  # by row, scenario and output
     change: Floats | None = None  # by row and output: from the baseline, and the ends of its interval
+    may_bind: Bools | None = None  # as `by_scenario`: whether the runs allow that the scenario is the worst
     baseline: "Estimates | None" = None
+    passed_over: "Estimates | None" = None  # a finalist that looks better than today's design, which is recommended
 
     def rows(self, rows: Ints) -> "Estimates":
         arrays: dict[str, Any] = {name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)}

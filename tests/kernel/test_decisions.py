@@ -12,6 +12,7 @@ from asktell.engine.noisy.measuring import Runs, percentile
 from asktell.problem.codec import Codec
 from asktell.problem.description import describe, problem_from
 from asktell.surrogates.noisy.pool import Pool
+from asktell_adapters.report.decision import decision_in
 from support.contract import NAMES, make
 from support.studies import finish, same_history
 
@@ -212,3 +213,27 @@ def test_intervals_of_every_figure_and_change_cover_the_truth(levels):
         ends = np.array([[ours.figure(k) for k in range(4)], [ours.less(today, k) for k in range(4)]])
         covered.append((ends[:, :, 1] <= truths) & (truths <= ends[:, :, 2]))
     assert np.mean(covered, axis=0).min() >= 0.85
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"constraints": {"wait": at.AtMost(0.05, relative=True)}, "statistics": {}}, "write 1.05"),
+        ({"formulas": {"wages": "3 * nurse"}}, "Is the variable 'nurses' meant"),
+    ],
+)
+def test_a_likely_slip_draws_a_warning(changes, words):
+    with pytest.warns(match=words):
+        at.optimizer(at.Problem(**problem_keys(ward()) | changes), budget=500)
+
+
+def test_a_design_that_could_not_be_confirmed_is_not_hidden():
+    """One nurse fewer costs nothing in waits, but no budget could show that."""
+    variables, limits = {"nurses": at.Integer(1, 2), "seed": at.Seed()}, {"wait": at.AtMost(1.001, relative=True)}
+    problem = at.Problem(variables, {"wages": "min"}, limits, formulas={"wages": "nurses"}, baseline={"nurses": 2})
+    remarks = []
+    for seed in range(6):
+        opt = at.optimizer(problem, budget=80, seed=seed)
+        finish(opt, lambda nurses, seed: {"wait": np.random.default_rng([nurses, seed]).normal(10, 1)})
+        remarks += decision_in(opt.result(), Codec(problem), 0.9).remarks
+    assert any(each.startswith("The design with nurses = 1 looks better, with wages of 1.") for each in remarks)

@@ -5,13 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from asktell.arrays import Floats
 from asktell.errors import listed
 from asktell.problem.codec import Codec
-from asktell.result import Design, Result, estimates_of
+from asktell.problem.limits import sides
+from asktell.result import Design, Estimates, Result, estimates_of
 from asktell_adapters.report.certainty import figure_with_interval, output_label, with_interval
-from asktell_adapters.report.digits import limits_on, output_figures, variable_figures
+from asktell_adapters.report.digits import exact_figure, limits_on, output_figures, variable_figures
 from asktell_adapters.report.wording import joined
 
+SIGNED = [(1.0, 0.0), (-1.0, 0.0)]  # as limits, these keep a change from being rounded to zero
 MOST_NAMED = 3  # outputs of each kind, in the headline
 
 
@@ -36,12 +39,17 @@ def decision_in(result: Result, codec: Codec, certainty: float | None) -> Decisi
         return None
     best, today = result.pick(), result.baseline
     decision = Decision(_headline(result, codec, certainty), _about_today(result, codec))
-    if today and best.id != today.id:
-        decision.tables["What changes"] = _differences(codec, best, today)
-        decision.tables["Beside today"] = _beside_today(codec, best, today)
+    is_today = today is not None and best.id == today.id
+    role = "Today's" if is_today else "Proposed" if result.feasible else "Likeliest"
+    if today and not is_today:
+        decision.tables["What changes"] = [["Setting", "Today", role], *_differences(codec, best.x, today.x)]
+        header = ["Result", "Today", role, "Change", "Limit"]
+        decision.tables["Beside today"] = [header, *(_beside_today(codec, best, today, name) for name in codec.outputs)]
+    if today and (other := estimates_of(result).passed_over):
+        decision.remarks.append(_about_passed_over(codec, other, today))
     if best.scenarios:
-        decision.tables["In each scenario"] = _by_scenario(codec, best)
-        decision.remarks += _binding_scenarios(codec, best)
+        decision.tables[f"{role} design in each scenario"] = _by_scenario(codec, best)
+        decision.remarks += _binding_scenarios(codec, estimates_of(result), result.ids.tolist().index(best.id))
     return decision
 
 
@@ -67,7 +75,7 @@ def _headline(result: Result, codec: Codec, certainty: float | None) -> str:
     if not result.confirmed:
         return f"Do not act on this yet: the design that leads so far {effect}, but it is not confirmed."
     if not result.feasible:
-        return f"No design was shown to meet every limit, so none is recommended. The closest {effect}."
+        return f"No design was shown to meet every limit, so none is recommended. The likeliest {effect}."
     guarded = [name for name, limit in codec.problem.constraints.items() if limit.relative and name not in objectives]
     aside = [_change_in_words(name, best, today) for name in guarded[:MOST_NAMED] if today]
     opening = "Compared with today, the" if today else "The"
@@ -80,7 +88,7 @@ def _change_in_words(name: str, best: Design, today: Design) -> str:
     if low == high == 0:
         return f"leaves {name} as it is"
     if low <= 0 <= high:
-        return f"changes {name} by {with_interval(change, low, high, [])}, which may be no change"
+        return f"changes {name} by {with_interval(change, low, high, SIGNED)}, which may be no change"
     verb = "lowers" if change < 0 else "raises"
     share = abs(change) / today.outputs[name] if today.outputs[name] > 0 else math.nan
     least, most = sorted((abs(low), abs(high)))
@@ -101,26 +109,42 @@ def _about_today(result: Result, codec: Codec) -> list[str]:
         return ["Today's design has no result, so nothing is compared with it."]
     if codec.comparisons and (broken := codec.rules.broken_by(today.x[0])):
         return [f"Today's design breaks {listed(broken, 3)}, so it cannot be recommended."]
-    for sides, verb in ((codec.excesses(today.outputs)[0] > 0, "breaks"), (today.reach[0] > 0, "is not shown to meet")):
-        if sides.any():
-            names = dict.fromkeys(codec.outputs[output] for output in codec.limited_outputs[sides])
+    is_beyond = (codec.excesses(np.vstack([today.low, today.high])) > 0).all(axis=0)
+    is_beyond = np.where(codec.relative_sides, today.reach[0] > 0, is_beyond)
+    for chosen, verb in ((is_beyond, "breaks"), (today.reach[0] > 0, "is not shown to meet")):
+        if chosen.any():
+            names = dict.fromkeys(codec.outputs[output] for output in codec.limited_outputs[chosen])
             return [f"Today's design {verb} the limit on {joined(list(names))}."]
     return []
 
 
-def _differences(codec: Codec, best: Design, today: Design) -> list[list[str]]:
-    texts = variable_figures(codec.problem, codec.columns(np.array([today.x, best.x])))
-    differs = today.x != best.x
-    rows = [[name, *texts[name]] for name, moved in zip(texts, differs, strict=True) if moved]
-    return [["Setting", "Today", "Proposed"], *(row for row in rows if row[0] not in codec.context_names)]
+def _about_passed_over(codec: Codec, other: Estimates, today: Design) -> str:
+    settings = listed((f"{name} = {value}" for name, _, value in _differences(codec, other.x[0], today.x)), 8)
+    doubtful = dict.fromkeys(codec.outputs[output] for output in codec.limited_outputs[other.reach[0] > 0])
+    why = f"to meet the limit on {joined(list(doubtful))}" if doubtful else "to be better"
+    [figure] = output_figures([other.outputs[0, 0]])
+    return (
+        f"The design with {settings} looks better, with {codec.outputs[0]} of {figure}. "
+        f"Its {other.runs[0]:,} runs were too few to show it {why}, and a larger budget may confirm it."
+    )
 
 
-def _beside_today(codec: Codec, best: Design, today: Design) -> list[list[str]]:
-    rows = [["Result", "Today", "Proposed", "Change"]]
-    for name in codec.outputs:
-        change = figure_with_interval(*best.change[name], [(1.0, 0.0)])
-        rows.append([output_label(codec, name), _figure(codec, today, name), _figure(codec, best, name), change])
-    return rows
+def _differences(codec: Codec, x: Floats, todays: Floats) -> list[list[str]]:
+    texts = variable_figures(codec.problem, codec.columns(np.array([todays, x])))
+    moved = [name for name, differs in zip(texts, x != todays, strict=True) if differs]
+    return [[name, *texts[name]] for name in moved if name not in codec.context_names]
+
+
+def _beside_today(codec: Codec, best: Design, today: Design, name: str) -> list[str]:
+    figures = _figure(codec, today, name), _figure(codec, best, name), figure_with_interval(*best.change[name], SIGNED)
+    return [output_label(codec, name), *figures, _limit_in_words(codec, name)]
+
+
+def _limit_in_words(codec: Codec, name: str) -> str:
+    if (limit := codec.problem.constraints.get(name)) is None:
+        return ""
+    words = [f"at {'most' if sign > 0 else 'least'} {exact_figure(bound)}" for sign, bound in sides(limit)]
+    return ", ".join(words) + " times today's" * limit.relative
 
 
 def _by_scenario(codec: Codec, best: Design) -> list[list[str]]:
@@ -135,13 +159,20 @@ def _column(values: list[float]) -> list[str]:
     return ["not run" if math.isnan(value) else next(texts) for value in values]
 
 
-def _binding_scenarios(codec: Codec, best: Design) -> list[str]:
-    cells = np.array([list(figures.values()) for figures in best.scenarios.values()])
-    by_scenario: dict[int, list[str]] = {}
+def _binding_scenarios(codec: Codec, found: Estimates, row: int) -> list[str]:
+    if found.by_scenario is None:
+        return []
+    cells, values = found.by_scenario[row], codec.statistics.values
+    may_bind = np.arange(len(values))[:, None] == codec.statistics.binding(cells)
+    may_bind |= found.may_bind is not None and found.may_bind[row]
+    by_scenarios: dict[tuple[str, ...], list[str]] = {}
     for output in np.unique(codec.limited_outputs):
         if np.nanmax(cells[:, output]) > np.nanmin(cells[:, output]):
-            by_scenario.setdefault(int(codec.statistics.binding(cells)[output]), []).append(codec.outputs[output])
-    return [
-        f"The limit on {joined(names)} is hardest to meet where {codec.scenario_name} is {codec.statistics.values[at]}."
-        for at, names in by_scenario.items()
-    ]
+            worst = tuple(str(values[place]) for place in np.flatnonzero(may_bind[:, output]))
+            by_scenarios.setdefault(worst, []).append(codec.outputs[output])
+    remarks = []
+    for worst, names in by_scenarios.items():
+        limits = f"The limits on {joined(names)} are" if len(names) > 1 else f"The limit on {names[0]} is"
+        where = worst[0] if len(worst) == 1 else f"one of {listed(worst, 6)}; the runs cannot tell which"
+        remarks.append(f"{limits} hardest to meet where {codec.scenario_name} is {where}.")
+    return remarks

@@ -31,6 +31,8 @@ def influence_in(study: StudyReader, labels: dict[str, str]) -> list[dict[str, A
     genes = space.genes(x[rows])
     groups = _groups(codec)
     for output, name in enumerate(codec.outputs[:MOST_OUTPUTS]):
+        if codec.is_known[output]:  # its formula says it all
+            continue
         entry: dict[str, Any] = {"label": labels[name], "results": len(rows), "shares": [], "curves": []}
         entries.append(entry)
         if len(rows) < sensitivity.LEAST_RESULTS:

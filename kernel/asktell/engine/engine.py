@@ -23,6 +23,7 @@ from asktell.problem.codec import Codec, Derived
 from asktell.problem.description import describe, problem_from
 from asktell.problem.problem import Problem, searched
 from asktell.problem.rounding import Formats, Rounding
+from asktell.problem.slips import likely_slips
 from asktell.problem.space import Space
 from asktell.problem.variables import UNKNOWN_SEED
 from asktell.result import Result
@@ -119,8 +120,9 @@ class Engine:
         return self._schedule.baseline_fault() if self._has_relative_limits else None
 
     def doubts(self) -> list[str]:
-        """What the budget cannot do."""
-        return shortfalls(self.codec, self.settings) if not self.codec.statistics.are_plain else []
+        """What may be a mistake, and what the budget cannot do."""
+        slips = list(likely_slips(self.problem))
+        return slips if self.codec.statistics.are_plain else slips + shortfalls(self.codec, self.settings)
 
     def records(self, since: int = 0) -> Records:
         """A view of the trials from id `since` on."""

@@ -33,8 +33,10 @@ def describe(problem: Problem) -> dict[str, Any]:
 
 
 def problem_from(description: Mapping[str, Any]) -> Problem:
-    for section, key in product((*SECTIONS, "formulas", "statistics"), ("rules", "forbidden")):
-        if isinstance(entries := description.get(section), Mapping) and isinstance(entries.get(key), list):
+    for section, key in product((*SECTIONS, "formulas", "statistics", "baseline"), ("rules", "forbidden")):
+        entries = description.get(section)
+        is_a_variable = section == "baseline" and key in mapping("variables", description.get("variables", {}))
+        if isinstance(entries, Mapping) and isinstance(entries.get(key), list) and not is_a_variable:
             raise InputError(f"{key} stands under [{section}]; move it to the top, above every section")
     variables, constraints = {}, {}
     for name, entry in mapping("variables", description.get("variables", {})).items():

@@ -85,7 +85,15 @@ def estimates(
     certain = confirmed or not pool.random[codec.limited_outputs].any()
     baseline = replace(found.rows(np.array([-1])), feasible=bool(is_shown[-1] and allowed[-1])) if today else None
     feasible = bool(certain and len(rows) and is_shown[rows].all())
-    return replace(found.rows(rows), feasible=feasible, confirmed=confirmed, baseline=baseline)
+    passed_over = _hopeful(codec, found) if today and confirmed and rows.tolist() == [len(designs)] else None
+    return replace(found.rows(rows), feasible=feasible, confirmed=confirmed, baseline=baseline, passed_over=passed_over)
+
+
+def _hopeful(codec: Codec, found: Estimates) -> Estimates | None:
+    """A design whose estimates meet the limits and beat today's, which is the last."""
+    f = codec.objectives(found.outputs)
+    rows = np.flatnonzero((codec.excesses(found.outputs) <= 0).all(axis=1) & (f < f[-1]).any(axis=1))
+    return found.rows(rows[:1]) if len(rows) else None
 
 
 def measured(pool: Pool, designs: list[Runs], today: Runs | None) -> Estimates:
@@ -111,7 +119,11 @@ def measured(pool: Pool, designs: list[Runs], today: Runs | None) -> Estimates:
     found = Estimates(
         pool.trial_ids[firsts], pool.trial_x[firsts], values, low, high, runs, failed, reach, False, False
     )
-    return replace(found, by_scenario=by_scenario if codec.scenario_name else None, change=change)
+    if not codec.scenario_name:
+        return replace(found, change=change)
+    may_bind = [[design.contenders(output, design.worst_sign(output)) for output in outputs] for design in designs]
+    by_output = np.reshape(may_bind, (len(designs), len(outputs), by_scenario.shape[1]))
+    return replace(found, change=change, by_scenario=by_scenario, may_bind=by_output.swapaxes(1, 2))
 
 
 def _reach(codec: Codec, design: Runs, today: Runs | None, side: int) -> float:
