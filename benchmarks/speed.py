@@ -208,7 +208,7 @@ def dask_loop(trials: int = 1000) -> float:
 
 
 def served(folder: Path, rounds: int = 5) -> None:
-    """The disk's speed drifts, so the contenders take turns, and each ratio is the median of the rounds' ratios."""
+    """The disk's speed drifts, so the contenders take turns."""
     our_loop(folder, 300, 1)
     rates = [
         [bare_loop(folder), our_loop(folder, 6000, 1), dask_loop(), our_loop(folder, 60_000, 1000)]
@@ -218,17 +218,17 @@ def served(folder: Path, rounds: int = 5) -> None:
     ]
     bare, single, dask, batched, large, one, two = np.transpose(rates)
     pairs = [
-        ("One trial a message", "A bare ZeroMQ and SQLite loop", single, bare, 0.6),
-        ("One trial a message", "Dask", single, dask, 5),
-        ("Batched, population 100", "The bare loop", batched, bare, 5),
-        ("Batched, population 1,000", "The bare loop", large, bare, 5),
-        ("A CPU-bound evaluator, two workers", "One worker", two, one, 1.8),
+        ("One trial a message", "A bare ZeroMQ and SQLite loop", single, bare),
+        ("One trial a message", "Dask", single, dask),
+        ("Batched, population 100", "The bare loop", batched, bare),
+        ("Batched, population 1,000", "The bare loop", large, bare),
+        ("A CPU-bound evaluator, two workers", "One worker", two, one),
     ]
     rows = [
-        [work, peer, round(np.median(a)), round(np.median(b)), f"{np.median(a / b):.2f}", target]
-        for work, peer, a, b, target in pairs
+        [work, peer, round(np.median(a)), round(np.median(b)), f"{np.median(a) / np.median(b):.2f}"]
+        for work, peer, a, b in pairs
     ]
-    print_table("Served and durable: trials a second", ["Work", "Against", "Ours", "Theirs", "Ratio", "Target"], rows)
+    print_table("Served and durable: trials a second", ["Work", "Against", "Ours", "Theirs", "Ratio"], rows)
 
 
 def long_study(folder: Path, trials: int, history: bool) -> tuple[float, float, float]:
