@@ -1,36 +1,50 @@
 """The docs' code runs, their links lead somewhere, and the examples work."""
 
-import os
 import re
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 
 import asktell as at
 from asktell.search.registry import REGISTRY, options_of
+from support import pages
+from support.pages import PAGES, blocks
 from support.places import EXAMPLES, ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+def opening_words(text):
+    """Those before the first figure."""
+    return re.split(r"[\d\n]", text, maxsplit=1)[0]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_code_on_a_page_runs(page, tmp_path):
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for language, program in (("python", [sys.executable, "-c"]), ("sh", ["sh", "-ec"])):
-        if code := "\n".join(blocks(page, language)):
-            done = subprocess.run(
-                [*program, code], cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300
-            )
-            assert done.returncode == 0, done.stderr
+def test_the_code_on_a_page_runs_and_prints_what_is_shown(page, tmp_path):
+    printed = pages.printed_by(page, tmp_path)
+    compared = str if pages.MADE_ON.read_text() == pages.arithmetic() else opening_words
+    for output in pages.OUTPUT.finditer(page.read_text()):
+        assert compared(pages.excerpt(output, printed)) == compared(output["shown"]), "run `make docs-outputs`"
+
+
+def test_the_diagrams_are_those_of_the_algorithms():
+    assert pages.PHASES.read_text() == pages.page_of_phases(), "run `make docs-outputs`"
+
+
+def test_every_target_of_make_that_the_docs_name_exists():
+    named = {
+        target for page in PAGES for target in re.findall(r"(?:^|`)make ([a-z-]+)(?:`|  |$)", page.read_text(), re.M)
+    }
+    assert {"demo", "docs", "quick", "test"} <= named
+    assert named <= set(re.findall(r"^([a-z-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_toml_parses_and_its_links_lead_somewhere(page):
     assert all(map(tomllib.loads, blocks(page, "toml")))
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        if target.startswith("https://"):
+            continue
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
