@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Three processes fill two cores, since many tests wait for timeouts.
 PARALLEL := -q -n 3 --dist worksteal
 
-.PHONY: demo test test-lowest test-hosts test-cluster lint install
+.PHONY: demo quick docs docs-outputs test test-lowest test-hosts test-cluster lint install
 
 demo: .venv/installed
 	rm -rf out/demo
@@ -12,6 +12,9 @@ demo: .venv/installed
 
 # Hundreds of tests start a process, and each would compile the packages again if bytecode were not kept.
 unexport PYTHONDONTWRITEBYTECODE
+
+quick: lint
+	$(BIN)/pytest -q -n 2 -rfE --dist worksteal --quick
 
 test: lint
 	$(BIN)/pytest $(PARALLEL)
@@ -33,6 +36,15 @@ test-hosts:
 # [cluster] on a real Slurm of one node, in a network namespace of its own. It needs root; see the script.
 test-cluster: .venv/installed-dev
 	tests/cluster/slurm.sh $(BIN)/pytest -q tests/cluster/on_slurm.py
+
+# The tutorials run afresh, and type `asktell` as a user would.
+docs: .venv/installed-dev
+	rm -rf out/docs
+	$(BIN)/python tools/gather_site.py out/docs/source
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/sphinx-build -q --fail-on-warning out/docs/source out/docs/html
+
+docs-outputs: .venv/installed-dev
+	PYTHONPATH=tests $(BIN)/python -m support.pages
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
