@@ -41,7 +41,7 @@ test-cluster: .venv/installed-dev
 docs: .venv/installed-dev
 	rm -rf out/docs
 	$(BIN)/python tools/gather_site.py out/docs/source
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/sphinx-build -q --fail-on-warning out/docs/source out/docs/html
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/sphinx-build -q --fail-on-warning -d out/docs/trees out/docs/source out/docs/html
 
 docs-outputs: .venv/installed-dev
 	PYTHONPATH=tests $(BIN)/python -m support.pages
