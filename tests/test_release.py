@@ -153,6 +153,11 @@ def test_studies_of_the_default_open_whole_and_keep_their_algorithm(
     check_begins_with(opt.history(), before)
 
 
+def with_keys_of(old, new):
+    """A state may gain entries."""
+    return {key: with_keys_of(old[key], new[key]) for key in old} if isinstance(old, dict) else new
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("name", "stored_names"), [("descent", "committees scouts descents"), ("confirming", "panel")])
 def test_parts_that_were_renamed_are_read_and_written_by_their_stored_names(name, stored_names):
@@ -160,7 +165,7 @@ def test_parts_that_were_renamed_are_read_and_written_by_their_stored_names(name
     before, after = (snapshot.unpack(each)["generations"] for each in (data, at.restore(data).snapshot()))
     for key in stored_names.split():
         parts = [state[key] if key in state else state["algorithm"][key] for state in (before, after)]
-        assert snapshot.pack(parts[0]) == snapshot.pack(parts[1])
+        assert snapshot.pack(parts[0]) == snapshot.pack(with_keys_of(*parts))
 
 
 def test_the_modules_of_the_first_guide_to_algorithms_still_serve():

@@ -172,9 +172,9 @@ def test_auto_finds_a_tiny_feasible_region_and_learns_where_evaluations_fail():
             f = np.where(batch.x[:, 0] < 0.65, np.nan, batch.x[:, 0] + batch.x[:, 1])
             opt.tell(batch, np.column_stack([f, apart]))
         assert list(dict.fromkeys(phases)) == ["sample", "feasibility", "improve"]
-        assert (opt.history()["status"][60:] == "failed").mean() < 0.25
+        assert (opt.history()["status"][60:] == "failed").mean() < 0.45  # the best is on the edge; random designs: 0.65
         bests.append(opt.result().f[0, 0])
-    assert np.median(bests) < 1.22  # the least is 1.184
+    assert np.median(bests) < 1.187  # the least is 1.184
 
 
 def test_many_workers_get_different_useful_designs():

@@ -22,7 +22,7 @@ def chosen(
     prediction: Prediction, results: Population, near: Floats, far: Floats, share_far: float, count: int
 ) -> tuple[Floats, Ints]:
     """At most `count` candidates that were never asked, and their sources."""
-    task, risk = prediction.task, prediction.risk
+    task, edges = prediction.task, prediction.edges
     rng, run = task.rng, task.run
     pool = np.concatenate([far, near])
     waiting = run.open_genes()[-MOST_OPEN:]
@@ -32,14 +32,14 @@ def chosen(
     if not new.any():
         return genes[:0], source[:0]
 
-    success = risk.success(genes)
+    success = edges.success(genes)
     acquisition = _acquisition(prediction, results, genes, success)
     for candidate in range(len(waiting)):
         acquisition.assume(candidate)
     free = source != NO_SLOT
-    if risk.has_a_place:
+    if edges.models:
         safest = np.sort(success[free])[-min(4 * count, int(free.sum()))]
-        free &= success >= min(risk.least_success, safest)
+        free &= success >= min(edges.least_success, safest)
     by_volume = LEAST_OBJECTIVES <= task.objectives <= MOST_OBJECTIVES and results.feasible.any() and not task.noise
     picks = []
     for _ in range(min(count, int(free.sum()))):

@@ -41,7 +41,7 @@ def explored(
 def _judged(prediction: Prediction, genes: Floats, scores: Floats) -> tuple[Floats, Floats]:
     """Too great a chance of failing counts as a violation."""
     f, violation = prediction.predict(genes, scores[None])
-    danger = np.maximum(prediction.risk.least_success - prediction.risk.success(genes), 0)
+    danger = np.maximum(prediction.edges.least_success - prediction.edges.success(genes), 0)
     return np.ascontiguousarray(f[0]), violation[0] + danger
 
 

@@ -1,7 +1,7 @@
 """Global search on Gaussian processes (efficient global optimization: Jones, Schonlau and Welch, 1998),
 for any objectives and variables.
 
-Each generation fits a model of each output, and of failure, to a bounded set of results. Candidates come from
+Each generation fits a model of each output, and of the edges, to a bounded set of results. Candidates come from
 children of the best designs, and from a search on the models. The batch is shared between the two by their recent
 success.
 """
@@ -17,8 +17,8 @@ from asktell.parts.ranking import best_front, survivors, tournament
 from asktell.search.base import Algorithm, Proposal, Task
 from asktell.search.bayesian.batch import chosen
 from asktell.search.bayesian.children import children
+from asktell.search.bayesian.edges import Edges
 from asktell.search.bayesian.exploration import explored
-from asktell.search.bayesian.failures import FailureModel
 from asktell.search.bayesian.prediction import Prediction, fitted
 from asktell.search.bayesian.resolving import merged
 from asktell.search.bayesian.sources import FAR, NEAR
@@ -119,9 +119,10 @@ class GlobalSearch(Algorithm):
 
     def _prediction(self, results: Population) -> Prediction:
         training = results[self._informative(results, MOST_TRAINED)]
-        models, views = fitted(self._task, training, self.hyperparameters)
+        edges = Edges(self._space, self.data, best_front(results).genes[0])
+        models, views = fitted(self._task, training, self.hyperparameters, edges.pass_or_fail)
         self.error = float(np.mean([model.error for model in models if model] or 0.0))
-        return Prediction(self._task, models, views, FailureModel(self._space, self.data, self._rng))
+        return Prediction(self._task, models, views, edges)
 
     def _next_batch(self, prediction: Prediction, results: Population, count: int) -> Proposal:
         may_repeat = self._task.run.repeats

@@ -3,6 +3,8 @@
 Points are offsets from that design, in a frame whose unit ball is the trust region.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import minimize
@@ -10,6 +12,7 @@ from scipy.optimize import minimize
 from asktell.arrays import Bools, Floats
 from asktell.parts.population import Population
 from asktell.problem.space import ORDERED, REAL, Space
+from asktell.surrogates.edge import Edge
 from asktell.surrogates.polynomial import Polynomials
 
 NEIGHBOURS_PER_TERM, SPARE_NEIGHBOURS, MOST_NEIGHBOURS = 1.5, 10, 200  # the terms are a full quadratic's
@@ -18,25 +21,35 @@ FARTHEST_WALL = 5  # in radii
 NUDGE = 1e-6  # of a variable's range, to find the slopes of rules
 DIFFERENCE = 1e-4  # in radii, to find the slopes of a formula
 KEPT = 1e-4  # a limit's excess, in radii, that the solver may leave
+CAUTION = 0.7  # deviations of an edge's place, by which a step stays inside it
+ON_AN_EDGE, NEWTON_STEPS = 0.05, 4  # in radii; and to move a design onto one
 SOLVER = {"method": "SLSQP", "options": {"maxiter": 40, "ftol": 1e-10}}
 
 
 class LocalModel:
-    """`centre` is a row of genes. The models' first output is the objective, and the others are the constraints."""
+    """`centre` is a row of genes. The models' first output is the objective, and the others are the constraints.
 
-    def __init__(self, space: Space, centre: Floats, frame: Floats, results: Population, variances: Floats) -> None:
+    `frame` has a row for each feature, which is zero for one that is left out of the search.
+    """
+
+    def __init__(
+        self, space: Space, centre: Floats, frame: Floats, results: Population, variances: Floats, edges: list[Edge]
+    ) -> None:
         self._space, self._centre = space, centre
+        self.edges, self._frame, self._features = edges, frame, space.features(centre[None])[0]
         self._is_known = bool(space.known_objectives[0])
         owners = space.feature_genes()
         is_number = np.isin(space.kind, (REAL, ORDERED)) & (space.high > space.low) & ~space.inactive(centre[None])[0]
+        searched = frame.any(axis=1)
+        is_number[owners[~searched]] = False
         moves = is_number[owners]
-        self._to_genes = np.zeros((space.width, len(frame)))
+        self._to_genes = np.zeros((space.width, frame.shape[1]))
         self._to_genes[owners[moves]] = frame[moves] * space.span[is_number, None]
         self._ordered = is_number & space.discrete
 
         offsets = space.features(results.genes) - space.features(centre[None])
-        points = np.linalg.solve(frame, offsets.T).T.astype(float)
-        self._fit(points, frame, np.hstack([results.f, results.g]), variances)
+        points = np.linalg.solve(frame[searched], offsets[:, searched].T).T.astype(float)
+        self._fit(points, frame[searched], np.hstack([results.f, results.g]), variances)
 
         slopes, excesses, equal = self._linear_rules(is_number)
         self._held = np.vstack([frame[~moves], slopes[equal]])
@@ -117,6 +130,31 @@ class LocalModel:
         directions: Floats = null_space(held / np.linalg.norm(held, axis=1, keepdims=True), 1e-7)
         return directions
 
+    def _edge_excesses(self, point: Floats, caution: float = CAUTION) -> tuple[Floats, Floats]:
+        """And their slopes."""
+        pairs = [edge.excess(self._features + self._frame @ point, caution) for edge in self.edges]
+        slopes = np.reshape([slope for _, slope in pairs], (len(pairs), len(self._frame)))
+        return np.array([excess for excess, _ in pairs]), slopes @ self._frame
+
+    def edges_at(self, point: Floats) -> Bools:
+        excesses, slopes = self._edge_excesses(point)
+        return np.asarray(excesses > -ON_AN_EDGE * np.linalg.norm(slopes, axis=1))
+
+    def within_edges(self, points: Floats, step: Floats, cautions: Floats) -> Floats:
+        """Points beyond an edge go onto it. So do all if the step lies on it, since only there do they place it."""
+        directions, is_followed = self.directions(), self.edges_at(step)
+        for point, caution in zip(points, cautions, strict=True):
+            for _ in range(NEWTON_STEPS):
+                excesses, slopes = self._edge_excesses(point, caution)
+                is_walled = self._walls @ point > self._room
+                binds = is_followed | (excesses > 0)
+                normals = np.vstack([slopes[binds], self._walls[is_walled]]) @ directions
+                gaps = np.concatenate([excesses[binds], (self._walls @ point - self._room)[is_walled]])
+                lengths = np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
+                if binds.any():
+                    point -= _inside(directions @ np.linalg.lstsq(normals / lengths[:, None], gaps / lengths, 1e-2)[0])
+        return points
+
     def best_point(self, margins: Floats, start: Floats, draws: Floats) -> Floats:
         """Ordered genes are taken for reals, then rounded by `draws`, and the reals are set to suit them."""
         point = self._solved(np.zeros_like(start), self.directions(), margins, start)
@@ -139,11 +177,20 @@ class LocalModel:
         walls = self._walls @ directions
         room = self._room - self._walls @ origin
 
+        edge_units = np.maximum(np.linalg.norm(self._edge_excesses(origin, 0)[1], axis=1), 1e-300)
+
+        @lru_cache(1)  # the solver asks for each several times
+        def at_edges(z: bytes) -> tuple[Floats, Floats]:
+            excesses, slopes = self._edge_excesses(origin + directions @ np.frombuffer(z))
+            return excesses / edge_units, slopes @ directions / edge_units[:, None]
+
         def values(z: Floats) -> Floats:
-            return (self.values(origin + directions @ z) + offsets) / units
+            own = (self.values(origin + directions @ z) + offsets) / units
+            return np.append(own, at_edges(z.tobytes())[0]) if self.edges else own
 
         def slopes(z: Floats) -> Floats:
-            return self.slopes(origin + directions @ z) @ directions / units[:, None]
+            own = self.slopes(origin + directions @ z) @ directions / units[:, None]
+            return np.vstack([own, at_edges(z.tobytes())[1]]) if self.edges else own
 
         def breach(z: Floats) -> tuple[float, Floats]:
             excesses = np.maximum(values(z)[1:], 0)
@@ -159,7 +206,7 @@ class LocalModel:
         if breach(z)[0] > 0:
             z = _inside(minimize(breach, z, jac=True, constraints=[region], **SOLVER).x)
         if (values(z)[1:] <= KEPT).all():
-            kept = [region, limits] if len(margins) else [region]
+            kept = [region, limits] if len(margins) or self.edges else [region]
             found = minimize(lambda z: values(z)[0], z, jac=lambda z: slopes(z)[0], constraints=kept, **SOLVER)
             z = _inside(found.x) if breach(_inside(found.x))[0] < KEPT else z
         return origin + directions @ z

@@ -64,19 +64,23 @@ class LocalSearch(Stateful):
             if there < here and len(self.ends) < len(self.starts):
                 region.move_to(found)
 
-    def propose(self, results: Population, failures: Population, count: int) -> Proposal | None:
-        """None beside `failures`: its models know nothing of them, so it would keep stepping over their edge."""
+    def propose(self, data: Population, count: int) -> Proposal:
+        """`data` has the designs that failed too."""
+        results = data[data.succeeded]
         if not len(self.starts):
             self._start(best_front(results))
         elif len(self.ends) == len(self.starts):
-            self._start(next_start(self._space, results, np.concatenate([self.starts, self.ends.genes])))
+            within = results[np.asarray((results.g[:, self.current.pass_or_fail] <= 0).all(axis=1))]
+            self._start(
+                next_start(
+                    self._space, within if len(within) else results, np.concatenate([self.starts, self.ends.genes])
+                )
+            )
         elif self.current.ended or self._retraces() or self._lags(best_front(results)):
             self.ends += self.current.centre
-            return Proposal(unexplored(self._space, (results + failures).genes, count, self._rng))
-        if len(failures) and not self.current.avoids(failures):
-            return None
+            return Proposal(unexplored(self._space, data.genes, count, self._rng))
         self.open += count
-        return Proposal(*self.current.propose(results, count))
+        return Proposal(*self.current.propose(data, count))
 
     def _start(self, design: Population) -> None:
         self.current.start(design)

@@ -15,7 +15,7 @@ from asktell.parts.ranking import best_front, survivors
 from asktell.problem.space import NOMINAL
 from asktell.search.base import Noise, Proposal, Task
 from asktell.search.bayesian.children import PARENTS
-from asktell.search.bayesian.failures import FailureModel
+from asktell.search.bayesian.edges import Edges
 from asktell.search.bayesian.global_search import LEAST_RESULTS, MOST_BATCH, MOST_KEPT, GlobalSearch
 from asktell.search.bayesian.prediction import Prediction
 from asktell.surrogates.noisy.models import MeanModel
@@ -69,11 +69,11 @@ class NoisySurrogate(GlobalSearch):
         with one_thread():
             self._posterior = Posterior(pool, self._space, self.tunings, self._rng)
             self._test = self._noise.test(pool)
-            risk = FailureModel(self._space, self.data, self._rng)
             sides, expected = self._predict_pool()
             self._judge_sources(expected)
             self.move_to("improve" if expected.feasible.any() else "feasibility")
-            prediction = Prediction(self._task, sides, [None] * len(sides), risk)
+            edges = Edges(self._space, self.data, best_front(expected).genes[0], of_limits=False)
+            prediction = Prediction(self._task, sides, [None] * len(sides), edges)
             proposal = self._next_batch(prediction, expected, self._task.run.wanted or self.batch)
         if pool.unexplained_failures()[-RECENT_TRIALS:].any():
             probes = self._rng.random(len(proposal.genes)) < PROBING_SHARE

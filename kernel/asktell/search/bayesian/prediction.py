@@ -1,4 +1,4 @@
-"""What the models of the outputs, and of failure, expect of designs."""
+"""What the models of the outputs, and of the edges, expect of designs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from asktell.arrays import Floats
+from asktell.arrays import Bools, Floats
 from asktell.parts.population import HUGE, Population, total_violation
 from asktell.search.base import Task
-from asktell.search.bayesian.failures import FailureModel
+from asktell.search.bayesian.edges import Edges
 from asktell.surrogates.ensemble import Ensemble, Hyperparameters, best_view
 
 MOST_CONSTRAINT_MODELS = 12  # of more, only the worst is modelled
@@ -27,11 +27,16 @@ class Prediction:
     task: Task
     models: Sequence[Model | None]
     views: Sequence[str | None]
-    risk: FailureModel
+    edges: Edges
 
     def predict(self, genes: Floats, scores: Floats) -> tuple[Floats, Floats]:
         """Objectives and violations, for each row of standard `scores`."""
-        objectives = self.task.objectives
+        objectives, values = self.task.objectives, self.quantiles(genes, scores)
+        violation = np.array([total_violation(g) for g in values[:, :, objectives:]])
+        return values[:, :, :objectives], violation
+
+    def quantiles(self, genes: Floats, scores: Floats) -> Floats:
+        """By row of `scores`, design and model."""
         features = {view: self.task.space.features(genes, True, view) for view in set(self.views)}
         values = np.zeros((len(scores), len(genes), len(self.models)))
         for output, (model, view) in enumerate(zip(self.models, self.views, strict=True)):
@@ -41,32 +46,31 @@ class Prediction:
             values[:, :, known] = np.nan_to_num(self.task.space.exact_objectives(genes)[:, known], nan=HUGE).clip(
                 -HUGE, HUGE
             )
-        violation = np.array([total_violation(g) for g in values[:, :, objectives:]])
-        return values[:, :, :objectives], violation
+        return values
 
 
 def fitted(
-    task: Task, training: Population, hyperparameters: Hyperparameters
+    task: Task, training: Population, hyperparameters: Hyperparameters, pass_or_fail: Bools
 ) -> tuple[list[Ensemble | None], list[str | None]]:
-    """A model of each objective and of each constraint that was ever broken; and their views."""
+    """A model of each objective and of each constraint that was ever broken and is no edge; and their views."""
     space = task.space
     inputs = {
         view: (space.features(training.genes, True, view), space.feature_genes(True, view)) for view in space.views
     }
     models: list[Ensemble | None] = []
     views = []
-    for output, y, anchor in _targets(training):
+    for output, y, anchor in _targets(training, pass_or_fail):
         views.append(best_view(inputs, y))
         is_known = output < task.objectives and space.known_objectives[output]
         models.append(None if is_known else hyperparameters.fit(output, *inputs[views[-1]], y, anchor, task.rng))
     return models, views
 
 
-def _targets(training: Population) -> list[tuple[int, Floats, float]]:
+def _targets(training: Population, pass_or_fail: Bools) -> list[tuple[int, Floats, float]]:
     """Each one's number, its values, and the value at which precision matters."""
     objectives, constraints = training.f.shape[1], training.g.shape[1]
     targets = [(k, y, float(y.min())) for k, y in enumerate(training.f.T)]
-    limits = {objectives + k: g for k, g in enumerate(training.g.T) if g.max() > 0}
+    limits = {objectives + k: g for k, g in enumerate(training.g.T) if g.max() > 0 and not pass_or_fail[k]}
     if len(limits) > MOST_CONSTRAINT_MODELS:
         limits = {objectives + constraints: training.g.max(axis=1)}
     for output, g in limits.items():

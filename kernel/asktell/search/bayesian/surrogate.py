@@ -13,9 +13,9 @@ from asktell.parts.ranking import best_front
 from asktell.search import auto
 from asktell.search.base import Proposal, Task
 from asktell.search.bayesian.basins import crowded
-from asktell.search.bayesian.failures import FailureModel
 from asktell.search.bayesian.global_search import LEAST_BATCH, GlobalSearch
 from asktell.search.bayesian.local_search import LocalSearch, suits_local_search
+from asktell.search.bayesian.relevance import felt_variables, may_narrow
 from asktell.search.bayesian.sources import STEP
 from asktell.search.bayesian.turns import GLOBAL, LOCAL, Turns
 
@@ -67,17 +67,15 @@ class Surrogate(GlobalSearch):
     def _generation(self, results: Population, count: int) -> Proposal:
         if not self.local_search:
             return super()._generation(results, count)
-        if not self.local_search.busy and self.turns.next() == LOCAL:
+        if not self.local_search.busy and self.turns.next(self.local_search.current.at_an_edge) == LOCAL:
             own_count = self._task.run.wanted or self.batch or min(count, max(LEAST_BATCH, self._space.width // 2))
-            if proposal := self.local_search.propose(results, self._placed_failures(), own_count):
-                return proposal
+            return self.local_search.propose(self.data, own_count)
         redundant = crowded(self._space, results) & (results.slot >= STEP)
-        return super()._generation(results[~redundant], count)
-
-    def _placed_failures(self) -> Population:
-        """None, if designs fail by chance."""
-        has_a_place = FailureModel(self._space, self.data, self._rng).has_a_place
-        return self.data[~self.data.succeeded & has_a_place]
+        results = results[~redundant]
+        prediction = self._prediction(results)
+        if may_narrow(self._task):
+            self.local_search.current.narrow(felt_variables(prediction, results.genes[results.best_first()]))
+        return self._next_batch(prediction, results, count)
 
     def _models_stopped_paying(self) -> bool:
         run = self._task.run

@@ -6,9 +6,10 @@ step, which teach the models. The region's size follows how well steps keep thei
 
 import numpy as np
 
-from asktell.arrays import Floats, Ints
+from asktell.arrays import Bools, Floats, Ints
 from asktell.parts.population import Population, predicted
 from asktell.search.base import Task
+from asktell.search.bayesian.edges import Edges
 from asktell.search.bayesian.local_model import LocalModel
 from asktell.search.bayesian.sources import SCATTER, STEP
 from asktell.stateful import Stateful
@@ -22,7 +23,10 @@ HALVING = 4.0  # results for each variable, in which a region without gains halv
 SCATTERED = 0.9  # in radii
 LEAST_MARGIN, SAFE_MARGIN = 1e-9, 1.5  # in radii, and in the models' deviations
 LEARNING, LEAST_BEND, MOST_ELONGATION = 0.85, 0.02, 1e4  # of the shape
-CLEARANCE, RETREAT = 2.0, 0.8  # from failures, in radii; and of the radius, while there is none
+CAUTIONS = (0.0, 1.5)  # of scattered designs, in deviations of an edge's place
+PATIENCE_AT_AN_EDGE = 3  # a step over one shrinks the region so many times more slowly
+FREED_BELOW = 1e-3  # of the fall so far: a promise at which the search takes in every variable
+LEAST_HEDGED = 0.06  # of the usual scatter, while a step waits for its result
 SHORT = 0.1  # in radii: a step that shows the region to be wider than it needs to be
 STILL, ROUNDING = 1e-11, 2e-16  # a negligible gain, as shares of the objective and of its fall so far
 MOST_IDLE = 3
@@ -31,15 +35,38 @@ MOST_IDLE = 3
 class TrustRegion(Stateful):
     """`centre` is the best design by merit: the objective, plus each constraint's excess at its penalty."""
 
+    added_later = ("pass_or_fail", "ceiling", "felt", "is_freed", "at_an_edge")
+    shape: Floats
+
     def __init__(self, task: Task, nobody: Population) -> None:
         self._task, self._space, self._rng = task, task.space, task.rng
-        self._width = len(task.space.feature_genes())
-        self._diagonal: float = self._width**0.5
+        self.felt = np.ones(len(task.space.feature_genes()), dtype=bool)  # the features that it searches in
         self.stepping = False  # a step waits for its result
+        self.pass_or_fail = np.zeros(task.constraints, dtype=bool)  # see `Edges`
+        self.ceiling = np.inf
         self.start(nobody)
+
+    @property
+    def _width(self) -> int:
+        return int(self.felt.sum())
+
+    @property
+    def _diagonal(self) -> float:
+        return float(self._width**0.5)
+
+    def narrow(self, felt: Bools) -> None:
+        """Search in these features alone, unless that has stopped paying."""
+        if (felt != self.felt).any() and not self.is_freed:
+            kept = np.eye(len(felt))
+            kept[np.ix_(self.felt, self.felt)] = self.shape @ self.shape.T
+            squares, axes = np.linalg.eigh(kept[np.ix_(felt, felt)])
+            self.shape = axes * np.sqrt(np.maximum(squares / squares.max(), MOST_ELONGATION**-2))
+            self.felt = felt
 
     def start(self, centre: Population) -> None:
         self.centre = centre
+        self.is_freed = False  # from searching in some features alone
+        self.at_an_edge = False  # the last step lay on one
         self.first_objective = float(centre.f.sum())
         self.shape = np.eye(self._width)
         self.radius = FIRST_RADIUS * self._diagonal
@@ -49,7 +76,7 @@ class TrustRegion(Stateful):
         self.luck = 0.0  # by how much the centre's result is better than they would have it
         self.length = 0.0  # of the last step, in radii
         self.idle = 0  # steps that promised next to nothing, since the last gain
-        self.unheeded = 0  # results since the radius was set
+        self.unheeded = 0.0  # results since the radius was set
 
     @property
     def ended(self) -> bool:
@@ -59,13 +86,9 @@ class TrustRegion(Stateful):
         excesses = np.where(designs.succeeded[:, None], np.maximum(designs.g, 0), 0)
         return designs.f[:, 0] + excesses @ self.penalties
 
-    def avoids(self, failures: Population) -> bool:
-        """Whether the region is clear of these. If not, it shrinks, so that it may be later."""
-        offsets = self._space.features(failures.genes) - self._space.features(self.centre.genes)
-        if np.linalg.norm(offsets, axis=1).min() > CLEARANCE * self.radius:
-            return True
-        self.radius *= RETREAT
-        return False
+    def _are_beyond(self, designs: Population) -> Bools:
+        is_broken = (designs.g[:, self.pass_or_fail] > 0).any(axis=1)
+        return np.asarray(~designs.succeeded | is_broken | (designs.f[:, 0] > self.ceiling))
 
     def move_to(self, design: Population) -> None:
         """Go on from a better design that was found otherwise, in a region that is wide enough to have found it."""
@@ -79,11 +102,16 @@ class TrustRegion(Stateful):
     def observe(self, told: Population) -> None:
         gains = self.merit(self.centre)[0] - self.merit(told)
         self.unheeded += len(told)
+        if self._are_beyond(told[told.slot == STEP]).any():
+            self.unheeded /= PATIENCE_AT_AN_EDGE
         objective = float(self.centre.f[0, 0])
         negligible = STILL * abs(objective) + ROUNDING * abs(self.first_objective - objective)
         if (told.slot == STEP).any():
             self._resize(float(gains[told.slot == STEP].max()))
             self.idle += abs(self.promised) <= negligible
+        if not self.felt.all() and 0 <= self.promised <= FREED_BELOW * (self.first_objective - objective):
+            self.narrow(np.ones_like(self.felt))
+            self.is_freed, self.idle = True, 0
         if gains.max() > negligible:
             self.idle = 0
         if gains.max() > 0:
@@ -106,8 +134,18 @@ class TrustRegion(Stateful):
         self.unheeded = 0
         self.stepping = False
 
-    def propose(self, results: Population, count: int) -> tuple[Floats, Ints]:
-        model = LocalModel(self._space, self.centre.genes[0], self.radius * self.shape, results, self.variances)
+    def _model(self, data: Population) -> LocalModel:
+        edges = Edges(self._space, data, self.centre.genes[0])
+        edges.add_jump(float(self.centre.f[0, 0]), self.ceiling)
+        self.pass_or_fail, self.ceiling = edges.pass_or_fail, edges.ceiling
+        results = data[data.succeeded & (data.f[:, 0] <= self.ceiling)]
+        results.g[:, self.pass_or_fail] = -1.0
+        frame = np.zeros((len(self.felt), self._width))
+        frame[self.felt] = self.radius * self.shape
+        return LocalModel(self._space, self.centre.genes[0], frame, results, self.variances, edges.models)
+
+    def propose(self, data: Population, count: int) -> tuple[Floats, Ints]:
+        model = self._model(data)
         best = self._best_step(model)
         steps = [] if self.stepping else [best]
         if self._task.constraints and len(steps) < count and (count > 1 or self._rng.random() < 0.25):
@@ -139,10 +177,12 @@ class TrustRegion(Stateful):
         directions = model.directions()
         freedom = directions.shape[1]
         draws = self._rng.standard_normal((count, freedom)) / np.sqrt(max(freedom, 1))
+        if self.stepping:
+            draws *= np.exp(np.log(LEAST_HEDGED) * self._rng.random((count, 1)))
         scatter: Floats = best + SCATTERED * draws @ directions.T
-        return scatter
+        return model.within_edges(scatter, best, self._rng.uniform(*CAUTIONS, count)) if model.edges else scatter
 
-    def _expect(self, model: LocalModel, step: Floats, count: int) -> None:
+    def _expect(self, model: LocalModel, step: Floats, count: float) -> None:
         """Note what the step promises, and learn what the models say of the penalties and the shape."""
         origin = np.zeros(self._width)
         before, after = model.values(origin), model.values(step)
@@ -156,10 +196,11 @@ class TrustRegion(Stateful):
         self.luck = float(before[0] - self.centre.f[0, 0])
         self.length = min(float(np.linalg.norm(step)), 1)
         self.stepping = True
+        self.at_an_edge = bool(model.edges_at(step).any())
         shares = np.append(1.0, multipliers)
         self._reshape(model.curvature(shares), shares @ model.slopes(origin), count)
 
-    def _reshape(self, curvature: Floats, slope: Floats, count: int) -> None:
+    def _reshape(self, curvature: Floats, slope: Floats, count: float) -> None:
         """Stretch the region a little along the directions in which the Lagrangian bends least."""
         bends, axes = np.linalg.eigh(curvature)
         bends = np.abs(bends) + LEAST_BEND * np.abs(bends).mean() + np.linalg.norm(slope) + 1e-300
