@@ -80,7 +80,7 @@ def rota(arrivals: int, demands: Any, limits: dict, **more: Any) -> Staffing:
 
 def treat_sim() -> Staffing:
     problem = read_study(TREAT_SIM / "study.toml", None, None, None, local=False).problem
-    return Staffing(problem, runpy.run_path(str(TREAT_SIM / "centre.py"))["simulate"], 1000, 400)
+    return Staffing(problem, runpy.run_path(str(TREAT_SIM / "centre.py"))["simulate"], 1000, 300)
 
 
 def clinic_in_ciw(staff: Ints, seed: int, demand: float) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """`auto` and its strongest peers. Each method runs until the problem says that the budget is spent."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,6 +27,7 @@ class Counted:
     budget: int
     known: dict[bytes, Floats] = field(default_factory=dict)
     repeats: int = 0
+    evaluate: Callable[[Floats], Floats] | None = None  # in place of the problem's outputs
 
     def __call__(self, x: Floats) -> Floats:
         x = self.problem.rounded(np.asarray(x, dtype=float))
@@ -33,7 +35,7 @@ class Counted:
         if len(self.known) == self.budget or self.repeats > MOST_REPEATS:
             raise Spent
         if x.tobytes() not in self.known:
-            self.known[x.tobytes()] = self.problem.outputs(x)
+            self.known[x.tobytes()] = (self.evaluate or self.problem.outputs)(x)
         return self.known[x.tobytes()]
 
 
@@ -59,7 +61,7 @@ def by_cobyqa(run: Counted, seed: int, radius: float) -> None:
         minimize(lambda x: run(x)[0], start, method="COBYQA", bounds=box, constraints=limits, options=options)
 
 
-def by_cma(run: Counted, seed: int, sigma: float, modelled: bool = False) -> None:
+def by_cma(run: Counted, seed: int, sigma: float, modelled: bool = False, population: int = 0) -> None:
     """With restarts of doubling population, an augmented Lagrangian for constraints, and pycma's care of integers."""
     import cma
 
@@ -67,6 +69,7 @@ def by_cma(run: Counted, seed: int, sigma: float, modelled: bool = False) -> Non
     spans = np.maximum(np.array(problem.levels) - 1, 1)
     options = {"bounds": [0 * spans, spans], "CMA_stds": spans, "seed": seed, "verbose": -9}
     options["integer_variables"] = np.flatnonzero(problem.levels).tolist()
+    options |= {"popsize": population} if population else {}
 
     def start() -> Floats:
         return spans * rng.uniform(0.2, 0.8, problem.width)
