@@ -11,6 +11,7 @@ import typer
 from asktell import __version__
 from asktell.errors import InputError, StudyError
 from asktell_adapters.cli import by_hand, check, compare, inspect, remote, studies
+from asktell_adapters.cli.pipes import outliving_readers
 from asktell_adapters.cli.printing import Stopped, say, warn
 from asktell_adapters.planners import planners_offering
 
@@ -50,6 +51,11 @@ def _options(
 
 def main() -> None:
     """Exit status: 0 done, 2 the input is wrong, 1 anything else. ASKTELL_DEBUG=1 shows tracebacks."""
+    with outliving_readers():
+        _run_command()
+
+
+def _run_command() -> None:
     warnings.showwarning = lambda message, *_, **__: warn(f"Warning: {message}")
     try:
         app(prog_name="asktell")

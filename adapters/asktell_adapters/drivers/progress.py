@@ -11,8 +11,11 @@ from textwrap import shorten
 from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+from rich.table import Column
 
 from asktell_adapters.drivers.live import LiveStudy
+
+LOG_WIDTH = 400  # more than any line needs
 
 
 @cache
@@ -41,11 +44,18 @@ def progress_bar(
     if shown and _in_a_notebook():
         yield _notebook_bar(total, ended)
         return
-    label = TextColumn("{task.description}", markup=False)
-    columns = label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn()
+    # Where the line is too long, the label wraps and the numbers stay whole.
+    label = TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold"))
+    kinds = MofNCompleteColumn, TimeElapsedColumn, TimeRemainingColumn
+    numbers = [kind(table_column=Column(no_wrap=True)) for kind in kinds]
+    console = Console(stderr=True, force_jupyter=False)
+    if not console.is_terminal:
+        console.width = LOG_WIDTH
     with Progress(
-        *columns,
-        console=Console(stderr=True, force_jupyter=False),
+        label,
+        BarColumn(),
+        *numbers,
+        console=console,
         disable=not shown,
         refresh_per_second=4,
         redirect_stdout=False,
@@ -88,7 +98,7 @@ def showing_progress(study: LiveStudy, shown: bool = True) -> Iterator[None]:
             state = study.engine.state()
             failed = f", {len(study.engine.records().causes):,} failed" if study.engine.records().causes else ""
             doing = f"waiting ({_label(study.put_off_by)})" if study.put_off_by else state["phase"]
-            staffing = f"; {_label(study.staffing)}" if study.staffing else ""
+            staffing = f"; {_label(study.staffing, 120)}" if study.staffing else ""
             update(state["evaluations"], f"{state['algorithm']}: {doing}{failed}{staffing}")
             if shown and study.staffing and study.staffing != logged and not sys.stderr.isatty():  # a log has no bar
                 logged = study.staffing
