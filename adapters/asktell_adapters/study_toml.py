@@ -12,6 +12,7 @@ from asktell.study.stopping import StopRules, stop_rules
 from asktell_adapters import deck_toml
 from asktell_adapters.cluster_toml import Cluster, read_cluster
 from asktell_adapters.deck_formats import check_formats, formats_of
+from asktell_adapters.misplaced_settings import with_advice
 from asktell_adapters.planners import planners_offering
 from asktell_adapters.workers.evaluation import Spec
 from asktell_adapters.workers.loading import python_spec
@@ -69,8 +70,8 @@ def read_study(
 
     With `dask`, or a section that `use_cluster` lets count, the evaluator's programs may be on the cluster alone.
     """
-    written = read_toml(path)
-    with located(path):
+
+    def read(written: dict[str, Any]) -> Plan:
         planners = planners_offering("read_section")
         keys = [
             "name",
@@ -95,8 +96,6 @@ def read_study(
             plan.subject |= facts
         section = mapping("evaluator", written.get("evaluator", {}))
         with located("evaluator"):
-            for key in section.keys() & {"rules", "forbidden"}:
-                raise InputError(f"{key} stands under [evaluator]; move it to the top, above every section")
             check_keys(section, optional=("python", "command", "commands", "timeout", "checks", *deck_toml.KEYS))
             if section.keys() & deck_toml.KEYS and not section.keys() & {"command", "commands"}:
                 raise InputError(f"{listed(deck_toml.KEYS)} are for a command")
@@ -111,7 +110,14 @@ def read_study(
             plan.evaluator, plan.formats = _evaluator(
                 section, written.get("problem"), plan.problem, path.parent, out, here
             )
-    return plan
+        return plan
+
+    whole_file = read_toml(path)
+    with located(path):
+        try:
+            return read(whole_file)
+        except InputError as error:
+            raise with_advice(error, whole_file, read) from None
 
 
 def _problem(written: dict[str, Any]) -> Problem:

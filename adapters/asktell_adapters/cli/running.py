@@ -9,11 +9,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from asktell.engine.engine import Engine
-from asktell.errors import InputError, StudyError, located
+from asktell.errors import InputError, StudyError, counted, located
 from asktell_adapters.cli.printing import Stopped, say
 from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.drivers.progress import announce_compiling, showing_progress
 from asktell_adapters.drivers.server import Server
+from asktell_adapters.misplaced_settings import with_advice_on_options
 from asktell_adapters.report.study import write_files
 from asktell_adapters.report.wording import about_failures
 from asktell_adapters.storage.assumptions import Assumptions
@@ -35,7 +36,10 @@ def started(
     """The plan's engine, before it meets the study file. `assume` is None for a command without that option."""
     announce_compiling()
     with located(plan.source):
-        engine = Engine(plan.problem, plan.settings)
+        try:
+            engine = Engine(plan.problem, plan.settings)
+        except InputError as error:
+            raise with_advice_on_options(error, plan.settings.options) from None
     for doubt in engine.doubts():
         warnings.warn(doubt, stacklevel=2)
     engine.enqueue(map(engine.codec.design, plan.first_designs))
@@ -44,7 +48,7 @@ def started(
     assumptions = None if assume is None else Assumptions(assume, engine.codec)
     for path in warm_starts:
         results, designs = warm_start(engine, path, assumptions)
-        tell_user(f"Warm start from {path}: {results:,} results, and {designs:,} designs to try.")
+        tell_user(f"Warm start from {path}: {counted(results, 'result')}, and {counted(designs, 'design')} to try.")
     if assumptions:
         assumptions.refuse_unused()
     if not (out / "study.db").exists():
