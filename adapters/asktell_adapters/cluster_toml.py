@@ -10,6 +10,18 @@ from asktell_adapters.wire.protocol import MOST_PEERS
 
 SCHEDULERS = ("slurm", "pbs", "pbs_classic", "lsf", "cobalt", "local")
 PATIENCE = 600.0
+# What schedulers and other tools call our keys.
+_OTHER_NAMES = {
+    "queue": ("partition",),
+    "account": ("project", "allocation"),
+    "time": ("walltime", "time_limit"),
+    "memory": ("mem",),
+    "cores": ("cpus", "ncpus", "cpus_per_task", "threads"),
+    "workers": ("ntasks", "processes"),
+    "jobs": ("nodes", "max_jobs"),
+    "setup": ("modules", "prologue"),
+    "options": ("qos", "gres", "gpus", "constraint", "reservation"),
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +41,10 @@ class Cluster:
 
 
 def read_cluster(section: Mapping[str, Any]) -> Cluster:
+    for ours, theirs in _OTHER_NAMES.items():
+        for key in section:
+            if key.lower().replace("-", "_") in theirs:
+                raise InputError(f"unknown key {shown(key)}; use {ours!r} for that")
     optional = ("workers", "cores", "memory", "queue", "account", "setup", "options", "host", "patience")
     check_keys(section, ("scheduler", "jobs", "time"), optional)
     cluster = Cluster(

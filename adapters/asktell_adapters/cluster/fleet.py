@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Self
 
-from asktell.errors import StudyError, listed
+from asktell.errors import StudyError, counted, listed
 from asktell_adapters.cluster.folder import ClusterFolder
 from asktell_adapters.cluster.interruptions import Interruptions
 from asktell_adapters.cluster.scheduler import Scheduler
@@ -16,6 +16,7 @@ from asktell_adapters.cluster_toml import Cluster
 from asktell_adapters.drivers.live import LiveStudy
 
 MOST_FALSE_STARTS = 3
+REASON_LETTERS = 60  # Slurm's may list hundreds of nodes
 TENDING_SECONDS, SUBMITTING_SECONDS, RESUBMIT_SECONDS = 0.5, 0.5, 30.0
 SMALL_GENERATIONS = (
     "fewer jobs are submitted than [cluster] allows, because a generation has work for no more. To use them all, start "
@@ -82,7 +83,20 @@ class Fleet:
         self._submit_up_to(self._jobs_for(self._study.demand))
         if len(self._jobs) < self._jobs_for(self._study.trials_left) and self._is_staffed():
             self._study.warn_once("overstaffed", SMALL_GENERATIONS)
+        self._warn_if_too_large()
         self._study.staffing = self._in_words()
+
+    def _warn_if_too_large(self) -> None:
+        waiting = (self._jobs[number].native_id for number in self._waiting())
+        if job := next(filter(self._scheduler.can_never_start, waiting), None):
+            cluster = self._cluster
+            self._study.warn_once(
+                "too large",
+                f"job {job} may never start, since it asks for more than its queue allows or any node has "
+                f"({self._scheduler.reason(job)}). In [cluster], check `cores` times `workers` "
+                f"({counted(cluster.cores * cluster.workers, 'core')} on one node), `memory` and `time`, and then "
+                "`queue` and `options`. The study waits; Ctrl-C cancels its jobs.",
+            )
 
     def _jobs_for(self, trials: int) -> int:
         return min(self._cluster.jobs, math.ceil(trials / self._cluster.workers))
@@ -151,7 +165,9 @@ class Fleet:
     def _in_words(self) -> str:
         waiting = self._waiting()
         reasons = Counter(filter(None, (self._scheduler.reason(self._jobs[number].native_id) for number in waiting)))
-        why = f" ({reasons.most_common(1)[0][0]})" if reasons else ""
+        reason = reasons.most_common(1)[0][0] if reasons else ""
+        cut = "..." if len(reason) > REASON_LETTERS else ""
+        why = f" ({reason[:REASON_LETTERS]}{cut})" if reason else ""
         words = f"jobs: {len(waiting):,} waiting{why}, {len(self._jobs) - len(waiting):,} running"
         if len(self._jobs) > len(waiting) and not any(job.joined for job in self._jobs.values()):
             words += ", no worker yet"

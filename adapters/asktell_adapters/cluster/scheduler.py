@@ -1,6 +1,7 @@
 """A batch scheduler, through PSI/J."""
 
 import logging
+import re
 import shlex
 import time
 from contextlib import suppress
@@ -21,6 +22,8 @@ except ImportError:
 
 LEAST_POLL_SECONDS, MOST_POLL_SECONDS, POLLS_PER_JOB = 1, 10, 60
 _DYING_SECONDS = 5
+# Slurm's reasons that concern one job's own size, so that no other job's end will mend them.
+_TOO_LARGE = re.compile(r"Partition(Config|NodeLimit|TimeLimit)|BadConstraints|MaxMemPerLimit|\w+Max\w+Per(Job|Node)")
 
 
 class _Slurm(slurm.SlurmJobExecutor):
@@ -145,6 +148,9 @@ class Scheduler:
     def reason(self, native_id: str) -> str | None:
         """The scheduler's word on why the job waits, or why it ended."""
         return self._statuses.get(native_id, self._jobs[native_id].status).message
+
+    def can_never_start(self, native_id: str) -> bool:
+        return bool(_TOO_LARGE.match(self.reason(native_id) or ""))
 
     def cancel(self, native_id: str) -> bool:
         """False if the scheduler would not."""
