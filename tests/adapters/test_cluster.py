@@ -13,12 +13,14 @@ import pytest
 
 import asktell as at
 from asktell.contract.optimizer import engine_of
+from asktell.study.messages import Asks
 from asktell_adapters.cluster.interruptions import Interruptions
 from asktell_adapters.cluster_toml import read_cluster
 from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.workers import shift
 from support.clusters import CASES, Site
-from support.processes import asktell, csv_rows, query, wait_for
+from support.in_process import command
+from support.processes import csv_rows, query, wait_for
 
 PLAIN = {"scheduler": "slurm", "jobs": 2, "time": "04:00:00"}
 LINE = at.Problem({"x": at.Real(0, 1)}, {"f": "min"})
@@ -36,9 +38,9 @@ def test_on_the_local_back_end(site, case):
 
 
 def test_a_job_near_its_time_takes_no_trial_that_it_cannot_finish_and_is_replaced(site):
-    site.write(jobs=1, budget=4, time="00:00:05", setup=["export SLEEP=1.2"])
+    site.write(jobs=1, budget=3, time="00:00:05", setup=["export SLEEP=1.2"])
     site.run()
-    assert [run[0] for run in site.runs()] == ["0", "1", "2", "3"]
+    assert [run[0] for run in site.runs()] == ["0", "1", "2"]
     workers = [name.split(" worker")[0] for (name,) in query(site.out, "SELECT worker FROM trials")]
     assert max(map(workers.count, workers)) <= 2  # three would pass the three seconds that are not spare
     site.check_undisturbed()
@@ -106,16 +108,36 @@ def commands(site, monkeypatch):
 def test_waiting_jobs_are_shown_and_outlast_a_scheduler_that_does_not_answer(site, commands):
     submitted = commands("sbatch", "print('Submitted batch job', calls) if calls < 3 else sys.exit('over the limit')")
     queue = "JOBID ST REASON\n1 PD Priority\n2 PD Priority\n9 PD ReqNodeNotAvail, Res\n8 OOM OutOfMemory"
-    commands("squeue", f"print({queue!r}) if calls > 4 else sys.exit('no controller')")
+    mended = site.folder / "mended"
+    commands("squeue", f"import os; print({queue!r}) if os.path.exists({str(mended)!r}) else sys.exit('no controller')")
     cancelled = commands("scancel")
     site.write(scheduler="slurm", jobs=3, time="00:01:00")
     server = site.start()
     wait_for(lambda: "jobs: 2 waiting, 0 running, as last heard: no controller" in server.output())
+    mended.touch()
     waiting = "jobs: 2 waiting (Priority), 0 running; slurm refused a job: over the limit"
-    wait_for(lambda: waiting in server.output() and waiting in asktell("status", site.out).stdout)
+    wait_for(lambda: waiting in server.output() and waiting in command("status", site.out))
     server.send_signal(signal.SIGINT)
     server.wait(60)
     assert len(submitted()) >= 3 and [words[-1] for words in cancelled()] == ["1", "2"]
+    assert "never start" not in server.output()
+
+
+def test_jobs_that_can_never_start_get_one_warning_and_a_long_reason_leaves_the_numbers(site, commands):
+    commands("sbatch", "print('Submitted batch job', calls)")
+    queue = site.folder / "queue"
+    queue.write_text("JOBID ST REASON\n1 PD PartitionConfig\n2 PD PartitionConfig")
+    commands("squeue", f"print(open({str(queue)!r}).read())")
+    commands("scancel")
+    site.write(scheduler="slurm", time="00:01:00", workers=2, cores=64, jobs=2)
+    server = site.start()
+    wait_for(lambda: "2 waiting (PartitionConfig)" in server.output())
+    (draft := site.folder / "draft").write_text(queue.read_text().replace("Config", "Config," + "node7," * 100))
+    draft.replace(queue)
+    wait_for(lambda: "...), 0 running" in server.output())
+    server.send_signal(signal.SIGINT)
+    server.wait(60)
+    assert server.output().count("`cores` times `workers` (128 cores on one node), `memory` and `time`") == 1
 
 
 @pytest.mark.parametrize(
@@ -154,7 +176,9 @@ def test_users_text_reaches_the_scheduler_as_arguments(site, commands, scheduler
         ({"options": ["gres=gpu:1"]}, "start with a flag"),
         ({"host": "login1:5555"}, "no port"),
         ({"jobs": 5000, "workers": 3}, "at most 10,000"),
-        ({"partition": "short"}, "unknown key 'partition'"),
+        ({"partition": "short"}, "unknown key 'partition'; use 'queue'"),
+        ({"cpus-per-task": 4}, "use 'cores'"),
+        ({"colour": 4}, "unknown key 'colour'; the keys are"),
     ],
 )
 def test_a_wrong_section_is_refused(keys, words):
@@ -165,4 +189,18 @@ def test_a_wrong_section_is_refused(keys, words):
 def test_times_and_flags(site):
     assert read_cluster(PLAIN | {"time": "2-01:00:30"}).seconds == 49 * 3600 + 30
     site.write()
-    assert "add --local" in site.run("--workers", 2, status=2).stderr
+    with pytest.raises(at.InputError, match="add --local"):
+        command("run", site.study, "--out", site.out, "--workers", 2)
+
+
+def test_status_counts_one_worker_and_none_of_an_earlier_run(tmp_path):
+    def live():
+        return LiveStudy(engine_of(at.optimizer(LINE, "nsga2", budget=8, seed=1)), tmp_path / "study.db")
+
+    with live() as study:
+        study.publish(address="tcp://127.0.0.1:1")
+        study.handle(Asks("alone", 1))
+        study.advance()
+        assert "\n1 worker at tcp://127.0.0.1:1\n" in command("status", tmp_path)
+    with live():
+        assert command("status", tmp_path).endswith("\n0 workers\n")

@@ -9,6 +9,7 @@ import pytest
 
 import asktell as at
 from asktell_adapters import run
+from support.in_process import command
 from support.processes import alive, asktell, csv_rows, ends_well, free_address, wait_for
 from support.studies import plane, plane_optimizer
 
@@ -87,7 +88,9 @@ def test_a_deck_runs_on_workers_that_join_late_and_share_no_folder(tmp_path, pro
     asktell("run", home / "study/deck.toml", "--out", tmp_path / "alone", "--workers", 1)
     server = processes.asktell("run", home / "study/deck.toml", "--out", tmp_path / "out", "--dask", scheduler)
     wait_for(lambda: "Dask: waiting for workers" in server.output() or server.poll() is not None)
-    assert "Dask: waiting for workers" in asktell("status", tmp_path / "out").stdout
+    status = command("status", tmp_path / "out")
+    assert "Dask: waiting for workers" in status and "\n1 trial sent, running or queued" in status
+    assert "evaluating" not in status and "1 worker" not in status
     home.rename(tmp_path / "out of reach")
     start_worker(processes, scheduler, tmp_path / "node")
     ends_well(server)
@@ -108,9 +111,10 @@ def test_ctrl_c_ends_the_evaluations_on_the_cluster(tmp_path, processes, home, s
     worker = start_worker(processes, scheduler, tmp_path / "node")
     server = processes.asktell("run", home / "study/python.toml", "--out", tmp_path / "out", "--dask", scheduler)
     wait_for(lambda: (mark.exists() and len(mark.read_text().split()) == 2) or server.poll() is not None)
+    wait_for(lambda: "Dask: 2 threads\n\n3 trials sent, running or queued" in command("status", tmp_path / "out"))
     server.send_signal(signal.SIGINT)
     assert server.wait(60) == 1 and "Stopped with 0 of 16" in server.output()
-    wait_for(lambda: not any(alive(int(pid)) for pid in mark.read_text().split()), 20)
+    wait_for(lambda: not any(alive(int(pid)) for pid in mark.read_text().split()))
     assert worker.poll() is None
     (home / "study/model.py").write_text("import not_installed\n")
     refused = asktell("run", home / "study/python.toml", "--out", tmp_path / "out", "--dask", scheduler, status=2)
@@ -123,7 +127,8 @@ def test_a_worker_without_asktell_is_named_as_the_cause_and_lives(tmp_path, proc
     worker = start_worker(processes, scheduler, tmp_path / "node", without_asktell=True)
     words = "run", home / "study/deck.toml", "--out", tmp_path / "out", "--dask"
     assert "asktell must be installed" in asktell(*words, scheduler, status=1).stderr and worker.poll() is None
-    assert "must be like tcp://" in asktell(*words, "foo://x", status=2).stderr
+    with pytest.raises(at.InputError, match="must be like tcp://"):
+        command(*words, "foo://x")
 
 
 def test_submitits_executor_is_refused_by_name(tmp_path):

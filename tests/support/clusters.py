@@ -8,7 +8,8 @@ from pathlib import Path
 
 import psutil
 
-from support.processes import alive, asktell, csv_rows, ends_well, finished, query, wait_for
+from support.in_process import command
+from support.processes import alive, asktell, csv_rows, ends_well, query, wait_for
 
 # While the file `hold` exists, trials from the fifth on wait. If ended then, it fails in a way that would be blamed.
 MODEL = """import os, signal, sys, time
@@ -60,7 +61,7 @@ class Site:
         """Returns once a trial is held."""
         self.hold.touch()
         server = self.start()
-        wait_for(lambda: len(self.runs()) > 4 or server.poll() is not None)
+        wait_for(lambda: any(int(run[0]) >= 4 for run in self.runs()) or server.poll() is not None)
         assert server.poll() is None, server.output()
         return server
 
@@ -87,13 +88,13 @@ class Site:
             process.kill()
 
     def check_nothing_is_left(self):
-        wait_for(lambda: not self.live_jobs() and not any(alive(int(run[1])) for run in self.runs()), 30)
+        wait_for(lambda: not self.live_jobs() and not any(alive(int(run[1])) for run in self.runs()))
 
     def check_undisturbed(self):
         self.check_nothing_is_left()
         assert not self.jobs()
         if self.budget not in _UNDISTURBED:
-            asktell("run", self.study, "--out", self.folder / "alone", "--local", "--workers", 1)
+            command("run", self.study, "--out", self.folder / "alone", "--local", "--workers", 1)
             assert not (self.folder / "alone/cluster").exists()
             _UNDISTURBED[self.budget] = csv_rows(self.folder / "alone/trials.csv")
         assert csv_rows(self.out / "trials.csv") == _UNDISTURBED[self.budget]
@@ -174,15 +175,16 @@ def the_jobs_of_a_killed_server_are_cancelled_if_the_section_has_changed(site):
 
 
 def the_workers_of_a_killed_server_leave_after_their_patience(site):
-    site.write(jobs=1, patience=3, budget=4000, setup=["export SLEEP=0.1"])
-    asktell("run", site.study, "--out", site.folder / "warm", "--local", "--workers", 1, "--budget", 12)  # compiles
-    server = site.start()
-    wait_for(lambda: finished(site.out))
+    site.write(jobs=1, patience=2)
+    server = site.start_held()
     server.kill()
-    killed = time.monotonic()
+    server.wait()
+    released = time.monotonic()  # the worker's patience starts with its next request
+    site.hold.unlink()
     site.check_nothing_is_left()
-    assert time.monotonic() - killed > 2
-    assert "no answer from" in (site.out / "cluster/logs/1.log").read_text()
+    assert time.monotonic() - released > 2
+    last_job = site.register()["last_number"]  # a slow server may have outlasted an earlier one's patience
+    assert "no answer from" in (site.out / f"cluster/logs/{last_job}.log").read_text()
 
 
 CASES = [

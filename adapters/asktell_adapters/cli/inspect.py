@@ -52,10 +52,24 @@ def status(folder: options.StudyFolder) -> None:
         if failures := failures_by_cause(study.causes()):
             say()
             say_table(["failures", "cause"], [[count, cause] for cause, count in failures[:10]])
-        if running:
-            workers, address = study.fact("workers", []), study.fact("address")
-            say(f"\n{len(workers):,} workers" + (f" at {address}" if address else ""))
-            say_table(["worker", "finished", "now"], [[w["name"], w["finished"], _activity(w)] for w in workers])
+        if running and study.fact("executor_queues"):
+            _say_sent(study.fact("workers", []))
+        elif running:
+            _say_workers(study.fact("workers", []), study.fact("address"))
+
+
+def _say_sent(slots: list[dict[str, Any]]) -> None:
+    """Only the executor knows which of these have started, and where."""
+    sent = sorted((trial, f"{slot['seconds']:.0f} s ago") for slot in slots for trial in slot["trials"])
+    say(f"\n{counted(len(sent), 'trial')} sent, running or queued")
+    if sent:
+        say_table(["trial", "sent"], [[str(trial), when] for trial, when in sent], right=[0, 1])
+
+
+def _say_workers(workers: list[dict[str, Any]], address: str | None) -> None:
+    say(f"\n{counted(len(workers), 'worker')}" + (f" at {address}" if address else ""))
+    if workers:
+        say_table(["worker", "finished", "now"], [[w["name"], w["finished"], _activity(w)] for w in workers])
 
 
 def _activity(worker: dict[str, Any]) -> str:

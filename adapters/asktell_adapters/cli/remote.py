@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from asktell.errors import InputError, StudyError, listed, located
+from asktell.errors import InputError, StudyError, counted, listed, located
 from asktell_adapters.cli import options
 from asktell_adapters.cli.printing import say, warn
 
@@ -97,7 +97,7 @@ def work_for(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     silence = f"Waiting for {address}: the server is down or busy, or does not accept this worker's key."
     evaluations = work(Link(address, name, key, server_key, patience, lambda: warn(silence)), spec, check)
-    say(f"The study is done. This worker made {evaluations:,} evaluations.")
+    say(f"The study is done. This worker made {counted(evaluations, 'evaluation')}.")
 
 
 def conform(

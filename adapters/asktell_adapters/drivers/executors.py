@@ -127,6 +127,7 @@ class Driver:
     def _resize(self) -> None:
         capacity, now = self._capacity(), time.monotonic()
         self._size = self._slots or capacity.running + capacity.waiting
+        self._study.executor_queues = bool(capacity.waiting) or self._size > capacity.running
         self._next_sizing = now + STATUS_SECONDS
         if capacity.running:
             self._warn_at = now + UNSTAFFED_SECONDS

@@ -61,6 +61,7 @@ class LiveStudy:
         self.stop: Stop | None = None
         self.put_off_by: str | None = None  # what the whole study waits for
         self.staffing: str | None = None  # how the jobs or the cluster stand
+        self.executor_queues = False  # then the actor's workers are places in a queue, and not real ones
         self.on_progress: Callable[[], None] = lambda: None
         self._file = None if place is None else StudyFile(place)
         self._commands: list[Command] = []
@@ -75,6 +76,7 @@ class LiveStudy:
                 self.round_by(formats, pending_too=True)
             self.id: str = self._file.fact("id") if self._file else secrets.token_hex(8)
             self._actor = StudyActor(self.engine, timeout, grace, earlier, stop, checks, budget)
+            self._publish_status(address=None)  # in place of the last run's
         except BaseException:
             self._release()
             raise
@@ -161,7 +163,7 @@ class LiveStudy:
         self.put_off_by = self._actor.put_off_by(now)
         if self._file and now >= self._next_status:
             self._next_status = now + STATUS_SECONDS
-            self.publish(workers=self.workers(), put_off_by=self.put_off_by, staffing=self.staffing)
+            self._publish_status()
         if self._file and now >= self._next_snapshot:
             self._snapshot(self._file)
         if sends and self._actor.overstaffed:
@@ -208,6 +210,15 @@ class LiveStudy:
         if self._file:
             with self._file.transaction():
                 self._file.put_facts(**facts)
+
+    def _publish_status(self, **more: Any) -> None:
+        self.publish(
+            workers=self.workers(),
+            executor_queues=self.executor_queues,
+            put_off_by=self.put_off_by,
+            staffing=self.staffing,
+            **more,
+        )
 
     def raise_if_broken(self) -> None:
         if self.stop and self.stop.error:

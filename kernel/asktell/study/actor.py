@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from asktell.engine.engine import Engine
-from asktell.errors import InputError
+from asktell.errors import InputError, counted
 from asktell.outputs import why_not_finite
 from asktell.study.diagnosis import Diagnosis
 from asktell.study.impasses import Impasses
@@ -161,7 +161,8 @@ class StudyActor:
             return "the algorithm is choosing designs"
         if self._asynchronous or self._engine.asked >= self._engine.budget:
             return "every trial has been handed out"
-        return f"the generation waits for {self._engine.open_count} open trials (asynchronous = true avoids this)"
+        awaited = counted(self._engine.open_count, "open trial")
+        return f"the generation waits for {awaited} (asynchronous = true avoids this)"
 
     def _worker(self, name: str) -> Worker:
         if name not in self._workers:
