@@ -14,6 +14,25 @@ with event.install_recorder("numba:compile") as recorder:
     exec({code!r})
 print(len(recorder.buffer) // 2)
 """
+MISHAPS = """import asktell as at
+from asktell_adapters import run
+problem = at.Problem({"x": at.Real(0, 1), "y": at.Real(0, 1)}, {"f": "min"})
+calls = []
+def evaluate(x, y):
+    calls.append(x)
+    if len(calls) == 12:
+        raise KeyboardInterrupt
+    assert x < 0.7
+    return {"f": y - x}
+for _ in range(2):
+    opt = at.optimizer(problem, budget=20, seed=1)
+    opt.add({"x": 0.5, "y": 0.5}, {"f": 0.0})
+    try:
+        run(opt, evaluate, study=folder, progress=False)
+    except KeyboardInterrupt:
+        pass
+assert opt.done and "failed" in opt.history()["status"]
+"""
 LOOP = "from asktell.compiled import compiled\n@compiled\ndef twice(x): return {}2 * x\n"
 
 
@@ -49,14 +68,16 @@ def test_a_wheel_brings_any_loop_that_the_tour_reaches_and_never_stale_code(tmp_
     assert lines_of(counting(use, installed)) == ["-42", "1"]
 
 
-def test_the_tour_reaches_every_loop_of_the_readmes_example(tmp_path):
+def test_the_tour_reaches_every_loop_of_the_readmes_example_a_warm_start_an_edge_and_a_resume(tmp_path):
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     code = f"""import tour
 from asktell import compiled
 tour.run(*tour.runs()[0])
+tour.run_with_mishaps()
 late = []
 compiled._CheckedCache.load_overload = lambda cache, *_: late.append(cache)
 exec({example!r})
+exec({MISHAPS!r}, {{"folder": {str(tmp_path)!r}}})
 print(late)
 """
     assert lines_of(counting(code, ROOT / "tools"))[-2] == "[]"

@@ -28,18 +28,37 @@ FORMS: dict[str, tuple[dict[str, Any], list[str]]] = {
 }
 
 
+def problem_of(form: str, objectives: int) -> at.Problem:
+    variables, rules = FORMS[form]
+    return at.Problem(variables, dict.fromkeys("fg"[:objectives], "min"), {"load": at.AtMost(0.5)}, rules=rules)
+
+
 def run(algorithm: str, form: str, objectives: int, budget: int) -> None:
     warnings.simplefilter("ignore")
-    variables, rules = FORMS[form]
-    goals = dict.fromkeys("fg"[:objectives], "min")
-    problem = at.Problem(variables, goals, {"load": at.AtMost(0.5)}, rules=rules)
-    opt = at.optimizer(problem, algorithm, budget=budget, seed=1)
+    opt = at.optimizer(problem_of(form, objectives), algorithm, budget=budget, seed=1)
     weights = None
     while not opt.done:
         batch = opt.ask()
         if weights is None:
             weights = np.random.default_rng(0).random((batch.x.shape[1], objectives + 1))
         opt.tell(batch, np.sin(batch.x @ weights))
+    opt.result().pick()
+
+
+def run_with_mishaps() -> None:
+    """A warm start, an evaluator that fails beyond an edge, and a resume with a trial open."""
+    warnings.simplefilter("ignore")
+    opt = at.optimizer(problem_of("reals", 1), budget=24, seed=1)
+    opt.add({"x": [0.1, 0.2, 0.3]}, {"f": -0.6, "load": 0.2})
+    while not opt.done:
+        [trial] = opt.ask(1)
+        if trial.id == 12:
+            opt = at.restore(opt.snapshot())
+        x = trial.params["x"]
+        if x[0] > 0.6:
+            opt.fail(trial.id, "beyond the edge")
+        else:
+            opt.tell(trial.id, {"f": -sum(x), "load": x[1]})
     opt.result().pick()
 
 
@@ -53,5 +72,5 @@ def runs() -> list[tuple[str, str, int, int]]:
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(PROCESSES, get_context("spawn")) as pool:
-        for future in [pool.submit(run, *each) for each in runs()]:
+        for future in [*(pool.submit(run, *each) for each in runs()), pool.submit(run_with_mishaps)]:
             future.result()
