@@ -8,8 +8,9 @@ from pathlib import Path
 import msgpack
 import pytest
 
+from support.in_process import command
 from support.places import EXAMPLES, missing_tool
-from support.processes import asktell, csv_rows, ends_well, finished, free_address, query, wait_for
+from support.processes import PATIENCE, asktell, csv_rows, ends_well, finished, free_address, query, wait_for
 
 WORKERS = EXAMPLES / "workers"
 
@@ -80,42 +81,53 @@ def test_node_c_and_python_serve_one_study_together(tmp_path, processes, node, c
     wait_for(lambda: finished(tmp_path / "shared") > 700)
     server.terminate()
     server.wait(60)
-    asktell("export", tmp_path / "shared")
-    asktell("run", study, "--out", tmp_path / "alone")
+    command("export", tmp_path / "shared")
+    command("run", study, "--out", tmp_path / "alone", "--workers", 1)
     assert csv_rows(tmp_path / "shared/trials.csv")[:600] == csv_rows(tmp_path / "alone/trials.csv")
 
 
-@pytest.mark.parametrize("language", ["node", "c", "r", "java", "python"])
-def test_the_example_workers_conform(request, language):
-    assert (
-        "The worker conforms"
-        in asktell("conform", WORKERS / "study.toml", "--command", *request.getfixturevalue(language)).stdout
-    )
+def start_exam(processes, *words):
+    """An exam is mostly waiting, so several may overlap. This returns once its programs have started."""
+    exam = processes.asktell("conform", WORKERS / "study.toml", "--command", *words)
+    wait_for(lambda: "ok " in exam.output() or exam.poll() is not None)
+    return exam
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "words"),
-    [
+def test_the_example_workers_conform(request, processes):
+    commands, missing = [], []
+    for language in ("java", "r", "node", "c", "python"):
+        try:
+            commands.append(request.getfixturevalue(language))
+        except pytest.skip.Exception as skip:
+            missing.append(str(skip))
+    for exam in [start_exam(processes, *words) for words in commands]:
+        assert exam.wait(PATIENCE) == 0 and "The worker conforms" in exam.output(), (exam.args, exam.output())
+    if missing:
+        pytest.skip(f"the others conform, but this also {'; and '.join(missing)}")
+
+
+def test_the_author_of_a_faulty_worker_is_told_what_is_wrong(tmp_path, processes, node):
+    faults = [
         ("reply.seq === seq", "true", "FAIL  It skips probes"),
         ("stress:", "strain:", "the output 'stress' is missing"),
         ("seq: ++seq", "seq", "each new request needs a higher one"),
-    ],
-)
-def test_the_author_of_a_faulty_worker_is_told_what_is_wrong(tmp_path, node, old, new, words):
+    ]
     (tmp_path / "node_modules").symlink_to(WORKERS / "node_modules")
-    (tmp_path / "faulty.mjs").write_text((WORKERS / "worker.js").read_text().replace(old, new))
-    assert (
-        words in asktell("conform", WORKERS / "study.toml", "--command", f"node {tmp_path}/faulty.mjs", status=1).stdout
-    )
+    exams = {}
+    for number, (old, new, words) in enumerate(faults):
+        (faulty := tmp_path / f"faulty{number}.mjs").write_text((WORKERS / "worker.js").read_text().replace(old, new))
+        exams[words] = start_exam(processes, f"node {faulty}")
+    for words, exam in exams.items():
+        assert exam.wait(PATIENCE) == 1 and words in exam.output(), exam.output()
 
 
 def test_an_old_java_library_is_reported_once_with_what_to_try(tmp_path, processes):
     old, address = java_with("jeromq.jar"), free_address()
-    assert "JeroMQ 0.5" in asktell("conform", WORKERS / "study.toml", "--command", *old, status=1).stdout
     server = processes.serve(WORKERS / "study.toml", tmp_path / "out", address, "--budget", 30)
     processes.start(*old, address)
     wait_for(lambda: "JeroMQ 0.5" in server.output())
     ends_well(processes.asktell("worker", address, "--python", f"{WORKERS}/beam.py:evaluate"))
+    assert "JeroMQ 0.5" in asktell("conform", WORKERS / "study.toml", "--command", *old, status=1).stdout
     ends_well(server)
     assert server.output().count("could not complete the handshake") == 1
 
@@ -136,9 +148,9 @@ def test_rs_msgpack_returns_what_it_was_given(r):
 
 def test_the_emergency_department_tunes_itself_in_process_and_over_the_wire(tmp_path, processes):
     script, address = EXAMPLES / "emergency_department.py", free_address()
-    assert "'doctors':" in subprocess.check_output([sys.executable, script], text=True, timeout=180)
     server = processes.serve(script.with_suffix(".toml"), tmp_path / "out", address, "--budget", 40)
     ends_well(processes.start(sys.executable, script, address))
+    assert "'doctors':" in subprocess.check_output([sys.executable, script], text=True, timeout=180)
     ends_well(server)
     assert all(float(row["long_waits"]) <= 0.05 for row in csv_rows(tmp_path / "out/front.csv"))
 
@@ -153,9 +165,11 @@ coat = { type = "real", low = 0, high = 1, step = 0.25, size = 2, when = { metal
     study.write_text(
         'rules = ["depth * ribs <= 3"]\n' + (WORKERS / "study.toml").read_text().replace("[variables]", forms)
     )
-    server = processes.serve(study, tmp_path / "out", address, "--budget", 90)
+    processes.serve(study, tmp_path / "out", address, "--budget", 90)
     ends_well(processes.start(*request.getfixturevalue(language), address))
-    ends_well(server)
-    for row in csv_rows(tmp_path / "out/trials.csv"):
+    command("export", tmp_path / "out", "--out", tmp_path / "tables")  # while the server lingers for late workers
+    rows = csv_rows(tmp_path / "tables/trials.csv")
+    assert len(rows) == 90
+    for row in rows:
         density = float(row["mass"]) / (float(row["depth"]) * int(row["ribs"]))
         assert density == pytest.approx(7.8 if row["coat[0]"] else 2.7) and float(row["mass"]) <= 3 * density
