@@ -90,7 +90,7 @@ def clinic_in_ciw(staff: Ints, seed: int, demand: float) -> dict[str, float]:
     network = ciw.create_network(
         arrival_distributions=[ciw.dists.Exponential(demand / 4), None, None],
         service_distributions=[ciw.dists.Exponential(1 / 5), ciw.dists.Gamma(3, 7), ciw.dists.Gamma(2, 14)],
-        routing=[[0, 0.4, 0.6], [0, 0, 0], [0, 0.3, 0]],
+        routing=[[0.0, 0.4, 0.6], [0.0, 0.0, 0.0], [0.0, 0.3, 0.0]],
         number_of_servers=staff.tolist(),
     )
     ciw.seed(seed)
@@ -131,6 +131,14 @@ TUNING = {
         )
     ),
     "unpaired waits": lambda: unpaired(lined([10, 22, 7, 16], [3, 7, 2, 5], 14, {"wait": at.AtMost(6)})),
+    "theatres": lambda: lined(
+        [20, 35, 8, 14, 24],
+        [4, 9, 2, 3, 5],
+        20,
+        {"late": at.AtMost(0.2), "first_wait": at.AtMost(3)},
+        SEASONS,
+        statistics={"first_wait": "mean"},
+    ),
     "small rota": lambda: rota(
         110,
         at.Scenario([1, 1.2]),
@@ -150,12 +158,12 @@ HELD_OUT = {
         statistics={"longest": "p90"},
         baseline={"staff": [8, 7, 9]},
     ),
-    "theatres": lambda: lined(
-        [20, 35, 8, 14, 24],
-        [4, 9, 2, 3, 5],
-        20,
-        {"late": at.AtMost(0.2), "first_wait": at.AtMost(3)},
-        SEASONS,
+    "day unit": lambda: lined(
+        [11, 27, 17, 6],
+        [3, 8, 4, 2],
+        18,
+        {"late": at.AtMost(0.15), "first_wait": at.AtMost(2)},
+        at.Scenario([0.7, 0.9, 1.0, 1.25], weights=[1, 3, 3, 1]),
         statistics={"first_wait": "mean"},
     ),
     "rota": lambda: rota(

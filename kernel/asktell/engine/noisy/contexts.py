@@ -66,9 +66,13 @@ def scenario_sequence(pool: Pool, count: int, had: Ints, least: int) -> Ints:
 
 
 def searching_sequence(pool: Pool, count: int, turn: int) -> Ints:
-    """The scenarios of so many runs that compare designs."""
-    counts = visit_counts(pool, count, turn) if pool.codec.scenario_name else np.array([count])
-    return np.resize(np.roll(np.repeat(np.arange(len(counts)), counts), turn * count), count)
+    """The scenarios of so many runs that compare designs: a systematic sample, beside half in the worst."""
+    if not (pool.figures and pool.codec.scenario_name):
+        return np.zeros(count, dtype=np.int64)
+    worst = np.resize(np.roll(pool.figures.worst, turn), -(-count // 2) if len(pool.figures.worst) else 0)
+    counts = visit_counts(pool, count, turn)
+    points = (np.arange(count - len(worst)) + turn * GOLDEN_RATIO % 1) / max(count - len(worst), 1)
+    return np.concatenate([worst, np.searchsorted(np.cumsum(counts) / counts.sum(), points, "right")])
 
 
 def visit_counts(pool: Pool, runs: int, turn: int) -> Ints:

@@ -38,6 +38,7 @@ from asktell.surrogates.noisy.posterior import Posterior, cautious_leaders, firs
 from asktell.surrogates.threads import one_thread
 
 CONTENDERS = (12, 8, 5, 3)  # in each round of choosing; a front adds as many as it will have finalists
+COVERED_ROUNDS = 5  # of trimming, whose centre runs in every scenario
 MOST_REVISITED = 100
 SETTLED_FAILURE, SETTLED_ZERO = 6, 12  # runs of the baseline
 
@@ -295,7 +296,9 @@ class Replications(Schedule, StateMachine):
         designs, counts = planned
         scenarios = searching_sequence(pool, int(counts.max()), self.round)
         others = np.setdiff1d(np.arange(len(self._codec.statistics.weights)), scenarios)
-        if self.round < 2 and len(others) < FEW_SCENARIOS:  # which scenarios bind may differ near the best design
+        if (
+            self.round < COVERED_ROUNDS and len(others) < FEW_SCENARIOS
+        ):  # which scenarios bind may differ near the best design
             scenarios = np.append(scenarios, others)
             counts[0] += len(others)
         return self._contexts.shared_out(designs, counts, scenarios)
@@ -304,15 +307,14 @@ class Replications(Schedule, StateMachine):
         test = self.test(posterior.pool)
         left = self.budget - self.ledger.used
         records = self.ledger.records()
-        if self.trimming.has_results(posterior.pool) and self.finalists.round < len(ROUNDS):
-            before = self.finalists.round
-            designs, counts = self.trimming.confirm(posterior, self.finalists, records, left)
-            if self.finalists.round == before:
-                self.round += 1
-                scenarios = searching_sequence(posterior.pool, int(counts.max()), self.round)
-                return self._contexts.shared_out(designs, counts, scenarios)
-        else:
-            designs, counts = self.finalists.next_round(posterior, records, test, left, self._rng)
+        before = self.finalists.round
+        is_trimming = self.trimming.has_results(posterior.pool) and before < len(ROUNDS)
+        planned = self.trimming.confirm(posterior, self.finalists, records, left) if is_trimming else None
+        designs, counts = planned or self.finalists.next_round(posterior, records, test, left, self._rng)
+        if self.finalists.round == before:  # a design is tried before it becomes a finalist
+            self.round += 1
+            scenarios = searching_sequence(posterior.pool, int(counts.max()), self.round)
+            return self._contexts.shared_out(designs, counts, scenarios)
         had = self.finalists.least_coverage(posterior.pool, records)
         scenarios = scenario_sequence(posterior.pool, int(counts.max()), had, selection.RUNS_IN_A_SCENARIO)
         return self._contexts.shared_out(designs, counts, scenarios)

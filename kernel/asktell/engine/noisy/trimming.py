@@ -32,6 +32,7 @@ CENTRAL_CHANCE = 0.5  # of passing, that a centre needs
 ROUNDS = ((0.2, 0.7), (0.25, 0.8), (0.3, 0.85), (0.4, 0.9), (0.5, 0.93), (1.0, 0.95))
 DARING_ROUNDS = 2  # after which only a safer design may take over
 RUNS_FOR_A_MARGIN, MOST_WIDENING = 30, 1.8
+LEAST_HOPE = 0.4
 LOYALTY = 0.2  # a finalist stays with so much less of a chance
 
 Round = tuple[Floats, Ints]  # designs, and the runs of each
@@ -60,6 +61,7 @@ class Trimming(Stateful):
         self.starts: list[int] = []  # each round's first trial
         self.centres = np.empty((0, space.width))
         self.prior = np.empty((2, 0))  # see `MarginalEffects`
+        self.has_probed = False  # the last round only tried a design
 
     def begin(self, posterior: Posterior, leader: int, start: int, trials: int, planned: int) -> Round:
         """`trials` are those left for trimming, of so many `planned`."""
@@ -93,7 +95,8 @@ class Trimming(Stateful):
             return None
         return self._round(centre, np.array([self.centres[-1], *probes]), start, trials, planned)
 
-    def confirm(self, posterior: Posterior, finalists: Finalists, records: Records, left: int) -> Round:
+    def confirm(self, posterior: Posterior, finalists: Finalists, records: Records, left: int) -> Round | None:
+        """None if nothing near is likely to pass. Trimming then gives up, since a design from afar may."""
         pool, start = posterior.pool, len(records)
         share, least_chance = ROUNDS[finalists.round]
         near, allowed = self._around(posterior, self.centres[-1])
@@ -111,13 +114,17 @@ class Trimming(Stateful):
             chances[0] = own + LOYALTY
             if finalists.round >= DARING_ROUNDS:
                 allowed &= (near.f >= near.f[0]) | (chances[0] < least_chance)
+        if allowed.any() and chances[allowed].max() < LEAST_HOPE:
+            self.starts = []
+            return None
         succeeded = {design.tobytes() for design in pool.designs[pool.runs > 0]}
         has_run = np.array([design.tobytes() in succeeded for design in near.designs])
-        if share == 1 or left < 8 * LEAST_SEEDS:
+        if share == 1 or left < 8 * LEAST_SEEDS or self.has_probed:
             allowed &= has_run
         best = self._best(near, allowed, chances, least_chance, runs)
         centre = near.designs[best]
-        if not has_run[best]:  # a finalist is known by a trial that succeeded
+        self.has_probed = not has_run[best]
+        if self.has_probed:  # a finalist is known by a trial that succeeded
             return self._round(centre, self.centres[-1:], start, left, 0)
         if best or not is_finalist:
             finalists.replace(pool.a_success_of(np.array([_row_of(pool, centre)])), start)

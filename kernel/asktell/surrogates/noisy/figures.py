@@ -11,6 +11,7 @@ from asktell.problem.statistics import Statistics
 from asktell.surrogates.noisy.moments import moments, weighted_quantile
 
 REFERENCES = 6  # the latest designs that have run in every scenario: they show how the scenarios differ
+FADING = 0.5  # of a reference's weight, with each later one
 PROFILE_RUNS = 2.0  # that the references' word on a scenario is worth, beside a design's own
 NEAR_TIE = 0.3  # deviations of one run
 SMOOTHING_RUNS, NEIGHBOUR_RUNS = 12, 60  # that a spread borrows from designs of a like mean, and that those must have
@@ -62,10 +63,12 @@ class Figures:
         weights = (
             self.counts[rows].min(axis=1, keepdims=True) * (self.counts[rows] > 0) if len(covered) else self.counts
         )
+        if len(covered):  # early designs may be so overloaded that every scenario looks alike
+            weights = weights * FADING ** np.arange(len(rows))[::-1, None]
         sums = (weights[:, :, None] * np.nan_to_num(self._cells[rows])).sum(axis=0)
-        overall = sums.sum(axis=0) / max(weights.sum(), 1)
+        overall = sums.sum(axis=0) / max(weights.sum(), 1e-300)
         totals = weights.sum(axis=0)[:, None]
-        self._profile = np.where(totals > 0, sums / np.maximum(totals, 1), overall)
+        self._profile = np.where(totals > 0, sums / np.maximum(totals, 1e-300), overall)
         self._multiplies = ~(self._cells < 0).any(axis=(0, 1)) & (self._profile > 0).all(axis=0)
         self._scales = np.where(self._multiplies, self._profile / np.where(overall > 0, overall, 1), 1.0)
 
@@ -94,6 +97,7 @@ class Figures:
         varies = gaps.any(axis=0)
         is_worst = statistics.worst & varies
         self.binding: Bools = (gaps <= NEAR_TIE * deviations)[:, is_worst].any(axis=1)
+        self.worst: Ints = np.unique(gaps.argmin(axis=0)[is_worst])
         self.needs_all = bool((varies & ~statistics.worst).any() or not is_worst.any())
         # A scenario needs runs by the square of its deviation over its distance from the worst, as in OCBA.
         needs = (deviations / np.maximum(gaps + NEAR_TIE * deviations, 1e-300))[:, is_worst].max(

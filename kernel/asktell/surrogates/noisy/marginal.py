@@ -15,7 +15,8 @@ from asktell.surrogates.noisy.pool import Pool, grouped, modelled
 
 # In deviations of one run: the prior of an effect, how far a centre may be from the sum of its effects, and the least
 # error of one paired difference, since a few runs may all miss the day on which a unit matters.
-VAGUE, QUIRK, LEAST_ERROR = 30.0, 0.05, 0.04
+VAGUE, QUIRK, LEAST_ERROR = 30.0, 0.08, 0.06
+LEAST_LUCK = 0.2  # runs that show next to none of an output say little about what a unit does to it
 PRIOR_RUNS, POOLED_RUNS = 10, 60
 LEAST_RELATIVE_ERROR = 0.3  # of one paired difference, as a share of their mean
 
@@ -113,8 +114,10 @@ class MarginalEffects:
             values.append(central.means[centre, output] - level)
             errors.append(max(unit, central.deviations[centre, output]) / np.sqrt(central.runs[centre]))
         for contrast in self._contrasts:
-            difference, spread = self._difference(contrast, output)
-            least = np.hypot(LEAST_ERROR * unit, LEAST_RELATIVE_ERROR * difference * (self._spreads[output] > 0))
+            difference, spread, luck = self._difference(contrast, output)
+            least = np.hypot(
+                LEAST_ERROR * unit / min(luck, 1) ** 2, LEAST_RELATIVE_ERROR * difference * (self._spreads[output] > 0)
+            )
             rows.append(self._terms(contrast.design, contrast.centre) - self._terms(contrast.centre, contrast.centre))
             values.append(difference)
             errors.append(max(spread, least) / np.sqrt(len(contrast.own)))
@@ -126,15 +129,15 @@ class MarginalEffects:
         figures = level + drawn @ np.array([self._terms(design, design) for design in designs]).T
         return drawn[:, : len(self.measured)], figures
 
-    def _difference(self, contrast: Contrast, output: int) -> tuple[float, float]:
-        """Its mean at the usual level, and the deviation of one."""
+    def _difference(self, contrast: Contrast, output: int) -> tuple[float, float, float]:
+        """Its mean at the usual level; the deviation of one; and its level, as a share of the usual."""
         theirs, own = contrast.theirs[:, output], contrast.own[:, output]
         residuals, luck = own - theirs - (own - theirs).mean(), 1.0
-        if self._is_scaled[output] and theirs.any():
-            luck = np.clip(theirs.mean() / self._levels[output], 0.2, 5)
-            residuals = own - theirs * own.mean() / theirs.mean()
+        if self._is_scaled[output]:
+            luck = np.clip(theirs.mean() / self._levels[output], LEAST_LUCK, 1 / LEAST_LUCK)
+            residuals = own - theirs * own.mean() / theirs.mean() if theirs.any() else residuals
         spread = np.sqrt((residuals**2).sum() / max(len(own) - 1, 1))
-        return float((own - theirs).mean() / luck), float(spread / luck)
+        return float((own - theirs).mean() / luck), float(spread / luck), float(luck)
 
     def paired_deviation(self, output: int, factor: float) -> float:
         """Of one run of a centre less `factor` times today's design on its seed."""
