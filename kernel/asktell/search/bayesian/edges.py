@@ -55,7 +55,7 @@ class Edges:
             rows = np.concatenate([near, far[farthest_first(self._x[far], MOST_DESIGNS - NEAREST_DESIGNS)]])
         edge = Edge(self._x[rows], beyond[rows])
         self.models += [edge] * edge.is_real
-        return edge.is_real
+        return bool(edge.is_real)
 
     def add_jump(self, level: float, earlier: float) -> None:
         """If the results nearest the centre, whose objective is `level`, form two bands with it in the lower.
