@@ -114,7 +114,7 @@ class Trimming(Stateful):
             chances[0] = own + LOYALTY
             if finalists.round >= DARING_ROUNDS:
                 allowed &= (near.f >= near.f[0]) | (chances[0] < least_chance)
-        if allowed.any() and chances[allowed].max() < LEAST_HOPE:
+        if allowed.any() and chances[allowed].max() < LEAST_HOPE and not self._today_would_do(posterior):
             self.starts = []
             return None
         succeeded = {design.tobytes() for design in pool.designs[pool.runs > 0]}
@@ -154,13 +154,18 @@ class Trimming(Stateful):
         if posterior.failing:
             features = self._space.features(near.genes, steps=True)
             allowed &= posterior.failing.quantiles(features, np.zeros(1))[0] <= posterior.tolerated_failures
-        if posterior.today is not None and pool.eligible[pool.baseline]:
-            codec.calibrate(posterior.means[posterior.today])
-            is_absolute = ~codec.relative_sides
-            margins = posterior.margins(float(pool.runs[pool.baseline]), self._certainty)[posterior.today]
-            if (codec.excesses(posterior.means[[posterior.today]])[0] + margins * is_absolute <= 0).all():
-                allowed &= near.f < near.todays  # today's design is confirmed anyway
+        if self._today_would_do(posterior):
+            allowed &= near.f < near.todays
         return near, allowed
+
+    def _today_would_do(self, posterior: Posterior) -> bool:
+        """It is confirmed anyway, so then only a better design is worth trying, however small its chance."""
+        pool, codec, today = posterior.pool, self._codec, posterior.today
+        if today is None or not pool.eligible[pool.baseline]:
+            return False
+        codec.calibrate(posterior.means[today])
+        margins = posterior.margins(float(pool.runs[pool.baseline]), self._certainty)[today] * ~codec.relative_sides
+        return bool((codec.excesses(posterior.means[[today]])[0] + margins <= 0).all())
 
     def _centres_of_trials(self, pool: Pool) -> Ints:
         rows = np.array([-1, *(_row_of(pool, centre) for centre in self.centres)])
