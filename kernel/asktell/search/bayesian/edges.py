@@ -16,6 +16,7 @@ from asktell.surrogates.edge import Edge
 MOST_DESIGNS, NEAREST_DESIGNS = 160, 110  # that an edge is fitted to; the others are spread out
 MOST_APART = 3  # pass-or-fail limits that have an edge each
 RECENT, LEAST_SUCCESS, WARINESS, MOST_SUCCESS = 20, 0.6, 1.5, 0.95
+RANDOM_DESIGNS, TOLERATED, WARINESS_FOR_A_SHARE, MOST_WARINESS = 200, 0.7, 15.0, 1.2
 CLEAR = 0.5  # of the way from the centre up to a ceiling
 BANDED_FOR_A_VARIABLE, LEAST_ABOVE, GAP = 3, 2, 2.0  # a jump's gap is so many times as wide as either band
 
@@ -41,6 +42,7 @@ class Edges:
                 is_broken = np.asarray((data.g[:, group] > 0).any(axis=1))
                 self.pass_or_fail[group] = self._add(data.succeeded, is_broken)
             is_lost |= data.succeeded & (data.g[:, self.pass_or_fail] > 0).any(axis=1)
+        self._lost_share = float(is_lost.mean())
         # The chance that a candidate needs rises with the share of recent designs that were lost.
         recently_lost = int(is_lost[np.isin(data.slot, (NEAR, FAR))][-RECENT:].sum())
         self.least_success = min(LEAST_SUCCESS + WARINESS * recently_lost / RECENT, MOST_SUCCESS)
@@ -69,6 +71,13 @@ class Edges:
         ceiling = earlier if stands else _between_bands(nearest, level, count)
         if self._add(data.succeeded, data.f[:, 0] > ceiling):
             self.ceiling = ceiling
+
+    def wariness(self) -> float:
+        """Further deviations by which to stay inside, while about as many designs are lost as random ones would be."""
+        if not self._lost_share:
+            return 0.0
+        by_chance = 1 - self.success(self._space.anywhere(RANDOM_DESIGNS, np.random.default_rng(0))).mean()
+        return float(np.clip(WARINESS_FOR_A_SHARE * (self._lost_share - TOLERATED * by_chance), 0, MOST_WARINESS))
 
     def success(self, genes: Floats) -> Floats:
         """Each design's chance of lying within every edge."""

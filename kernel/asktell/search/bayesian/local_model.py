@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from asktell.arrays import Bools, Floats
 from asktell.parts.population import Population
 from asktell.problem.space import ORDERED, REAL, Space
-from asktell.surrogates.edge import Edge
+from asktell.search.bayesian.edges import Edges
 from asktell.surrogates.polynomial import Polynomials
 
 NEIGHBOURS_PER_TERM, SPARE_NEIGHBOURS, MOST_NEIGHBOURS = 1.5, 10, 200  # the terms are a full quadratic's
@@ -33,10 +33,11 @@ class LocalModel:
     """
 
     def __init__(
-        self, space: Space, centre: Floats, frame: Floats, results: Population, variances: Floats, edges: list[Edge]
+        self, space: Space, centre: Floats, frame: Floats, results: Population, variances: Floats, edges: Edges
     ) -> None:
         self._space, self._centre = space, centre
-        self.edges, self._frame, self._features = edges, frame, space.features(centre[None])[0]
+        self.edges, self._wariness = edges.models, edges.wariness()
+        self._frame, self._features = frame, space.features(centre[None])[0]
         self._is_known = bool(space.known_objectives[0])
         owners = space.feature_genes()
         is_number = np.isin(space.kind, (REAL, ORDERED)) & (space.high > space.low) & ~space.inactive(centre[None])[0]
@@ -132,7 +133,7 @@ class LocalModel:
 
     def _edge_excesses(self, point: Floats, caution: float = CAUTION) -> tuple[Floats, Floats]:
         """And their slopes."""
-        pairs = [edge.excess(self._features + self._frame @ point, caution) for edge in self.edges]
+        pairs = [edge.excess(self._features + self._frame @ point, caution + self._wariness) for edge in self.edges]
         slopes = np.reshape([slope for _, slope in pairs], (len(pairs), len(self._frame)))
         return np.array([excess for excess, _ in pairs]), slopes @ self._frame
 
@@ -177,7 +178,7 @@ class LocalModel:
         walls = self._walls @ directions
         room = self._room - self._walls @ origin
 
-        edge_units = np.maximum(np.linalg.norm(self._edge_excesses(origin, 0)[1], axis=1), 1e-300)
+        edge_units = np.maximum(np.linalg.norm(self._edge_excesses(origin, -self._wariness)[1], axis=1), 1e-300)
 
         @lru_cache(1)  # the solver asks for each several times
         def at_edges(z: bytes) -> tuple[Floats, Floats]:

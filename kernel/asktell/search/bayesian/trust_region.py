@@ -142,7 +142,7 @@ class TrustRegion(Stateful):
         results.g[:, self.pass_or_fail] = -1.0
         frame = np.zeros((len(self.felt), self._width))
         frame[self.felt] = self.radius * self.shape
-        return LocalModel(self._space, self.centre.genes[0], frame, results, self.variances, edges.models)
+        return LocalModel(self._space, self.centre.genes[0], frame, results, self.variances, edges)
 
     def propose(self, data: Population, count: int) -> tuple[Floats, Ints]:
         model = self._model(data)
