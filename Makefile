@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Three processes fill two cores, since many tests wait for timeouts.
 PARALLEL := -q -n 3 --dist worksteal
 
-.PHONY: demo quick docs docs-outputs test test-lowest test-hosts test-cluster lint install
+.PHONY: demo quick docs docs-outputs test test-thorough test-lowest test-hosts test-cluster lint install
 
 demo: .venv/installed
 	rm -rf out/demo
@@ -18,6 +18,9 @@ quick: lint
 
 test: lint
 	$(BIN)/pytest $(PARALLEL)
+
+test-thorough: lint
+	$(BIN)/pytest $(PARALLEL) --thorough
 
 # The suite with the oldest version of each direct dependency that pyproject.toml allows.
 test-lowest:

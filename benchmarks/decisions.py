@@ -21,7 +21,7 @@ from asktell_adapters.compare.jobs import Job
 from decision_problems import HELD_OUT, TUNING, staffing
 from shared import OUT, cached, print_table, select
 
-RUNS, SLOW_RUNS = 45, {"treat-sim": 6, "Ciw clinic": 16}
+RUNS, SLOW_RUNS = 46, {"treat-sim": 6, "Ciw clinic": 10}
 Design = tuple[float, ...]
 
 

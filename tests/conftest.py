@@ -10,6 +10,11 @@ from hypothesis import HealthCheck, settings
 
 from support.processes import Processes
 
+FURTHER_CONTRACTS = {
+    f"test_{name}" for name in ("decisions", "degenerate", "formulas", "forms_contract", "noisy_contract")
+}
+ONE_OF_EACH_KIND = {"auto", "nsga2", "moead", "lshade", "rf-cmoco", "m2m-iepsilon", "dmoead-m2m", "transform-divide"}
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already fill the cores
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # the tests start hundreds of processes
 settings.register_profile(
@@ -20,16 +25,34 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="Leave out slow tests, and those that start other programs.")
+    parser.addoption("--thorough", action="store_true", help="Also run the tests that CI has no time for.")
+
+
+def listed_in(name):
+    lines = set(Path(__file__).with_name(name).read_text().splitlines())
+    return lambda item: bool({item.nodeid, item.nodeid.partition("::")[0], item.nodeid.partition("[")[0]} & lines)
+
+
+def is_for_a_rival(item):
+    """The engine keeps the further contracts, so CI tries them on the default and on one algorithm of each kind."""
+    from asktell import algorithms
+
+    name = item.callspec.params.get("name") if hasattr(item, "callspec") else None
+    return item.path.stem in FURTHER_CONTRACTS and name in list(algorithms()) and name not in ONE_OF_EACH_KIND
 
 
 def pytest_collection_modifyitems(config, items):
-    slow = set(Path(__file__).with_name("slow.txt").read_text().splitlines())
-    for item in items:
-        if {item.nodeid.partition("::")[0], item.nodeid.partition("[")[0]} & slow:
-            item.add_marker(pytest.mark.slow)
-    if config.getoption("quick"):
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
-        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+    is_slow, is_thorough = listed_in("slow.txt"), listed_in("thorough.txt")
+    for item in filter(is_slow, items):
+        item.add_marker(pytest.mark.slow)
+
+    def is_left_out(item):
+        if config.getoption("quick") and item.get_closest_marker("slow"):
+            return True
+        return not config.getoption("thorough") and (is_thorough(item) or is_for_a_rival(item))
+
+    config.hook.pytest_deselected(items=list(filter(is_left_out, items)))
+    items[:] = [item for item in items if not is_left_out(item)]
 
 
 @pytest.fixture(scope="session", autouse=True)
