@@ -58,7 +58,7 @@ class Optimizer:
 
     def ask(self, n: int | None = None) -> Batch:
         """At most `n` new trials; by default all that are ready. None come while results are awaited."""
-        if fault := self._engine.baseline_fault():
+        if self._engine.has_relative_limits and (fault := self._engine.baseline_fault()):
             raise StudyError(fault)
         return self._engine.ask(n if n is None or (type(n) is int and n >= 0) else whole("n", n, 0))
 

@@ -60,7 +60,7 @@ class Engine:
             kind = Scenarios if self.codec.scenario_name else Generations
             self._schedule = kind(self.codec, self._space, settings, self.rng, self.choice.build)
         self._ledger = self._schedule.ledger
-        self._has_relative_limits = bool(self.codec.relative_sides.any())
+        self.has_relative_limits = bool(self.codec.relative_sides.any())
         self.ended_early: str | None = None  # why its driver stopped with budget left
 
     @property
@@ -117,7 +117,7 @@ class Engine:
 
     def baseline_fault(self) -> str | None:
         """Why the study cannot go on, if that is because of its baseline."""
-        return self._schedule.baseline_fault() if self._has_relative_limits else None
+        return self._schedule.baseline_fault() if self.has_relative_limits else None
 
     def doubts(self) -> list[str]:
         """What may be a mistake, and what the budget cannot do."""
@@ -174,6 +174,8 @@ class Engine:
         """With what the evaluator returned, from which formulas give the other outputs."""
         if self.problem.formulas:
             self.tell(trial, *self.derived(trial, measured, notes))
+        elif math.isfinite(sum(measured)):  # the usual case, in which each call counts
+            self._ledger.close(trial, measured, None, notes)
         else:
             self.tell(trial, measured, None, notes)
 

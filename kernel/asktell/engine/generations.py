@@ -95,7 +95,7 @@ class Generations(Schedule):
         return self._space.genes(self.ledger.x[self.ledger.open_ids() - self.ledger.first_id])
 
     def issue(self, wanted: int | None) -> None:
-        super().issue(wanted)
+        Schedule.issue(self, wanted)
         if self.algorithm.phase == "sample":
             self.sample_end = self.ledger.next_id
 
