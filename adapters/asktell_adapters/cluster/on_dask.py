@@ -78,6 +78,7 @@ def drive_on_dask(
 
 def _client(address: str) -> Any:
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its errors are raised too
+    logging.getLogger("tornado.application").setLevel(logging.CRITICAL)  # a task may fail just as it is cancelled
     try:
         distributed.comm.addressing.get_address_host_port(address, strict=False)
     except (ValueError, NotImplementedError) as error:
