@@ -16,7 +16,7 @@ from asktell.surrogates.edge import Edge
 MOST_DESIGNS, NEAREST_DESIGNS = 160, 110  # that an edge is fitted to; the others are spread out
 MOST_APART = 3  # pass-or-fail limits that have an edge each
 RECENT, LEAST_SUCCESS, WARINESS, MOST_SUCCESS = 20, 0.6, 1.5, 0.95
-RANDOM_DESIGNS, TOLERATED, WARINESS_FOR_A_SHARE, MOST_WARINESS = 200, 0.7, 15.0, 1.2
+RANDOM_DESIGNS, TOLERATED, WARINESS_FOR_A_SHARE, MOST_WARINESS = 200, 0.8, 10.0, 0.8
 CLEAR = 0.5  # of the way from the centre up to a ceiling
 BANDED_FOR_A_VARIABLE, LEAST_ABOVE, GAP = 3, 2, 2.0  # a jump's gap is so many times as wide as either band
 
@@ -42,7 +42,8 @@ class Edges:
                 is_broken = np.asarray((data.g[:, group] > 0).any(axis=1))
                 self.pass_or_fail[group] = self._add(data.succeeded, is_broken)
             is_lost |= data.succeeded & (data.g[:, self.pass_or_fail] > 0).any(axis=1)
-        self._lost_share = float(is_lost.mean())
+        # A design that was lost well inside the edges crashed by chance, and no wariness would have saved it.
+        self._lost_share = float((self.success(data.genes[is_lost]) < 0.5).sum() / len(data))
         # The chance that a candidate needs rises with the share of recent designs that were lost.
         recently_lost = int(is_lost[np.isin(data.slot, (NEAR, FAR))][-RECENT:].sum())
         self.least_success = min(LEAST_SUCCESS + WARINESS * recently_lost / RECENT, MOST_SUCCESS)
