@@ -7,7 +7,6 @@ outputs that span orders of magnitude; and the latter averaged with a forest, wh
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.stats import rankdata
 
 from asktell.arrays import Floats, Ints, Rng
 from asktell.stateful import Stateful
@@ -36,9 +35,9 @@ class Ensemble(Regression):
         steps = EARLY_STEPS if len(y) <= FEW_RESULTS else LATER_STEPS
         process = tune(x, owner, scales[warped].targets, tuning, steps if tuning[2].any() else FIRST_STEPS)
 
-        ranks = rankdata(y)
+        ranks = ranks_of(y)
         held_out = [process.held_out(scale.targets) for scale in scales]
-        skills = [_correlation(ranks, rankdata(guesses)) for guesses in held_out]
+        skills = [_correlation(ranks, ranks_of(guesses)) for guesses in held_out]
         self.warped = bool(skills[1] > skills[0])
         scale, guesses = scales[self.warped], held_out[self.warped]
         super().__init__(process, scale.targets, scale.natural)
@@ -46,7 +45,7 @@ class Ensemble(Regression):
         self._forest: Forest | None = None
         if skills[self.warped] < GOOD_ENOUGH:
             forest = Forest(x, scale.targets, rng, features_per_split=max(x.shape[1] // 3, 2), trees=TREES)
-            if _correlation(ranks, rankdata(guesses + forest.held_out)) > skills[self.warped]:
+            if _correlation(ranks, ranks_of(guesses + forest.held_out)) > skills[self.warped]:
                 self._forest = forest
                 guesses = (guesses + forest.held_out) / 2
         self.error = float(np.sqrt(np.mean((guesses - scale.targets) ** 2)))
@@ -54,6 +53,12 @@ class Ensemble(Regression):
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         mean, deviation = super().predict(x)
         return (mean + self._forest.predict(x)) / 2 if self._forest else mean, deviation
+
+
+def ranks_of(values: Floats) -> Floats:
+    """Equal values share the mean of their ranks. SciPy's would add half a second of imports to every start."""
+    ordered = np.sort(values)
+    return (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right") + 1) / 2
 
 
 def _correlation(a: Floats, b: Floats) -> float:
@@ -67,7 +72,7 @@ def best_view(inputs: Mapping[str | None, tuple[Floats, Ints]], y: Floats) -> st
     """
     if len(inputs) == 1:
         return next(iter(inputs))
-    ranks = rankdata(y)
+    ranks = ranks_of(y)
     target = (ranks - ranks.mean()) / (ranks.std() or 1.0)
 
     def skill(view: str | None) -> float:
