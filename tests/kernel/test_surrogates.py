@@ -3,15 +3,16 @@ from itertools import combinations
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, rankdata
 from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeRegressor
 
 import asktell as at
-from asktell.parts.hypervolume import REFERENCE
+from asktell.parts.hypervolume import REFERENCE, added_volumes, cone_volumes, random_rays, reaches
 from asktell.surrogates.acquisition import Acquisition, lower_to
 from asktell.surrogates.correction import feasibility_offset
+from asktell.surrogates.ensemble import ranks_of
 from asktell.surrogates.forest import Forest
 from asktell.surrogates.gaussian import Process
 from asktell.surrogates.rbf import Basis, Network, disagreement
@@ -135,6 +136,20 @@ def test_a_pick_leaves_nothing_for_its_neighbour():
     assert acquisition.best_of(np.arange(4)) == 0
     acquisition.assume(0)
     assert acquisition.best_of(np.arange(1, 4)) == 2
+
+
+def test_ranks_are_scipys():
+    values = np.random.default_rng(0).integers(0, 9, 40) / 3
+    np.testing.assert_array_equal(ranks_of(values), rankdata(values))
+
+
+@pytest.mark.parametrize("objectives", [3, 7])
+def test_added_volumes_are_those_of_the_cones(objectives):
+    rng = np.random.default_rng(0)
+    front, f, rays = rng.random((5, objectives)), rng.uniform(-0.3, 1.3, (60, objectives)), random_rays(objectives, rng)
+    expected = np.maximum(cone_volumes(f, rays) - cone_volumes(front, rays).max(axis=0), 0).sum(axis=1)
+    assert 0 < np.count_nonzero(expected) < len(f)
+    np.testing.assert_allclose(added_volumes(f, rays, reaches(front, rays).max(axis=0)), expected)
 
 
 def test_picks_by_hypervolume_are_those_of_the_exact_volume():
