@@ -19,21 +19,35 @@ FEW_RESULTS = 60  # up to here each result changes the best tuning much, and ste
 TREES = 24
 CLEARLY_LESS = 0.6  # of what a view leaves unexplained
 GOOD_ENOUGH = 0.95  # a rank correlation at which no forest is tried
+NOISE_RATE, HEAVY_TAIL = 1e3, 15  # of a model that interpolates; the tail is in units of the warp
 
 
 class Ensemble(Regression):
     """`tuning` and `warped` come from the last fit of the same output, and go to the next. `anchor` is where
     precision matters: a constraint's limit, or an objective's best value.
+
+    A model that `interpolates` is slow to take detail for noise, has no forest, and pulls in only a heavy tail. Each
+    of those blurs the shape of an output away from its anchor, where most of a front lies.
     """
 
     def __init__(
-        self, x: Floats, owner: Ints, y: Floats, anchor: float, tuning: Floats, warped: bool, rng: Rng
+        self,
+        x: Floats,
+        owner: Ints,
+        y: Floats,
+        anchor: float,
+        tuning: Floats,
+        warped: bool,
+        rng: Rng,
+        interpolates: bool,
     ) -> None:
         distances = np.abs(y - anchor)
         unit = float(np.median(distances[distances > 0])) / 2 if distances.any() else 1.0
-        scales = [Scale(y, anchor, unit, each) for each in (False, True)]
+        may_warp = not interpolates or bool(distances.max() > HEAVY_TAIL * unit)
+        scales = [Scale(y, anchor, unit, each) for each in (False, may_warp)]
         steps = EARLY_STEPS if len(y) <= FEW_RESULTS else LATER_STEPS
-        process = tune(x, owner, scales[warped].targets, tuning, steps if tuning[2].any() else FIRST_STEPS)
+        steps = steps if tuning[2].any() else FIRST_STEPS
+        process = tune(x, owner, scales[warped].targets, tuning, steps, NOISE_RATE if interpolates else 0.0)
 
         ranks = ranks_of(y)
         held_out = [process.held_out(scale.targets) for scale in scales]
@@ -43,7 +57,7 @@ class Ensemble(Regression):
         super().__init__(process, scale.targets, scale.natural)
 
         self._forest: Forest | None = None
-        if skills[self.warped] < GOOD_ENOUGH:
+        if skills[self.warped] < GOOD_ENOUGH and not interpolates:
             forest = Forest(x, scale.targets, rng, features_per_split=max(x.shape[1] // 3, 2), trees=TREES)
             if _correlation(ranks, ranks_of(guesses + forest.held_out)) > skills[self.warped]:
                 self._forest = forest
@@ -92,7 +106,9 @@ class Hyperparameters(Stateful):
         self.tunings = np.tile(first_tuning(variables), (outputs, 1, 1))
         self.warped = [False] * outputs
 
-    def fit(self, output: int, x: Floats, owner: Ints, y: Floats, anchor: float, rng: Rng) -> Ensemble:
-        model = Ensemble(x, owner, y, anchor, self.tunings[output], self.warped[output], rng)
+    def fit(
+        self, output: int, x: Floats, owner: Ints, y: Floats, anchor: float, rng: Rng, interpolates: bool
+    ) -> Ensemble:
+        model = Ensemble(x, owner, y, anchor, self.tunings[output], self.warped[output], rng, interpolates)
         self.warped[output] = model.warped
         return model

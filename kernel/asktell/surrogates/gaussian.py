@@ -89,11 +89,16 @@ class Process:
         return np.concatenate([variances, np.bincount(self._owner, by_feature)])
 
 
-def tune(x: Floats, owner: Ints, y: Floats, tuning: Floats, steps: int) -> Process:
-    """Improve `tuning` in place by resilient gradient steps, and return the process that it gives."""
+def tune(x: Floats, owner: Ints, y: Floats, tuning: Floats, steps: int, noise_rate: float = 0.0) -> Process:
+    """Improve `tuning` in place by resilient gradient steps, and return the process that it gives.
+
+    `noise_rate` is that of an exponential prior on the noise's variance.
+    """
     logs = tuning[0]
     for _ in range(steps):
-        improve(tuning, Process(x, owner, logs).gradient(y))
+        gradient = Process(x, owner, logs).gradient(y)
+        gradient[2] += noise_rate * np.exp(logs[2])
+        improve(tuning, gradient)
     return Process(x, owner, logs)
 
 

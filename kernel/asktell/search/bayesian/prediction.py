@@ -59,11 +59,17 @@ def fitted(
     }
     models: list[Ensemble | None] = []
     views = []
+    interpolates = _has_a_smooth_front(task)
     for output, y, anchor in _targets(training, pass_or_fail):
         views.append(best_view(inputs, y))
         is_known = output < task.objectives and space.known_objectives[output]
-        models.append(None if is_known else hyperparameters.fit(output, *inputs[views[-1]], y, anchor, task.rng))
+        x, owner = inputs[views[-1]]
+        models.append(None if is_known else hyperparameters.fit(output, x, owner, y, anchor, task.rng, interpolates))
     return models, views
+
+
+def _has_a_smooth_front(task: Task) -> bool:
+    return task.objectives > 1 and bool(task.space.discrete.mean() < 0.5) and not task.run.repeats
 
 
 def _targets(training: Population, pass_or_fail: Bools) -> list[tuple[int, Floats, float]]:
