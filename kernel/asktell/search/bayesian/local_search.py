@@ -14,8 +14,8 @@ from asktell.search.bayesian.trust_region import TrustRegion
 from asktell.stateful import Stateful
 
 MOST_FEATURES, MOST_CONSTRAINTS = 100, 40
-PATIENCE = 3  # results for each variable, between checks of progress
-RETRACING = 0.02  # of the box's diagonal
+PATIENCE = 2  # results for each variable, between checks of progress
+RETRACING, FINE = 0.02, 0.015  # of the box's diagonal
 CATCHING_UP = 5  # checks, within which a descent must reach the best design at its present pace
 
 
@@ -40,6 +40,11 @@ class LocalSearch(Stateful):
     def busy(self) -> bool:
         """More designs round one step would teach the models little."""
         return self.open > 2 * self._space.width + 2
+
+    @property
+    def pays_later(self) -> bool:
+        """Steps along an edge place it. A descent's last steps make way for the next, which must then catch up."""
+        return self.current.at_an_edge or self.current.stride < FINE or len(self.ends) > 0
 
     def gain(self, best: Population, told: Population) -> float:
         """By merit, over both the best design and the centre."""

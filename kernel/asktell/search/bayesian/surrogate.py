@@ -67,7 +67,7 @@ class Surrogate(GlobalSearch):
     def _generation(self, results: Population, count: int) -> Proposal:
         if not self.local_search:
             return super()._generation(results, count)
-        if not self.local_search.busy and self.turns.next(self.local_search.current.at_an_edge) == LOCAL:
+        if not self.local_search.busy and self.turns.next(self.local_search.pays_later) == LOCAL:
             own_count = self._task.run.wanted or self.batch or min(count, max(LEAST_BATCH, self._space.width // 2))
             return self.local_search.propose(self.data, own_count)
         redundant = crowded(self._space, results) & (results.slot >= STEP)

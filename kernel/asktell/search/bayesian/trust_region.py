@@ -79,6 +79,11 @@ class TrustRegion(Stateful):
         self.unheeded = 0.0  # results since the radius was set
 
     @property
+    def stride(self) -> float:
+        """About the length of the last step, as a share of the box's diagonal."""
+        return self.radius * (self.length or 1.0) / self._diagonal
+
+    @property
     def ended(self) -> bool:
         return self.radius < LEAST_RADIUS * self._diagonal or self.idle >= MOST_IDLE
 

@@ -7,7 +7,7 @@ from asktell.stateful import Stateful
 GLOBAL, LOCAL = 0, 1
 FADING = 0.93  # of the record, with each result
 LEAST_SHARE, MOST_SHARE = 0.4, 0.85  # of the turns, for the local search
-SHARE_AT_AN_EDGE = 0.8
+PATIENT_SHARE = 0.8
 PRIOR = 0.05  # tries that each search is credited with as successes
 
 
@@ -26,10 +26,10 @@ class Turns(Stateful):
         self.rewards[search] = fading * self.rewards[search] + (1 - fading) * reward
         self.tries[search] = fading * self.tries[search] + (1 - fading)
 
-    def next(self, at_an_edge: bool) -> int:
-        """Along an edge many local steps gain nothing but its place, which pays later."""
+    def next(self, pays_later: bool) -> int:
+        """A local search that `pays_later` has most turns, whatever it gains now."""
         rates = ((self.rewards + PRIOR) / (self.tries + PRIOR)) ** 2
-        least = SHARE_AT_AN_EDGE if at_an_edge else LEAST_SHARE
+        least = PATIENT_SHARE if pays_later else LEAST_SHARE
         self.owed += float(np.clip(rates[LOCAL] / rates.sum(), least, MOST_SHARE))
         if self.owed < 1:
             return GLOBAL
