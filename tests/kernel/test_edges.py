@@ -75,6 +75,21 @@ def test_the_default_descends_along_an_edge(simulate, error):
     assert 0.48 <= np.median(found) < 0.48 + error
 
 
+def test_it_keeps_looking_widely_until_a_design_passes():
+    """One design in 30 passes, far from the cheap corner."""
+    problem = at.Problem(BOX, {"f": "min"}, {"broken": at.AtMost(0)})
+
+    def simulate(x):
+        return {"f": x.sum(), "broken": np.linalg.norm(x - 0.6) > 0.2}
+
+    for seed in range(5):
+        opt = at.optimizer(problem, budget=120, seed=seed)
+        while not opt.done and not opt.result().feasible:
+            batch = opt.ask()
+            opt.tell(batch, [simulate(x) for x in batch.x])
+        assert opt.result().feasible
+
+
 def test_it_narrows_to_the_variables_that_matter_and_restores_at_every_step():
     problem, searched = at.Problem({"x": at.Real(0, 1, size=12)}, {"f": "min"}), []
 

@@ -89,6 +89,8 @@ class GlobalSearch(Algorithm):
         if len(self.data) < self.initial or len(results) < LEAST_RESULTS:
             return self.sample(max(self.initial - len(self.data), LEAST_RESULTS))
         self.move_to("improve" if results.feasible.any() else "feasibility")
+        if results.violation.min() == results.violation.max() > 0:  # as when all fail a test: no model knows a way out
+            return self.sample(self._task.run.wanted or self.batch or LEAST_BATCH)
         with one_thread():
             proposal = self._generation(results, self._task.run.wanted or self.batch or self._usual_batch())
         known = np.concatenate([self.data.genes, self._task.run.open_genes()])

@@ -65,7 +65,8 @@ class Surrogate(GlobalSearch):
         return self.evolution.live_values() if self.phase == "evolve" else super().live_values()
 
     def _generation(self, results: Population, count: int) -> Proposal:
-        if not self.local_search:
+        is_always_broken = (results.g.min(axis=0) == results.g.max(axis=0)) & (results.g[0] > 0)
+        if not self.local_search or is_always_broken.any():  # such a limit has no slope to descend
             return super()._generation(results, count)
         if not self.local_search.busy and self.turns.next(self.local_search.pays_later) == LOCAL:
             own_count = self._task.run.wanted or self.batch or min(count, max(LEAST_BATCH, self._space.width // 2))
