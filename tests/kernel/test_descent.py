@@ -47,6 +47,17 @@ def test_polynomials_learn_a_quadratic_and_know_their_own_slopes():
     assert exact < 1e-5 < inexact < models.deviations(10 * point)[1]
 
 
+def test_it_follows_a_limit_whose_excess_spans_orders_of_magnitude():
+    """The box of least surface that holds 1,000 is a cube with sides of 10."""
+    variables, formulas = {"x": at.Real(0.01, 100, size=3, log=True)}, {"skin": "x[0]*x[1] + x[1]*x[2] + x[0]*x[2]"}
+    problem = at.Problem(variables, {"skin": "min"}, {"filling": at.AtMost(1)}, formulas=formulas)
+    for seed in range(3):
+        opt = at.optimizer(problem, budget=80, seed=seed)
+        while batch := opt.ask():
+            opt.tell(batch, [{"filling": 1000 / trial.params["x"].prod()} for trial in batch])
+        assert 300 <= opt.result().f[0, 0] < 303
+
+
 def test_it_finds_the_floor_of_a_rotated_valley():
     assert least(at.Problem(BOX, {"y": "min"}), valley, 160) < 1e-6
 

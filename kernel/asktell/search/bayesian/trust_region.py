@@ -7,11 +7,12 @@ step, which teach the models. The region's size follows how well steps keep thei
 import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints
-from asktell.parts.population import Population, predicted
+from asktell.parts.population import Population
 from asktell.search.base import Task
 from asktell.search.bayesian.edges import Edges
 from asktell.search.bayesian.local_model import LocalModel
 from asktell.search.bayesian.sources import SCATTER, STEP
+from asktell.search.bayesian.steep_limits import excess_units, pulled_in
 from asktell.stateful import Stateful
 from asktell.surrogates.polynomial import FIRST_VARIANCES
 
@@ -35,7 +36,7 @@ MOST_IDLE = 3
 class TrustRegion(Stateful):
     """`centre` is the best design by merit: the objective, plus each constraint's excess at its penalty."""
 
-    added_later = ("pass_or_fail", "ceiling", "felt", "is_freed", "at_an_edge")
+    added_later = ("pass_or_fail", "ceiling", "felt", "is_freed", "at_an_edge", "units")
     shape: Floats
 
     def __init__(self, task: Task, nobody: Population) -> None:
@@ -44,6 +45,7 @@ class TrustRegion(Stateful):
         self.stepping = False  # a step waits for its result
         self.pass_or_fail = np.zeros(task.constraints, dtype=bool)  # see `Edges`
         self.ceiling = np.inf
+        self.units = np.zeros(task.constraints)  # see `steep_limits`
         self.start(nobody)
 
     @property
@@ -89,7 +91,7 @@ class TrustRegion(Stateful):
 
     def merit(self, designs: Population) -> Floats:
         excesses = np.where(designs.succeeded[:, None], np.maximum(designs.g, 0), 0)
-        return designs.f[:, 0] + excesses @ self.penalties
+        return designs.f[:, 0] + pulled_in(excesses, self.units) @ self.penalties
 
     def _are_beyond(self, designs: Population) -> Bools:
         is_broken = (designs.g[:, self.pass_or_fail] > 0).any(axis=1)
@@ -144,6 +146,8 @@ class TrustRegion(Stateful):
         edges.add_jump(float(self.centre.f[0, 0]), self.ceiling)
         self.pass_or_fail, self.ceiling = edges.pass_or_fail, edges.ceiling
         results = data[data.succeeded & (data.f[:, 0] <= self.ceiling)]
+        self.units = excess_units(results)
+        results.g[:] = pulled_in(results.g, self.units)
         results.g[:, self.pass_or_fail] = -1.0
         frame = np.zeros((len(self.felt), self._width))
         frame[self.felt] = self.radius * self.shape
@@ -170,7 +174,8 @@ class TrustRegion(Stateful):
             return step
         steps = np.array([step, model.best_reals(margins, origin)])  # rounding may have spoilt the first
         values = np.array([model.values(step) for step in steps])
-        best: Floats = steps[self.merit(predicted(steps, values[:, :1], values[:, 1:])).argmin()]
+        merits = values[:, 0] + np.maximum(values[:, 1:], 0) @ self.penalties
+        best: Floats = steps[merits.argmin()]
         return best
 
     def _safer_step(self, model: LocalModel, best: Floats) -> Floats:
