@@ -12,7 +12,7 @@ import asktell as at
 from asktell.parts.hypervolume import REFERENCE, added_volumes, cone_volumes, random_rays, reaches
 from asktell.surrogates.acquisition import Acquisition, lower_to
 from asktell.surrogates.correction import feasibility_offset
-from asktell.surrogates.ensemble import ranks_of
+from asktell.surrogates.ensemble import Hyperparameters, ranks_of
 from asktell.surrogates.forest import Forest
 from asktell.surrogates.gaussian import Process
 from asktell.surrogates.rbf import Basis, Network, disagreement
@@ -136,6 +136,20 @@ def test_a_pick_leaves_nothing_for_its_neighbour():
     assert acquisition.best_of(np.arange(4)) == 0
     acquisition.assume(0)
     assert acquisition.best_of(np.arange(1, 4)) == 2
+
+
+def test_a_model_that_interpolates_keeps_detail_and_still_pulls_in_a_heavy_tail():
+    rng = np.random.default_rng(0)
+    x, owner = rng.random((20, 4)), np.arange(4)
+    rippled = x.sum(axis=1) + 0.3 * np.sin(30 * x[:, 0])
+
+    def fitted(y, interpolates):
+        hyperparameters = Hyperparameters(1, 4)
+        return [hyperparameters.fit(0, x, owner, y, y.min(), rng, interpolates) for _ in range(4)][-1]
+
+    misses = [rmse(fitted(rippled, each).quantiles(x, np.zeros(1))[0], rippled) for each in (True, False)]
+    assert misses[0] < 0.01 < misses[1]
+    assert fitted(np.exp(6 * x.sum(axis=1)), True).warped and not fitted(rippled, True).warped
 
 
 def test_ranks_are_scipys():
