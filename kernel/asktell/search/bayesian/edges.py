@@ -6,7 +6,7 @@ is a limit on its step.
 
 import numpy as np
 
-from asktell.arrays import Bools, Floats
+from asktell.arrays import Bools, Floats, Ints
 from asktell.parts.directions import farthest_first
 from asktell.parts.population import Population
 from asktell.problem.space import Space
@@ -39,9 +39,8 @@ class Edges:
         if of_limits and data.feasible.any() and not space.all_discrete:
             limits = np.flatnonzero(_have_two_values(data.g[data.succeeded]))
             for group in limits[:, None] if len(limits) <= MOST_APART else [limits]:
-                is_broken = np.asarray((data.g[:, group] > 0).any(axis=1))
-                self.pass_or_fail[group] = self._add(data.succeeded, is_broken)
-            is_lost |= data.succeeded & (data.g[:, self.pass_or_fail] > 0).any(axis=1)
+                self.pass_or_fail[group] = self._add(data.succeeded, break_any(data, group))
+            is_lost |= data.succeeded & break_any(data, self.pass_or_fail)
         # A design that was lost well inside the edges crashed by chance, and no wariness would have saved it.
         self._lost_share = float((self.success(data.genes[is_lost]) < 0.5).sum() / len(data))
         # The chance that a candidate needs rises with the share of recent designs that were lost.
@@ -86,6 +85,10 @@ class Edges:
         for edge in self.models:
             chances *= edge.chance_inside(self._space.features(genes))
         return chances
+
+
+def break_any(designs: Population, limits: Bools | Ints) -> Bools:
+    return np.asarray((designs.g[:, limits] > 0).any(axis=1))
 
 
 def _have_two_values(g: Floats) -> Bools:

@@ -9,6 +9,7 @@ from asktell.parts.population import Population
 from asktell.parts.ranking import beats, best_front
 from asktell.search.base import Proposal, Task
 from asktell.search.bayesian.basins import distances, next_start, unexplored
+from asktell.search.bayesian.edges import break_any
 from asktell.search.bayesian.sources import STEP
 from asktell.search.bayesian.trust_region import TrustRegion
 from asktell.stateful import Stateful
@@ -75,12 +76,9 @@ class LocalSearch(Stateful):
         if not len(self.starts):
             self._start(best_front(results))
         elif len(self.ends) == len(self.starts):
-            within = results[np.asarray((results.g[:, self.current.pass_or_fail] <= 0).all(axis=1))]
-            self._start(
-                next_start(
-                    self._space, within if len(within) else results, np.concatenate([self.starts, self.ends.genes])
-                )
-            )
+            within = results[~break_any(results, self.current.pass_or_fail)]
+            tried = np.concatenate([self.starts, self.ends.genes])
+            self._start(next_start(self._space, within if len(within) else results, tried))
         elif self.current.ended or self._retraces() or self._lags(best_front(results)):
             self.ends += self.current.centre
             return Proposal(unexplored(self._space, data.genes, count, self._rng))

@@ -9,7 +9,7 @@ import numpy as np
 from asktell.arrays import Bools, Floats, Ints
 from asktell.parts.population import Population
 from asktell.search.base import Task
-from asktell.search.bayesian.edges import Edges
+from asktell.search.bayesian.edges import Edges, break_any
 from asktell.search.bayesian.local_model import LocalModel
 from asktell.search.bayesian.sources import SCATTER, STEP
 from asktell.search.bayesian.steep_limits import excess_units, pulled_in
@@ -94,7 +94,7 @@ class TrustRegion(Stateful):
         return designs.f[:, 0] + pulled_in(excesses, self.units) @ self.penalties
 
     def _are_beyond(self, designs: Population) -> Bools:
-        is_broken = (designs.g[:, self.pass_or_fail] > 0).any(axis=1)
+        is_broken = break_any(designs, self.pass_or_fail)
         return np.asarray(~designs.succeeded | is_broken | (designs.f[:, 0] > self.ceiling))
 
     def move_to(self, design: Population) -> None:
