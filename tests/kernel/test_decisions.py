@@ -9,8 +9,11 @@ from scipy import stats
 
 import asktell as at
 from asktell.engine.noisy.measuring import Runs, percentile
+from asktell.engine.noisy.trimming import trimmed_columns
 from asktell.problem.codec import Codec
 from asktell.problem.description import describe, problem_from
+from asktell.problem.problem import searched
+from asktell.problem.space import Space
 from asktell.surrogates.noisy.pool import Pool
 from asktell_adapters.report.decision import decision_in
 from support.contract import NAMES, make
@@ -120,6 +123,12 @@ def test_every_algorithm_keeps_the_contract(name):
             trials = list(zip(*(history[key] for key in history if key[:3] in ("nur", "sea", "see")), strict=True))
             assert len(trials) == len(set(trials)) == budget and trials[0][:2] == (9, 4)
             assert np.isfinite([figures["wait"] for figures in each.result().pick().scenarios.values()]).all()
+
+
+@pytest.mark.parametrize(("high", "trims"), [(30, True), (60, False)])
+def test_a_wide_range_is_searched_and_not_stepped_through(high, trims):
+    problem = at.Problem({"n": at.Integer(1, high, size=2), "seed": at.Seed()}, {"f": "min"}, {"g": at.AtMost(1)})
+    assert bool(len(trimmed_columns(Codec(problem), Space(searched(problem)), 300))) == trims
 
 
 def test_trimming_leaves_nothing_to_spare_whatever_the_order_of_results():

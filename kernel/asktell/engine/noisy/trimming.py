@@ -22,7 +22,7 @@ from asktell.surrogates.noisy.posterior import Posterior
 from asktell.surrogates.noisy.selection import baseline_share, runs_to_confirm
 from asktell.surrogates.regression import ratio
 
-MOST_VALUES, MOST_VARIABLES, TRIALS_FOR_A_VARIABLE = 100, 12, 40
+MOST_VALUES, MOST_VARIABLES, TRIALS_FOR_A_VARIABLE = 30, 12, 40  # steps of one unit cannot cross a wider range
 LEAST_ROUNDS, PLANNED_ROUNDS, LEAST_SEEDS = 3, 5, 4
 PRIOR_SAMPLES, PRIOR_DOUBT = 50, 1.5  # the leader was picked for its luck, too
 LEAST_RESULTS, FIRST_RESULTS = 16, 200
