@@ -87,7 +87,7 @@ def shell(command):
 # %%
 # Try it before you spend the budget
 # ----------------------------------
-# ``asktell check`` evaluates three designs. It shows each line that it filled in, and marks each number that it read.
+# ``asktell check`` runs three trials. It shows each line that it filled in, and marks each number that it read.
 # Look at those marks, since only you know which number you meant.
 
 shell("asktell check study.toml")

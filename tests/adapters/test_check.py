@@ -4,6 +4,8 @@ import re
 import shutil
 from pathlib import Path
 
+import pytest
+
 from support.processes import asktell
 from support.studies import write_study
 
@@ -44,6 +46,17 @@ def test_it_fails_if_an_output_is_not_read_and_keeps_the_folders(tmp_path):
     kept = Path(re.search(r"folders are in (\S+)\.", done.stderr)[1])
     assert (kept / "1/in.txt").exists()
     shutil.rmtree(kept)
+
+
+@pytest.mark.parametrize(("seed", "is_doubted"), [("{{ seed }}", False), ("42 # {{ seed }}", True)])
+def test_it_tries_another_seed_and_marks_the_first_number_of_a_mean(tmp_path, seed, is_doubted):
+    study = deck(tmp_path, "")
+    (tmp_path / "run.template").write_text("echo still {{ n }}; echo still 4\necho > out.txt f = " + seed)
+    text = DECK.replace('"in.txt" = "in.template"', '"sim.sh" = "run.template"').replace('"binary"', '"seed"')
+    study.write_text(text.replace("spare", "seed").replace('"still" }', '"still", take = "mean" }'))
+    done = asktell("check", study)
+    assert ("another seed changed no output" in done.stderr) == is_doubted
+    assert "still = 27, from stdout, line 1 (the mean of 2, of which this is the first)\n      still 50" in done.stdout
 
 
 def test_a_random_python_evaluator_is_named_unless_the_study_is_noisy(tmp_path):

@@ -4,7 +4,7 @@ from asktell_adapters.cli import options
 
 
 def check(study: options.StudyToml) -> None:
-    """Try the evaluator on three trials, and show what goes in and what is read. It writes no study."""
+    """Try the evaluator on a few trials, and show what goes in and what is read. It writes no study."""
     from asktell_adapters.cli.dry_run import dry_run
 
     dry_run(study)

@@ -28,7 +28,13 @@ from asktell_adapters.workers.templates import filled_lines
 
 MOST_LINES = 200  # of one template that are shown
 _SHOWN_CHARACTERS = 70  # on either side of a number
-_TITLES = ("A design in the middle of the space", "The same design again", "A second design")
+_TITLES = (
+    "A design in the middle of the space",
+    "The same design again",
+    "A second design",
+    "The first design with another seed",
+)
+_REPEATS = (1, 3)  # trials that run the first design again
 
 
 def dry_run(study: Path) -> None:
@@ -47,7 +53,10 @@ def dry_run(study: Path) -> None:
         warn(f"Warning: {doubt}")
     if failed := [str(result["id"]) for result in results.values() if not _succeeded(result, plan)]:
         folders = f" Their folders are in {kept}." if kept.exists() else ""
-        raise StudyError(f"not every output was read, in trial {listed(failed)}.{folders}")
+        hope = " If the evaluator cannot run such a design, the study can still go ahead." * (
+            len(failed) < len(results)
+        )
+        raise StudyError(f"trial {listed(failed)} failed, so not every output was read.{folders}{hope}")
     total = _duration(seconds * plan.settings.budget)
     say(
         f"Every output was read. A trial takes {_duration(seconds)}, "
@@ -62,11 +71,11 @@ def _evaluated(plan: Plan) -> tuple[dict[int, Entry], float]:
     designs = _designs(plan)
     with Isolated(spec) as evaluator:
         for trial, params in enumerate(designs):
-            if trial == 1 and not plan.checks:
+            if trial in _REPEATS and not plan.checks:
                 continue
             title = "Today's design" if trial == 0 and plan.problem.baseline is not None else _TITLES[trial]
-            say(f"{trial + 1}. {title}" + ("" if trial == 1 else f": {_in_words(params)}"))
-            if "deck" in spec and trial != 1:
+            say(f"{trial + 1}. {title}" + ("" if trial in _REPEATS else f": {_in_words(params)}"))
+            if "deck" in spec and trial not in _REPEATS:
                 _say_filled_lines(spec["deck"], params)
             with located(plan.source):
                 evaluator.start()
@@ -75,7 +84,7 @@ def _evaluated(plan: Plan) -> tuple[dict[int, Entry], float]:
                 [{"id": trial + 1, "params": params, "explain": True}], plan.problem.measured, plan.timeout
             )
             times.append(time.monotonic() - started)
-            _say_result(result, spec.get("deck"), in_full=trial != 1)
+            _say_result(result, spec.get("deck"), in_full=trial not in _REPEATS)
             if plan.problem.formulas and _succeeded(result, plan):
                 result = _with_formulas(Codec(plan.problem), params, result)
             say()
@@ -84,7 +93,7 @@ def _evaluated(plan: Plan) -> tuple[dict[int, Entry], float]:
 
 
 def _designs(plan: Plan) -> list[dict[str, Any]]:
-    """The second differs from the first in as many variables as it can. All have one seed."""
+    """The second differs from the first in as many variables as it can. Only a fourth has another seed."""
     problem = searched(plan.problem)
     space = Space(problem)
     space.rounding = Rounding(problem, plan.formats) if plan.formats else None
@@ -97,7 +106,9 @@ def _designs(plan: Plan) -> list[dict[str, Any]]:
     )
     others = space.designs(np.concatenate([near, space.uniform(10, rng)]))
     second = others[(others != middle).sum(axis=1).argmax()][None]
-    return [codec.params(x) for x in codec.with_context(np.concatenate([middle, middle, second]), 1, 0)]
+    designs = [*codec.with_context(np.concatenate([middle, middle, second]), 1, 0)]
+    designs += [*codec.with_context(middle, 2, 0)] if codec.seed_name else []
+    return [codec.params(x) for x in designs]
 
 
 def _in_words(params: dict[str, Any]) -> str:
@@ -174,9 +185,9 @@ def _doubts(plan: Plan, results: dict[int, Entry]) -> Iterator[str]:
     yield from {
         subject: text for result in results.values() for subject, text in result.get("warnings", {}).items()
     }.values()
-    first, again, second = (
+    first, again, second, reseeded = (
         results[trial]["outputs"] if trial in results and _succeeded(results[trial], plan) else None
-        for trial in range(3)
+        for trial in range(4)
     )
     names = plan.problem.measured
     if (
@@ -189,6 +200,8 @@ def _doubts(plan: Plan, results: dict[int, Entry]) -> Iterator[str]:
             yield f"one design and seed gave two results: {pairs}. Does the evaluator use the seed?"
         elif not plan.settings.noisy:
             yield f"one design gave two results: {pairs}. If it is random, add a seed variable or set noisy = true."
+    if first and reseeded and all(first[name] == reseeded[name] for name in names):
+        yield "another seed changed no output. Does the evaluator use the seed, or does a fixed one override it?"
     if first and second and (unmoved := [name for name in names if first[name] == second[name]]):
         yield f"{listed(unmoved)} did not move with the design. Is it read from the right place, with enough digits?"
 

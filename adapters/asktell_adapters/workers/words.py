@@ -23,7 +23,10 @@ def command_spec(commands: list[Any], folder: Path, deck: Deck | None = None, he
         if not (isinstance(words, list) and words and all(isinstance(w, str) and "\0" not in w for w in words)):
             raise InputError(f'expected a list of words, such as ["./sim", "--fast"], not {shown(words)}')
         if deck and any("{{" in word for word in words):
-            raise InputError("fields are filled in only inside templates, and never in a command")
+            raise InputError(
+                "fields are filled in only inside templates, and never in a command. "
+                'To pass a value as a flag, write the command in a template "run.sh", and run ["sh", "run.sh"]'
+            )
     resolved = []
     for index, (program, *arguments) in enumerate(commands):
         full = [_full_path(word, folder, placed + reports) for word in arguments]

@@ -43,10 +43,10 @@ def chosen(reading: Reading, count: int, value_of: Callable[[int], float], place
         return Found(value_of(index), place_of(index), f"match {index + 1:,} of {count:,}" if count > 1 else "")
     values = [value_of(index) for index in range(count)]
     value = combined(reading["take"], values)
-    is_one_of_them = reading["take"] in ("min", "max") and not math.isnan(value)
-    return Found(
-        value, place_of(values.index(value)) if is_one_of_them else None, f"the {reading['take']} of {count:,}"
-    )
+    remark = f"the {reading['take']} of {count:,}"
+    if reading["take"] in ("min", "max") and not math.isnan(value):
+        return Found(value, place_of(values.index(value)), remark)
+    return Found(value, place_of(0), f"{remark}, of which this is the first")
 
 
 def combined(take: str, values: Sequence[float]) -> float:
