@@ -72,6 +72,7 @@ def test_kills_leave_the_trials_and_the_sentence_of_an_undisturbed_run(tmp_path,
     assert best.outputs["wages"] <= 31 and sentence in in_one_line(process.output())
     assert (out / "report.html").read_text().partition('class="headline">')[2].startswith(sentence)
     assert tuple(float(row[f"wait:change{end}"]) for end in ("", ":low", ":high")) == best.change["wait"]
+    assert float(row["wait:today"]) == opt.result().baseline.outputs["wait"]
     assert float(row["wait:season=flu"]) == best.scenarios["flu"]["wait"] and "season" not in row
 
 

@@ -102,6 +102,8 @@ def _comparisons(study: StudyReader, result: Result) -> dict[str, Array]:
         if found.change is not None:
             ends = np.where(np.isfinite(found.change[:, output]), found.change[:, output], np.nan)
             columns |= {f"{name}:{ending}": ends[:, place] for place, ending in enumerate(endings)}
+        if result.baseline:
+            columns[f"{name}:today"] = np.full(len(result), result.baseline.outputs[name])
         if found.by_scenario is not None and not codec.is_known[output]:
             for place, value in enumerate(codec.statistics.values):
                 columns[f"{name}:{codec.scenario_name}={value}"] = found.by_scenario[:, place, output]
