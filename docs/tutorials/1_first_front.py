@@ -55,8 +55,8 @@ result = opt.result()
 print(result)
 
 # %%
-# If a design cannot be evaluated, call ``opt.fail(trial, reason)`` in place of ``tell``. The search then learns to keep
-# away from designs like it.
+# If a design cannot be evaluated, call ``opt.fail(trial, reason)`` in place of ``tell``. The search then learns where
+# designs fail, and stays mostly on the right side of that edge.
 #
 # Choose a design
 # ---------------

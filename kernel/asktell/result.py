@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints
-from asktell.errors import InputError, check_keys, listed, located, number
+from asktell.errors import InputError, check_keys, counted, listed, located, number
 from asktell.parts.population import min_max_scaled
 from asktell.problem.codec import Codec
 from asktell.trials import Decoder
@@ -104,7 +104,8 @@ class Result:
 
     def __repr__(self) -> str:
         standing = "" if self.confirmed else ", unconfirmed"
-        return f"Result({len(self)} designs, feasible={self.feasible}, evaluations={self.evaluations}{standing})"
+        designs = counted(len(self), "design")
+        return f"Result({designs}, feasible={self.feasible}, evaluations={self.evaluations}{standing})"
 
     def pick(self, weights: Mapping[str, float] | Sequence[float] | None = None) -> Design:
         """A compromise: the design whose greatest weighted shortfall from the best value of an objective is least.

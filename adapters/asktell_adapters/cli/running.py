@@ -15,6 +15,7 @@ from asktell_adapters.drivers.live import LiveStudy
 from asktell_adapters.drivers.progress import announce_compiling, showing_progress
 from asktell_adapters.drivers.server import Server
 from asktell_adapters.misplaced_settings import with_advice_on_options
+from asktell_adapters.report.cautions import Cautions
 from asktell_adapters.report.study import write_files
 from asktell_adapters.report.wording import about_failures
 from asktell_adapters.storage.assumptions import Assumptions
@@ -141,7 +142,13 @@ def _say_failures(out: Path) -> None:
         if counts["failed"]:
             say(about_failures(counts["failed"], counts["failed"] + counts["done"], study.causes()))
             kept = f" Their folders are in {out / 'trials'}." if (out / "trials").is_dir() else ""
-            say(f"Once the cause is mended, `asktell retry {out}` reopens them.{kept}")
+            advice = f"Once the cause is mended, `asktell retry {out}` reopens them."
+            if Cautions(study).failures_lie_together:
+                say(
+                    "They lie together, so the designs are the likely cause. The search crosses their edge to place it."
+                )
+                advice = f"If you change the evaluator to cope with them, `asktell retry {out}` reopens them."
+            say(advice + kept)
 
 
 def _introduce(engine: Engine) -> None:

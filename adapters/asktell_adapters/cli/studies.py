@@ -98,6 +98,7 @@ def serve(
 def conclude(out: Path) -> None:
     """Write a study's files, and say what it found."""
     from asktell_adapters.cli import summary
+    from asktell_adapters.report.cautions import Cautions
     from asktell_adapters.report.decision import decision_in, go_by_baseline
     from asktell_adapters.report.study import write_files
     from asktell_adapters.storage.study_file import StudyReader
@@ -113,12 +114,16 @@ def conclude(out: Path) -> None:
     if not result.evaluations and not len(result):
         say("No trial has a result yet.")
         return
+    with StudyReader(out) as study:
+        cautions = Cautions(study)
+        paragraphs = cautions.about(result)
     go_by_baseline(codec, result)
     if decision := decision_in(result, codec, settings.certainty if settings.noisy else None):
         summary.say_decision(decision)
     if settings.noisy:
         summary.say_noisy_front(result, codec, settings.certainty)
     else:
-        summary.say_front(result, codec)
+        summary.say_front(result, codec, cautions.misses_tie)
     summary.say_pick(result, codec)
+    summary.say_paragraphs(paragraphs)
     summary.say_files(out)

@@ -27,17 +27,22 @@ def require_a_design(result: Result) -> None:
         raise StudyError(f"every trial failed, and `asktell status` lists the causes. {advice}")
 
 
-def say_size_of_front(result: Result) -> None:
+def say_size_of_front(result: Result, misses_tie: bool = False) -> None:
     require_a_design(result)
     if result.feasible:
         say(f"\nThe front has {counted(len(result), 'feasible design')}, from {result.evaluations:,} evaluations:")
     else:
-        say(f"\nNo design met every constraint in {result.evaluations:,} evaluations. The closest:")
+        shown = "The best of those that missed" if misses_tie else "The closest"
+        say(f"\nNo design met every constraint in {result.evaluations:,} evaluations. {shown}:")
+
+
+def say_paragraphs(paragraphs: Sequence[str]) -> None:
+    for paragraph in paragraphs:
+        say("\n" + fill(paragraph, 100, break_on_hyphens=False))
 
 
 def say_decision(decision: Decision) -> None:
-    for paragraph in (decision.headline, *decision.remarks):
-        say("\n" + fill(paragraph, 100, break_on_hyphens=False))
+    say_paragraphs([decision.headline, *decision.remarks])
     for title, (header, *rows) in decision.tables.items():
         say(f"\n{title}:")
         say_table(header[: SHOWN_OUTPUTS + 1], [row[: SHOWN_OUTPUTS + 1] for row in rows[:SHOWN_VARIABLES]])
@@ -45,10 +50,10 @@ def say_decision(decision: Decision) -> None:
             say(f"  ... and {len(rows) - SHOWN_VARIABLES:,} more")
 
 
-def say_front(result: Result, codec: Codec) -> None:
+def say_front(result: Result, codec: Codec, misses_tie: bool = False) -> None:
     """Some designs from along the front, with the compromise marked."""
     names = codec.outputs[:SHOWN_OUTPUTS]
-    say_size_of_front(result)
+    say_size_of_front(result, misses_tie)
     say_designs(
         ["trial", *(output_label(codec, name) for name in names)],
         result.ids,

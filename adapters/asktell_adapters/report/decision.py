@@ -57,6 +57,7 @@ def _headline(result: Result, codec: Codec, certainty: float | None) -> str:
     best, today = result.pick(), result.baseline
     objectives = codec.outputs[: len(codec.signs)][:MOST_NAMED]
     sure = f" with {100 * certainty:g}% certainty" if certainty else ""
+    sure = f" on average,{sure}" if certainty and codec.statistics.are_plain else sure
     limits = f", and meets every limit{sure}" if codec.problem.constraints else ""
     if today and best.id == today.id and len(result) > 1:
         return "Today's design is the best compromise found: each of the others gives up one goal for another."

@@ -16,6 +16,7 @@ from asktell.problem.problem import column_names
 from asktell.result import Result, compromise
 from asktell.surrogates.noisy.pool import Pool
 from asktell_adapters.planners import planners_offering
+from asktell_adapters.report.cautions import Cautions
 from asktell_adapters.report.certainty import figures_of, how_sure, output_label
 from asktell_adapters.report.decision import decision_in, go_by_baseline
 from asktell_adapters.report.digits import exact_figure, limits_on, output_figures, variable_figures
@@ -90,6 +91,7 @@ def write_report(study: StudyReader, result: Result, path: Path, reload_seconds:
         "noise": _uncertainty(result, rows) if noisy else None,
         **additions,
     }
+    cautions = Cautions(study)
     state = {"algorithm": study.fact("settings")["algorithm"], "phase": "", "why": "", **(states[-1] if states else {})}
     write_page(
         path,
@@ -103,6 +105,8 @@ def write_report(study: StudyReader, result: Result, path: Path, reload_seconds:
         counts=counts,
         finished=study.finished,
         how_sure=how_sure(result, codec, study.settings.certainty) if noisy and len(result) else [],
+        cautions=cautions.about(result),
+        misses_tie=cautions.misses_tie,
         warnings=list(study.fact("warnings", {}).values()),
         state=state,
         settings=study.fact("settings"),
@@ -202,7 +206,7 @@ def _limits(codec: Codec, sampled: Floats, front: Floats | None, labels: dict[st
     return [
         {
             "rule": f"{labels[name]}: at {'most' if sign > 0 else 'least'} {exact_figure(_typed(limit, sign))}"
-            + (" times today's" if limit.relative else ""),
+            + (f" times today's, or about {output_figures([bound])[0]}" if limit.relative else ""),
             "broken": float(broken[:, side].mean()),
             "blocked": int(only[:, side].sum()),
             "closest": None

@@ -1,0 +1,94 @@
+"""What to know before acting on a result: an edge beside it, a tie among misses, or a seed that does nothing."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from asktell.arrays import Bools, Floats
+from asktell.engine.noisy.estimates import pool_of
+from asktell.engine.records import Records, Status
+from asktell.problem.problem import searched
+from asktell.problem.space import Space
+from asktell.result import Result
+from asktell_adapters.storage.study_file import StudyReader
+
+MOST_TRIALS, MOST_COLUMNS = 5000, 100  # a larger study is not looked into
+MOST_FITTED, LEAST_FAILURES = 160, 3
+NEAR = 0.05  # of a variable's range
+LEAST_REPEATS = 5  # runs of a design that had run before
+
+
+class Cautions:
+    def __init__(self, study: StudyReader) -> None:
+        self._study, self._codec = study, study.codec
+        is_small = study.next_id <= MOST_TRIALS and self._codec.width <= MOST_COLUMNS
+        records = study.records(most=MOST_TRIALS if is_small else 0)
+        self._records: Records = records[records.status != Status.OPEN]
+        self._failed = np.isnan(self._records.y[:, 0])
+        self._is_plain = not (study.settings.noisy or self._codec.scenario_name)
+
+    def about(self, result: Result) -> list[str]:
+        if not len(result):
+            return []
+        if self._study.settings.noisy:
+            return self._about_the_seed()
+        if self.misses_tie:
+            return [
+                "Every design missed the limits by just as much, so none is closest, and the one shown is no guide. "
+                "Narrow the variables' ranges, or give a design that is known to pass with --warm-start."
+            ]
+        return self._about_an_edge(result) if self._is_plain and result.feasible else []
+
+    @cached_property
+    def misses_tie(self) -> bool:
+        misses = np.maximum(self._codec.excesses(self._records.y[~self._failed]), 0)
+        return self._is_plain and len(misses) > 1 and bool(misses.any() and (misses == misses[0]).all())
+
+    @cached_property
+    def failures_lie_together(self) -> bool:
+        """Whether an edge tells the failures from the other designs better than chance does."""
+        if not self._is_plain or self._codec.layout.orders or self._failed.sum() < LEAST_FAILURES or self._failed.all():
+            return False
+        from asktell.surrogates.edge import Edge  # slow to import
+
+        rows = slice(None, None, math.ceil(len(self._records) / MOST_FITTED))
+        failed = self._failed[rows]
+        return bool(0 < failed.sum() < len(failed) and Edge(self._features(self._records.x[rows]), failed).is_real)
+
+    def _features(self, x: Floats) -> Floats:
+        space = Space(searched(self._codec.problem))
+        return space.features(space.genes(x))
+
+    def _fail_a_test(self) -> Bools:
+        """Which designs break a limit on an output that has only two values."""
+        excesses = np.where(self._failed[:, None], 0, self._codec.excesses(self._records.y))
+        is_a_test = [len(np.unique(column[~self._failed])) == 2 for column in excesses.T]
+        return np.asarray((excesses[:, is_a_test] > 0).any(axis=1))
+
+    def _about_an_edge(self, result: Result) -> list[str]:
+        beyond = np.flatnonzero(self._fail_a_test() | (self._failed & self.failures_lie_together))
+        if not len(beyond) or self._codec.layout.orders:
+            return []
+        features = self._features(np.vstack([result.pick().x, self._records.x[beyond]]))
+        distances = np.abs(features[1:] - features[0]).max(axis=1)
+        if distances.min() > NEAR:
+            return []
+        nearest = beyond[distances.argmin()]
+        fate = "failed" if self._failed[nearest] else "broke a pass-or-fail limit"
+        return [
+            f"Take care: the {'compromise' if len(result) > 1 else 'best design'} lies at an edge. "
+            f"Trial {self._records.ids[nearest]} {fate}, and no variable of it differs by more than about "
+            f"{100 * distances.min():.2g}% of its range. The edge may be much nearer than that, so even rounding can "
+            "cross it. Evaluate the design exactly as you mean to use it, and step back if you need a margin."
+        ]
+
+    def _about_the_seed(self) -> list[str]:
+        pool = pool_of(self._codec, self._records) if (~self._failed).any() else None
+        if pool is None or pool.random.any() or np.maximum(pool.runs - 1, 0).sum() < LEAST_REPEATS:
+            return []
+        cause = "it ignores the seed" if self._codec.seed_name else "it starts from the same seed each time"
+        return [
+            "Take care: no output ever differed between runs of one design. If the evaluator is meant to be random, "
+            f"{cause}. Every figure then rests on a single draw, and the certainty that is stated does not hold."
+        ]

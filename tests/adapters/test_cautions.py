@@ -1,0 +1,73 @@
+"""What the terminal and the report warn of, beside a result."""
+
+import re
+import zlib
+
+import numpy as np
+import pytest
+
+import asktell as at
+from asktell_adapters import run
+from asktell_adapters.cli.studies import conclude
+from support.processes import asktell
+from support.studies import write_study
+
+BOX = {"x": at.Real(0, 1, size=2)}
+TESTED = at.Problem(BOX, {"f": "min"}, {"passed": at.AtLeast(1)})
+
+
+@pytest.fixture
+def ending(tmp_path, capsys):
+    """A study's optimizer, its last words in the terminal, and the cautions in its report."""
+
+    def of(problem, simulate, budget):
+        opt = at.optimizer(problem, budget=budget, seed=1)
+        run(opt, simulate, study=tmp_path, progress=False)
+        conclude(tmp_path)
+        said = " ".join(capsys.readouterr().out.split())
+        return opt, said, re.findall('class="warning caution">(.*)</p>', (tmp_path / "report.html").read_text())
+
+    return of
+
+
+@pytest.mark.parametrize(
+    ("simulate", "fate"),
+    [
+        (lambda x: {"f": x @ x if x.sum() > 0.9 else np.nan, "passed": True}, "failed"),
+        (lambda x: {"f": x @ x, "passed": x.sum() > 0.9}, "broke a pass-or-fail limit"),
+    ],
+)
+def test_a_design_at_an_edge_is_said_to_be_there(ending, simulate, fate):
+    opt, said, [caution] = ending(TESTED, simulate, 50)
+    trial, percent = re.search(rf"lies at an edge. Trial (\d+) {fate}, .* about (\S+)% of", caution).groups()
+    beyond = np.array([opt.history()[f"x[{k}]"][int(trial)] for k in range(2)])
+    assert caution in said and beyond.sum() <= 0.9
+    assert np.abs(beyond - opt.result().x[0]).max() == pytest.approx(float(percent) / 100, rel=0.06)
+
+
+@pytest.mark.parametrize("crashes", [lambda x: zlib.crc32(x.tobytes()) % 5 == 0, lambda x: x[0] > 0.7])
+def test_random_crashes_and_a_far_edge_draw_no_caution(ending, crashes):
+    opt, said, cautions = ending(
+        TESTED, lambda x: {"f": np.nan if crashes(x) else sum((x - 0.3) ** 2), "passed": 1}, 50
+    )
+    assert (opt.history()["status"] == "failed").sum() >= 2 and not cautions and "edge" not in said
+
+
+def test_failures_that_lie_together_are_not_said_to_need_mending(tmp_path):
+    said = asktell("run", write_study(tmp_path, "assert x + y > 0.8"), "--out", tmp_path / "out").stdout
+    assert "They lie together" in said and "Once the cause is mended" not in said
+
+
+@pytest.mark.parametrize(("passed", "ties"), [(lambda x: 0, True), (lambda x: x[0] / 2, False)])
+def test_no_design_is_called_closest_among_equal_misses(ending, passed, ties):
+    _, said, cautions = ending(TESTED, lambda x: {"f": x[1], "passed": passed(x)}, 12)
+    assert ("none is closest" in said, len(cautions), "The closest" not in said) == (ties, ties, ties)
+
+
+@pytest.mark.parametrize("is_used", [True, False])
+def test_a_seed_that_changes_nothing_is_named(ending, is_used):
+    def simulate(x, seed):
+        return {"f": x @ x + np.random.default_rng(seed if is_used else 42).normal()}
+
+    _, said, cautions = ending(at.Problem(BOX | {"seed": at.Seed()}, {"f": "min"}), simulate, 30)
+    assert ("it ignores the seed" in said) == bool(cautions) != is_used
