@@ -59,11 +59,11 @@ def fitted(
     }
     models: list[Ensemble | None] = []
     views = []
-    interpolates = _has_a_smooth_front(task)
     for output, y, anchor in _targets(training, pass_or_fail):
         views.append(best_view(inputs, y))
         is_known = output < task.objectives and space.known_objectives[output]
         x, owner = inputs[views[-1]]
+        interpolates = output < task.objectives and _has_a_smooth_front(task)
         models.append(None if is_known else hyperparameters.fit(output, x, owner, y, anchor, task.rng, interpolates))
     return models, views
 
