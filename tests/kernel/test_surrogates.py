@@ -9,7 +9,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeRegressor
 
 import asktell as at
-from asktell.parts.hypervolume import REFERENCE, added_volumes, cone_volumes, random_rays, reaches
+from asktell.parts.hypervolume import REFERENCE
 from asktell.surrogates.acquisition import Acquisition, lower_to
 from asktell.surrogates.correction import feasibility_offset
 from asktell.surrogates.ensemble import Hyperparameters, ranks_of
@@ -155,15 +155,6 @@ def test_a_model_that_interpolates_keeps_detail_and_still_pulls_in_a_heavy_tail(
 def test_ranks_are_scipys():
     values = np.random.default_rng(0).integers(0, 9, 40) / 3
     np.testing.assert_array_equal(ranks_of(values), rankdata(values))
-
-
-@pytest.mark.parametrize("objectives", [3, 7])
-def test_added_volumes_are_those_of_the_cones(objectives):
-    rng = np.random.default_rng(0)
-    front, f, rays = rng.random((5, objectives)), rng.uniform(-0.3, 1.3, (60, objectives)), random_rays(objectives, rng)
-    expected = np.maximum(cone_volumes(f, rays) - cone_volumes(front, rays).max(axis=0), 0).sum(axis=1)
-    assert 0 < np.count_nonzero(expected) < len(f)
-    np.testing.assert_allclose(added_volumes(f, rays, reaches(front, rays).max(axis=0)), expected)
 
 
 def test_picks_by_hypervolume_are_those_of_the_exact_volume():

@@ -8,8 +8,9 @@ import numpy as np
 
 from asktell.arrays import Floats, Ints
 from asktell.compiled import compiled_in_place
-from asktell.parts.hypervolume import added_volumes, reaches
+from asktell.parts.hypervolume import cone_volumes
 
+SHORTLIST = 16
 LEAST_VIOLATION = 1e-150  # to divide by
 
 
@@ -60,18 +61,19 @@ class Acquisition:
         return int(candidates[(misses.mean(axis=0) + self._success[candidates]).argmax()])
 
     def most_voluminous(self, candidates: Ints, rays: Floats) -> int:
-        """The greatest expected gain in hypervolume; or, where none is expected, as `best_of`."""
-        by_the_front = reaches(self._front, rays).max(axis=0)
-        gains = np.zeros(len(candidates))
-        for leads, f, violation in zip(self._leads, self._f, self._violation, strict=True):
-            assumed = f[self._assumed][violation[self._assumed] <= 0]
-            covered = np.maximum(by_the_front, reaches(assumed, rays).max(axis=0, initial=0))
-            improves = (leads[candidates] > 0) & (violation[candidates] <= 0)
-            gains[improves] += added_volumes(f[candidates[improves]], rays, covered)
-        gains *= self._success[candidates]
-        return int(candidates[gains.argmax()]) if gains.max() > 0 else self.best_of(candidates)
+        """Of those that promise most improvement, the one with the greatest expected gain in hypervolume."""
+        shortlist = candidates[np.argsort(-self._expected(candidates), kind="stable")[:SHORTLIST]]
+        covered = np.maximum(
+            cone_volumes(self._front, rays).max(axis=0), self._volumes_of(self._assumed, rays).max(axis=1, initial=0)
+        )
+        gains = np.maximum(self._volumes_of(shortlist.tolist(), rays) - covered[:, None], 0)
+        expected = gains.mean(axis=(0, 2)) * self._success[shortlist]
+        return int(shortlist[expected.argmax()]) if expected.max() > 0 else self.best_of(candidates)
 
     def _expected(self, candidates: Ints) -> Floats:
         gains = np.where(self._violation[:, candidates] <= 0, np.maximum(self._leads[:, candidates], 0), 0)
         expected: Floats = gains.mean(axis=0) * self._success[candidates]
         return expected
+
+    def _volumes_of(self, candidates: list[int], rays: Floats) -> Floats:
+        return np.where(self._violation[:, candidates, None] <= 0, cone_volumes(self._f[:, candidates], rays), 0)

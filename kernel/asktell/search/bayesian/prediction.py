@@ -13,6 +13,7 @@ from asktell.search.bayesian.edges import Edges
 from asktell.surrogates.ensemble import Ensemble, Hyperparameters, best_view
 
 MOST_CONSTRAINT_MODELS = 12  # of more, only the worst is modelled
+MOST_INTERPOLATED = 3  # objectives; with more, models that smooth do better
 
 
 class Model(Protocol):
@@ -69,7 +70,8 @@ def fitted(
 
 
 def _has_a_smooth_front(task: Task) -> bool:
-    return task.objectives > 1 and bool(task.space.discrete.mean() < 0.5) and not task.run.repeats
+    is_mostly_real = bool(task.space.discrete.mean() < 0.5)
+    return 1 < task.objectives <= MOST_INTERPOLATED and is_mostly_real and not task.run.repeats
 
 
 def _targets(training: Population, pass_or_fail: Bools) -> list[tuple[int, Floats, float]]:
