@@ -53,10 +53,10 @@ def dry_run(study: Path) -> None:
         warn(f"Warning: {doubt}")
     if failed := [str(result["id"]) for result in results.values() if not _succeeded(result, plan)]:
         folders = f" Their folders are in {kept}." if kept.exists() else ""
-        hope = " If the evaluator cannot run such a design, the study can still go ahead." * (
-            len(failed) < len(results)
-        )
-        raise StudyError(f"trial {listed(failed)} failed, so not every output was read.{folders}{hope}")
+        message = f"trial {listed(failed)} failed, so not every output was read.{folders}"
+        if len(failed) < len(results):
+            message += " If the evaluator cannot run such a design, the study can still go ahead."
+        raise StudyError(message)
     total = _duration(seconds * plan.settings.budget)
     say(
         f"Every output was read. A trial takes {_duration(seconds)}, "
