@@ -144,9 +144,7 @@ def _say_failures(out: Path) -> None:
             kept = f" Their folders are in {out / 'trials'}." if (out / "trials").is_dir() else ""
             advice = f"Once the cause is mended, `asktell retry {out}` reopens them."
             if Cautions(study).failures_lie_together:
-                say(
-                    "They lie together, so the designs are the likely cause. The search crosses their edge to place it."
-                )
+                say("They lie together, so the designs are the likely cause.")
                 advice = f"If you change the evaluator to cope with them, `asktell retry {out}` reopens them."
             say(advice + kept)
 
