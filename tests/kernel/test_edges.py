@@ -90,6 +90,21 @@ def test_it_keeps_looking_widely_until_a_design_passes():
         assert opt.result().feasible
 
 
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("variable", [at.Real(0, 40, size=4), at.Integer(0, 40, size=4)])
+def test_it_searches_beside_the_first_design_that_does_not_fail(variable, noisy):
+    """One design in 100 gives a result, so blind sampling would find about one more in each run."""
+    problem, counts = at.Problem({"x": variable}, {"f": "min"}), []
+    for seed in range(5):
+        opt, results = at.optimizer(problem, budget=400, seed=seed, noisy=noisy), []
+        while not opt.done and sum(np.maximum.accumulate(results)) < 40:
+            for trial in opt.ask():
+                results.append(np.abs(trial.x - 15).max() < 6.4)
+                opt.tell(trial, {"f": trial.x.sum() if results[-1] else np.nan})
+        counts.append(sum(results))
+    assert np.median(counts) >= 12
+
+
 def test_it_narrows_to_the_variables_that_matter_and_restores_at_every_step():
     problem, searched = at.Problem({"x": at.Real(0, 1, size=12)}, {"f": "min"}), []
 

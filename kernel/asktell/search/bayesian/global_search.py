@@ -19,6 +19,7 @@ from asktell.search.bayesian.batch import chosen
 from asktell.search.bayesian.children import children
 from asktell.search.bayesian.edges import Edges
 from asktell.search.bayesian.exploration import explored
+from asktell.search.bayesian.foothold import beside, widely
 from asktell.search.bayesian.prediction import Prediction, fitted
 from asktell.search.bayesian.resolving import merged
 from asktell.search.bayesian.sources import FAR, NEAR
@@ -86,15 +87,23 @@ class GlobalSearch(Algorithm):
 
     def propose(self) -> Proposal:
         results = self.data[self.data.succeeded]
-        if len(self.data) < self.initial or len(results) < LEAST_RESULTS:
+        if len(self.data) < max(self.initial, LEAST_RESULTS):
             return self.sample(max(self.initial - len(self.data), LEAST_RESULTS))
+        if len(results) < LEAST_RESULTS:
+            return self._seek_foothold(results.genes)
         self.move_to("improve" if results.feasible.any() else "feasibility")
         if results.violation.min() == results.violation.max() > 0:  # as when all fail a test: no model knows a way out
-            return self.sample(self._task.run.wanted or self.batch or LEAST_BATCH)
+            return self._seek_foothold(results.genes[:0])
         with one_thread():
             proposal = self._generation(results, self._task.run.wanted or self.batch or self._usual_batch())
         known = np.concatenate([self.data.genes, self._task.run.open_genes()])
         return proposal._replace(genes=merged(self._space, proposal.genes, known))
+
+    def _seek_foothold(self, promising: Floats) -> Proposal:
+        count = self._task.run.wanted or self.batch or LEAST_BATCH
+        if len(promising):
+            return Proposal(beside(self._space, promising, count, self._rng))
+        return Proposal(widely(self._space, self.data.genes, count, self._rng))
 
     def _usual_batch(self) -> int:
         run = self._task.run

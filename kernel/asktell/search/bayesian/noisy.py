@@ -62,9 +62,12 @@ class NoisySurrogate(GlobalSearch):
 
     def propose(self) -> Proposal:
         pool = self._noise.pool()
-        if len(self.data) < self.initial or np.count_nonzero(pool.runs * pool.eligible) < min(
-            LEAST_RESULTS, self._space.size
-        ):
+        is_sampled = len(self.data) >= self.initial
+        promising = pool.designs[pool.runs * pool.eligible > 0]
+        has_too_few = len(promising) < min(LEAST_RESULTS, self._space.size)
+        if is_sampled and has_too_few and not self.data.succeeded.all():
+            return self._seek_foothold(self._space.genes(promising))
+        if has_too_few or not is_sampled:
             return self.sample(max(self.initial - len(self.data), LEAST_RESULTS))
         with one_thread():
             self._posterior = Posterior(pool, self._space, self.tunings, self._rng)
