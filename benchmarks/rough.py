@@ -27,7 +27,7 @@ from shared import cached, print_table, select
 from strongest import NOTHING_FEASIBLE, TIE, is_worse, shown
 from strongest_methods import Counted, Spent, by_cma, by_cobyqa
 
-WIDE, WIDE_BUDGET, HEAVY_SEEDS, SEEDS = 16, 256, 3, 10
+WIDE, WIDE_BUDGET, SEEDS = 16, 256, 10
 
 
 class Trials:
@@ -119,7 +119,7 @@ def jobs_for(name: str, budget: int, method: str, **more: int) -> list[Job]:
     return [
         {"name": name, "budget": budget, "method": method, "setting": setting, "seed": seed, **more}
         for setting in range(1 if has_one else len(METHODS[method]))
-        for seed in range(1, 1 + (HEAVY_SEEDS if method == "GPSampler" else SEEDS))
+        for seed in range(1, 1 + SEEDS)
     ]
 
 
