@@ -105,6 +105,16 @@ def test_it_searches_beside_the_first_design_that_does_not_fail(variable, noisy)
     assert np.median(counts) >= 12
 
 
+def test_it_stays_beside_results_that_are_too_few_to_show_an_edge():
+    opt, x, worked = at.optimizer(at.Problem(BOX, {"f": "min"}), budget=120, seed=1), [], [20, 40, 60, 80]
+    while not opt.done:
+        for trial in opt.ask():
+            opt.tell(trial, {"f": trial.x.sum() if len(x) in worked else np.nan})
+            x.append(trial.x)
+    distances = np.abs(np.array(x)[84:, None] - np.array(x)[worked]).max(axis=2)
+    assert distances.min(axis=1).max() <= 0.25
+
+
 def test_it_narrows_to_the_variables_that_matter_and_restores_at_every_step():
     problem, searched = at.Problem({"x": at.Real(0, 1, size=12)}, {"f": "min"}), []
 

@@ -30,6 +30,7 @@ from asktell.surrogates.threads import one_thread
 LEAST_RESULTS, MOST_TRAINED, MOST_KEPT, CHILDREN = 4, 240, 1000, 400
 LEAST_BATCH, MOST_BATCH, RESULTS_PER_PICK = 4, 24, 50  # a batch grows with the results, to spread a fit's cost
 FEWEST_BATCHES = 100
+SCARCE, ENOUGH_FOR_AN_EDGE = 0.15, 10  # a share of the designs, and a count of results
 TINY_BUDGET, TINY_BATCH = 99, 2  # there, how often the models learn matters most
 # Of a batch, where designs may be asked again. With real variables, a near neighbour tells as much as a repeat.
 REPEATED_IF_DISCRETE, REPEATED_OTHERWISE = 0.25, 0.1
@@ -89,7 +90,7 @@ class GlobalSearch(Algorithm):
         results = self.data[self.data.succeeded]
         if len(self.data) < max(self.initial, LEAST_RESULTS):
             return self.sample(max(self.initial - len(self.data), LEAST_RESULTS))
-        if len(results) < LEAST_RESULTS:
+        if len(results) < LEAST_RESULTS or self._pass_for_luck(results):
             return self._seek_foothold(results.genes)
         self.move_to("improve" if results.feasible.any() else "feasibility")
         if results.violation.min() == results.violation.max() > 0:  # as when all fail a test: no model knows a way out
@@ -98,6 +99,11 @@ class GlobalSearch(Algorithm):
             proposal = self._generation(results, self._task.run.wanted or self.batch or self._usual_batch())
         known = np.concatenate([self.data.genes, self._task.run.open_genes()])
         return proposal._replace(genes=merged(self._space, proposal.genes, known))
+
+    def _pass_for_luck(self, results: Population) -> bool:
+        """Whether they are too few to show an edge. The models would then lead anywhere, as if failures were random."""
+        is_scarce = len(results) < min(SCARCE * len(self.data), ENOUGH_FOR_AN_EDGE)
+        return is_scarce and not Edges(self._space, self.data, results.genes[0], of_limits=False).models
 
     def _seek_foothold(self, promising: Floats) -> Proposal:
         count = self._task.run.wanted or self.batch or LEAST_BATCH
