@@ -53,6 +53,16 @@ def test_random_crashes_and_a_far_edge_draw_no_caution(ending, crashes):
     assert (opt.history()["status"] == "failed").sum() >= 2 and not cautions and "edge" not in said
 
 
+def test_a_result_that_rests_on_few_trials_says_so(ending):
+    places = {}
+
+    def only_the_first_three_work(x):
+        return {"f": x[0] if places.setdefault(x.tobytes(), len(places)) < 3 else np.nan, "passed": 1}
+
+    _, said, cautions = ending(TESTED, only_the_first_three_work, 20)
+    assert "only 3 of 20 trials gave a result" in cautions[0] and "only 3 of 20" in said
+
+
 def test_failures_that_lie_together_are_not_said_to_need_mending(tmp_path):
     said = asktell("run", write_study(tmp_path, "assert x + y > 0.8"), "--out", tmp_path / "out").stdout
     assert "They lie together" in said and "Once the cause is mended" not in said

@@ -63,7 +63,7 @@ def test_designs_that_really_fail_are_not_an_outage(capsys):
 
 def test_a_study_whose_first_designs_really_fail_gets_further_on_resuming(tmp_path):
     for count in (10, 20):
-        with pytest.raises(at.StudyError, match=f"first {count} trials"):
+        with pytest.raises(at.StudyError, match=f"first {count} trials.*resume to try twice as many"):
             run(plane_optimizer(), breaking_after(0), study=tmp_path, progress=False)
 
 

@@ -1,4 +1,4 @@
-"""What to know before acting on a result: an edge beside it, a tie among misses, or a seed that does nothing."""
+"""What to know before acting on a result: an edge beside it, few results, tied misses, or a seed that does nothing."""
 
 import math
 from functools import cached_property
@@ -15,6 +15,7 @@ from asktell_adapters.storage.study_file import StudyReader
 
 MOST_TRIALS, MOST_COLUMNS = 5000, 100  # a larger study is not looked into
 MOST_FITTED, LEAST_FAILURES = 160, 3
+SCARCE, ENOUGH_RESULTS = 0.2, 30  # a share of the trials, and a count
 NEAR = 0.05  # of a variable's range
 LEAST_REPEATS = 5  # runs of a design that had run before
 
@@ -38,7 +39,9 @@ class Cautions:
                 "Every design missed the limits by just as much, so none is closest, and the one shown is no guide. "
                 "Narrow the variables' ranges, or give a design that is known to pass with --warm-start."
             ]
-        return self._about_an_edge(result) if self._is_plain and result.feasible else []
+        if not self._is_plain:
+            return []
+        return self._about_few_results() + (self._about_an_edge(result) if result.feasible else [])
 
     @cached_property
     def misses_tie(self) -> bool:
@@ -65,6 +68,16 @@ class Cautions:
         excesses = np.where(self._failed[:, None], 0, self._codec.excesses(self._records.y))
         is_a_test = [len(np.unique(column[~self._failed])) == 2 for column in excesses.T]
         return np.asarray((excesses[:, is_a_test] > 0).any(axis=1))
+
+    def _about_few_results(self) -> list[str]:
+        results, trials = np.count_nonzero(~self._failed), len(self._failed)
+        if results >= min(SCARCE * trials, ENOUGH_RESULTS):
+            return []
+        return [
+            f"Take care: only {results} of {trials:,} trials gave a result, so the search had little to go by, and far "
+            "better designs may exist. If the designs are the cause, raise the budget, or narrow the variables' ranges "
+            "round those that worked."
+        ]
 
     def _about_an_edge(self, result: Result) -> list[str]:
         beyond = np.flatnonzero(self._fail_a_test() | (self._failed & self.failures_lie_together))

@@ -39,7 +39,10 @@ class Diagnosis:
     def _never_worked(self, at_the_end: bool) -> str | None:
         causes = list(self._first_causes.values())
         if causes and all(causes) and (at_the_end or len(causes) >= self._first_count):
-            return f"the first {len(causes)} trials all failed. The first one's error:\n{causes[0]}"
+            return (
+                f"the first {len(causes)} trials all failed. If few designs can work, resume to try twice as many, "
+                f"or begin a new study with one that works as a warm start. The first one's error:\n{causes[0]}"
+            )
         if at_the_end and (self._engine.done or self._engine.failures()):
             return (
                 f"no trial has a result. One of the errors:\n{next(iter(self._engine.records().causes.values()), '')}"
