@@ -53,6 +53,12 @@ def test_random_crashes_and_a_far_edge_draw_no_caution(ending, crashes):
     assert (opt.history()["status"] == "failed").sum() >= 2 and not cautions and "edge" not in said
 
 
+def test_a_relative_limit_that_every_design_meets_is_no_edge(ending):
+    problem = at.Problem(BOX, {"f": "min"}, {"crew": at.AtMost(1, relative=True)}, baseline={"x": [0.9, 0.9]})
+    _, said, cautions = ending(problem, lambda x: {"f": sum((x - 0.3) ** 2), "crew": 3 if x[0] > 0.5 else 2}, 30)
+    assert not cautions and "Take care" not in said
+
+
 def test_a_result_that_rests_on_few_trials_says_so(ending):
     places = {}
 

@@ -104,7 +104,6 @@ def conclude(out: Path) -> None:
     from asktell_adapters.storage.study_file import StudyReader
 
     with StudyReader(out) as study:
-        codec = study.codec
         settings = study.settings
         planner = planners_offering("conclude").get(study.fact("subject").get("kind"))
     if planner and not settings.noisy:
@@ -115,9 +114,10 @@ def conclude(out: Path) -> None:
         say("No trial has a result yet.")
         return
     with StudyReader(out) as study:
+        codec = study.codec
+        go_by_baseline(codec, result)
         cautions = Cautions(study)
         paragraphs = cautions.about(result)
-    go_by_baseline(codec, result)
     if decision := decision_in(result, codec, settings.certainty if settings.noisy else None):
         summary.say_decision(decision)
     if settings.noisy:
