@@ -8,6 +8,7 @@ import pytest
 
 import asktell as at
 from asktell.problem.description import describe, problem_from
+from asktell.problem.space import Space
 from support.contract import NAMES, make
 from support.studies import finish
 
@@ -130,3 +131,10 @@ def test_a_known_objective_is_not_modelled():
         return opt.result().f[0, 0]
 
     assert max(best(True, seed) for seed in range(2)) < min(best(False, seed) for seed in range(2))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_known_objective_is_quietly_no_number_far_outside_the_bounds():
+    space = Space(at.Problem({"x": at.Real(1, 9, log=True)}, {"cost": "min"}, formulas={"cost": "2 * x"}))
+    inside, outside = space.exact_objectives(np.array([[math.log(3)], [1e4]]))[:, 0]
+    assert inside == 6 and not np.isfinite(outside)

@@ -172,7 +172,8 @@ class Space:
         """Minimised, and NaN where they are not known. Ordered genes may lie between their values."""
         x = genes.copy()
         counted, columns = self._counted, self._columns
-        x[:, self._logs] = significant(np.exp(genes[:, self._logs]))
+        with np.errstate(over="ignore", invalid="ignore"):  # a solver may try a point far outside the bounds
+            x[:, self._logs] = significant(np.exp(genes[:, self._logs]))
         x[:, counted] = significant(columns.low[counted] + genes[:, counted] * columns.step[counted])
         for condition in columns.conditions:
             x[:, columns.spans[condition.parent]] = self.unruled(genes)[:, columns.spans[condition.parent]]
