@@ -69,9 +69,42 @@ def test_a_result_that_rests_on_few_trials_says_so(ending):
     assert "only 3 of 20 trials gave a result" in cautions[0] and "only 3 of 20" in said
 
 
+def headway_said(tmp_path, capsys, results, sense="min", budget=None, variable=BOX["x"], earlier=()):
+    """Of a study whose trials give these results in turn, whatever their designs. A `None` breaks the limit."""
+    problem = at.Problem({"x": variable}, {"f": sense}, {"g": at.AtMost(0)})
+    opt = at.optimizer(problem, "de", budget=budget or len(results), seed=1, population=5)
+    for f in earlier:
+        opt.add({"x": [0.5, 0.5]}, {"f": f, "g": -1})
+    outputs = ({"f": 0, "g": 1 + k} if f is None else {"f": f, "g": -1 - k} for k, f in enumerate(results))
+    stop = {"target": {"f": results[-1]}} if budget else None
+    run(opt, lambda x: next(outputs), study=tmp_path, progress=False, stop=stop)
+    conclude(tmp_path)
+    said = re.findall(r"The search (.*)\. A larger --budget", " ".join(capsys.readouterr().out.split()))
+    assert all(words in (tmp_path / "report.html").read_text() for words in said)
+    return said
+
+
+@pytest.mark.parametrize(
+    ("results", "more", "said"),
+    [
+        ([9, 5, 5, 6, 7, 8, 5, 4, 6, 3], {}, "was still gaining: its last 2 trials took f from 4 to 3"),
+        ([1, 5, 5, 6, 7, 7, 5, 4, 8, 3], {"sense": "max"}, "was still gaining: its last 2 trials took f from 7 to 8"),
+        ([None] * 8 + [4, 5], {}, "found a feasible design only in its last 2 trials"),
+        ([None] * 8 + [4, 5], {"earlier": [6]}, "was still gaining: its last 2 trials took f from 6 to 4"),
+        ([9, 5, 5, 6, 7, 8, 5, 3, 6, None], {}, None),
+        ([9, 5, 5, 6, 7, 8, 5, 3, 6, 2.95], {}, None),
+        ([None] * 10, {}, None),
+        ([9, 5, 5, 6, 7, 8, 5, 4, 6, 3], {"budget": 20}, None),
+        ([9, 5, 5, 6, 7, 8, 5, 4, 6, 3], {"variable": at.Integer(1, 10)}, None),
+    ],
+)
+def test_a_search_that_the_budget_cut_short_says_so(tmp_path, capsys, results, more, said):
+    assert headway_said(tmp_path, capsys, results, **more) == ([said] if said else [])
+
+
 def test_failures_that_lie_together_are_not_said_to_need_mending(tmp_path):
     said = asktell("run", write_study(tmp_path, "assert x + y > 0.8"), "--out", tmp_path / "out").stdout
-    assert "They lie together" in said and "Once the cause is mended" not in said
+    assert "They lie together" in said and "mend it" not in said
 
 
 @pytest.mark.parametrize(("passed", "ties"), [(lambda x: 0, True), (lambda x: x[0] / 2, False)])

@@ -117,7 +117,7 @@ def conclude(out: Path) -> None:
         codec = study.codec
         go_by_baseline(codec, result)
         cautions = Cautions(study)
-        paragraphs = cautions.about(result)
+        paragraphs = cautions.about(result) + cautions.about_headway(result)
     if decision := decision_in(result, codec, settings.certainty if settings.noisy else None):
         summary.say_decision(decision)
     if settings.noisy:

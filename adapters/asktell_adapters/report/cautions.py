@@ -1,4 +1,4 @@
-"""What to know before acting on a result: an edge beside it, few results, tied misses, or a seed that does nothing."""
+"""What to know before acting on a result: an edge beside it, a search cut short, tied misses, or an idle seed."""
 
 import math
 from functools import cached_property
@@ -11,6 +11,7 @@ from asktell.engine.records import Records, Status
 from asktell.problem.problem import searched
 from asktell.problem.space import Space
 from asktell.result import Result
+from asktell_adapters.report.headway import late_gain
 from asktell_adapters.storage.study_file import StudyReader
 
 MOST_TRIALS, MOST_COLUMNS = 5000, 100  # a larger study is not looked into
@@ -43,6 +44,11 @@ class Cautions:
             return []
         return self._about_few_results() + (self._about_an_edge(result) if result.feasible else [])
 
+    def about_headway(self, result: Result) -> list[str]:
+        is_spent = result.evaluations >= self._study.settings.budget
+        said = late_gain(self._codec, self._records) if is_spent and self._is_plain else []
+        return said if said and len(self._records) < self._space.size else []
+
     @cached_property
     def misses_tie(self) -> bool:
         misses = np.maximum(self._codec.excesses(self._records.y[~self._failed]), 0)
@@ -59,9 +65,12 @@ class Cautions:
         failed = self._failed[rows]
         return bool(0 < failed.sum() < len(failed) and Edge(self._features(self._records.x[rows]), failed).is_real)
 
+    @cached_property
+    def _space(self) -> Space:
+        return Space(searched(self._codec.problem))
+
     def _features(self, x: Floats) -> Floats:
-        space = Space(searched(self._codec.problem))
-        return space.features(space.genes(x))
+        return self._space.features(self._space.genes(x))
 
     def _fail_a_test(self) -> Bools:
         """Which designs break a limit on an output that has only two values."""

@@ -106,6 +106,7 @@ def write_report(study: StudyReader, result: Result, path: Path, reload_seconds:
         finished=study.finished,
         how_sure=how_sure(result, codec, study.settings.certainty) if noisy and len(result) else [],
         cautions=cautions.about(result),
+        headway=cautions.about_headway(result),
         misses_tie=cautions.misses_tie,
         warnings=list(study.fact("warnings", {}).values()),
         state=state,
