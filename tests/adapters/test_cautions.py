@@ -102,6 +102,14 @@ def test_a_search_that_the_budget_cut_short_says_so(tmp_path, capsys, results, m
     assert headway_said(tmp_path, capsys, results, **more) == ([said] if said else [])
 
 
+@pytest.mark.parametrize(("today", "headline"), [(0.9, "the recommended design lowers f"), (0.1, "Keep today's")])
+def test_designs_that_tie_on_one_objective_are_no_compromise(ending, tmp_path, today, headline):
+    problem = at.Problem(BOX, {"f": "min"}, baseline={"x": [today, today]})
+    opt, said, _ = ending(problem, lambda x: {"f": 1 + (x[0] > 0.5)}, 12)
+    assert headline in said and "<- first of these ties" in said and "compromise" not in said
+    assert f"first of {len(opt.result())} that tie" in (tmp_path / "report.html").read_text()
+
+
 def test_failures_that_lie_together_are_not_said_to_need_mending(tmp_path):
     said = asktell("run", write_study(tmp_path, "assert x + y > 0.8"), "--out", tmp_path / "out").stdout
     assert "They lie together" in said and "mend it" not in said

@@ -14,7 +14,7 @@ from asktell.problem.statistics import Statistics
 from asktell.result import Result
 from asktell_adapters.cli.printing import say, say_table
 from asktell_adapters.report.certainty import figures_of, how_sure, output_label
-from asktell_adapters.report.decision import Decision
+from asktell_adapters.report.decision import Decision, is_a_trade_off
 from asktell_adapters.report.digits import limits_on, output_figures, variable_figures
 from asktell_adapters.report.study import shown_rows
 
@@ -60,6 +60,7 @@ def say_front(result: Result, codec: Codec, misses_tie: bool = False) -> None:
         result.outputs[:, : len(names)],
         codec.objectives(result.outputs),
         [limits_on(codec, name) for name in names],
+        mark="compromise" if is_a_trade_off(result) else "first of these ties",
     )
     if not result.feasible:
         say(advice_when_infeasible(result, codec.problem))
@@ -113,7 +114,7 @@ def say_pick(result: Result, codec: Codec) -> None:
     picked = result.pick()
     figures = variable_figures(codec.problem, codec.columns(picked.x[None]))
     columns = [(name, texts[0]) for name, texts in figures.items() if name not in codec.context_names]
-    say(f"\nThe {'compromise' if len(result) > 1 else 'design'}, trial {picked.id}:")
+    say(f"\nThe {'compromise' if is_a_trade_off(result) else 'design'}, trial {picked.id}:")
     say_table(["variable", "value"], columns[:SHOWN_VARIABLES], right=[1])
     if len(columns) > SHOWN_VARIABLES:
         say(f"  ... and {len(columns) - SHOWN_VARIABLES:,} more")

@@ -11,6 +11,7 @@ from asktell.engine.records import Records, Status
 from asktell.problem.problem import searched
 from asktell.problem.space import Space
 from asktell.result import Result
+from asktell_adapters.report.decision import is_a_trade_off
 from asktell_adapters.report.headway import late_gain
 from asktell_adapters.storage.study_file import StudyReader
 
@@ -99,7 +100,7 @@ class Cautions:
         nearest = beyond[distances.argmin()]
         fate = "failed" if self._failed[nearest] else "broke a pass-or-fail limit"
         return [
-            f"Take care: the {'compromise' if len(result) > 1 else 'best design'} lies at an edge. "
+            f"Take care: the {'compromise' if is_a_trade_off(result) else 'best design'} lies at an edge. "
             f"Trial {self._records.ids[nearest]} {fate}, and no variable of it differs by more than about "
             f"{100 * distances.min():.2g}% of its range. The edge may be much nearer than that, so even rounding can "
             "cross it. Evaluate the design exactly as you mean to use it, and step back if you need a margin."

@@ -1,6 +1,7 @@
 """A study with a baseline, scenarios or percentiles, in words and tables that the terminal and the report share."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,6 +26,11 @@ class Decision:
     headline: str
     remarks: list[str] = field(default_factory=list)
     tables: dict[str, list[list[str]]] = field(default_factory=dict)
+
+
+def is_a_trade_off(result: Result) -> bool:
+    """With one objective, several designs are only ties."""
+    return len(result) > 1 and result.f.shape[1] > 1
 
 
 def go_by_baseline(codec: Codec, result: Result) -> None:
@@ -59,7 +65,7 @@ def _headline(result: Result, codec: Codec, certainty: float | None) -> str:
     sure = f" with {100 * certainty:g}% certainty" if certainty else ""
     sure = f" on average,{sure}" if certainty and codec.statistics.are_plain else sure
     limits = f", and meets every limit{sure}" if codec.problem.constraints else ""
-    if today and best.id == today.id and len(result) > 1:
+    if today and best.id == today.id and is_a_trade_off(result):
         return "Today's design is the best compromise found: each of the others gives up one goal for another."
     if today and best.id == today.id and not result.confirmed:
         return "So far, nothing looks better than today's design."
@@ -68,7 +74,7 @@ def _headline(result: Result, codec: Codec, certainty: float | None) -> str:
             return f"Keep today's design: nothing was shown to be better{limits.replace('and', 'and it', 1)}."
         return "Nothing was shown to be better than today's design, which is itself not shown to meet every limit."
     if today:
-        effect = joined([_change_in_words(name, best, today) for name in objectives])
+        effect = _changes_in_words(objectives, best, today)
     else:
         effect = "has " + joined(
             [f"{output_label(codec, name)} of {_figure(codec, best, name)}" for name in objectives]
@@ -78,10 +84,15 @@ def _headline(result: Result, codec: Codec, certainty: float | None) -> str:
     if not result.feasible:
         return f"No design was shown to meet every limit, so none is recommended. The likeliest {effect}."
     guarded = [name for name, limit in codec.problem.constraints.items() if limit.relative and name not in objectives]
-    aside = [_change_in_words(name, best, today) for name in guarded[:MOST_NAMED] if today]
+    aside = f"; it {_changes_in_words(guarded[:MOST_NAMED], best, today)}" if today and guarded else ""
     opening = "Compared with today, the" if today else "The"
-    subject = "recommended design" if len(result) == 1 else "compromise"
-    return f"{opening} {subject} {effect}{limits}" + (f"; it {joined(aside)}." if aside else ".")
+    subject = "compromise" if is_a_trade_off(result) else "recommended design"
+    return f"{opening} {subject} {effect}{limits}{aside}."
+
+
+def _changes_in_words(names: Sequence[str], best: Design, today: Design) -> str:
+    """Each has a comma of its own, so one stands before the "and" too."""
+    return ", and ".join(_change_in_words(name, best, today) for name in names)
 
 
 def _change_in_words(name: str, best: Design, today: Design) -> str:
