@@ -53,6 +53,23 @@ def test_random_crashes_and_a_far_edge_draw_no_caution(ending, crashes):
     assert (opt.history()["status"] == "failed").sum() >= 2 and not cautions and "edge" not in said
 
 
+@pytest.mark.parametrize(
+    ("best", "margins_at_bound", "is_said"),
+    [(139.98, [-9] * 5, True), (139.98, [-9] * 5 + [1], False), (139.98, [-9] * 4, False), (135, [-9] * 5, False)],
+)
+def test_a_value_beside_a_bound_at_which_nothing_passed_is_named(tmp_path, capsys, best, margins_at_bound, is_said):
+    variables = {"pipe": at.Integer(1, 20), "level": at.Real(110, 140)}
+    opt = at.optimizer(at.Problem(variables, {"cost": "min"}, {"margin": at.AtLeast(0)}), budget=1, seed=1)
+    opt.add({"pipe": 20, "level": best}, {"cost": 1, "margin": 5})
+    for pipe, margin in enumerate(margins_at_bound, 1):
+        opt.add({"pipe": pipe, "level": 140}, {"cost": 2, "margin": margin})
+    opt.enqueue({"pipe": 1, "level": 120})
+    run(opt, lambda **_: {"cost": 3, "margin": 2}, study=tmp_path, progress=False)
+    conclude(tmp_path)
+    said = " ".join(capsys.readouterr().out.split())
+    assert ("level is just inside its upper bound, and all 5 trials" in said) == ("Take care" in said) == is_said
+
+
 def test_a_relative_limit_that_every_design_meets_is_no_edge(ending):
     problem = at.Problem(BOX, {"f": "min"}, {"crew": at.AtMost(1, relative=True)}, baseline={"x": [0.9, 0.9]})
     _, said, cautions = ending(problem, lambda x: {"f": sum((x - 0.3) ** 2), "crew": 3 if x[0] > 0.5 else 2}, 30)

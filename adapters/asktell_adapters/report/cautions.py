@@ -8,8 +8,8 @@ import numpy as np
 from asktell.arrays import Bools, Floats
 from asktell.engine.noisy.estimates import pool_of
 from asktell.engine.records import Records, Status
-from asktell.problem.problem import searched
-from asktell.problem.space import Space
+from asktell.problem.problem import column_names, searched
+from asktell.problem.space import REAL, Space
 from asktell.result import Result
 from asktell_adapters.report.decision import is_a_trade_off
 from asktell_adapters.report.headway import late_gain
@@ -19,6 +19,8 @@ MOST_TRIALS, MOST_COLUMNS = 5000, 100  # a larger study is not looked into
 MOST_FITTED, LEAST_FAILURES = 160, 3
 SCARCE, ENOUGH_RESULTS = 0.2, 30  # a share of the trials, and a count
 NEAR = 0.05  # of a variable's range
+AT_A_BOUND, BESIDE_A_BOUND = 1e-12, 0.01  # likewise
+LEAST_AT_A_BOUND, MOST_NAMED = 5, 3  # trials; and variables
 LEAST_REPEATS = 5  # runs of a design that had run before
 
 
@@ -43,7 +45,9 @@ class Cautions:
             ]
         if not self._is_plain:
             return []
-        return self._about_few_results() + (self._about_an_edge(result) if result.feasible else [])
+        if not result.feasible:
+            return self._about_few_results()
+        return self._about_few_results() + (self._about_an_edge(result) or self._about_a_bad_bound(result))
 
     def about_headway(self, result: Result) -> list[str]:
         is_spent = result.evaluations >= self._study.settings.budget
@@ -104,6 +108,24 @@ class Cautions:
             f"Trial {self._records.ids[nearest]} {fate}, and no variable of it differs by more than about "
             f"{100 * distances.min():.2g}% of its range. The edge may be much nearer than that, so even rounding can "
             "cross it. Evaluate the design exactly as you mean to use it, and step back if you need a margin."
+        ]
+
+    def _about_a_bad_bound(self, result: Result) -> list[str]:
+        """A value that anyone would round to its bound, where a simulator often changes its behaviour."""
+        space, picked = self._space, result.pick()
+        own, tried = (space.unit(space.genes(x)) for x in (picked.x[None], self._records.x))
+        bounds = own[0].round()
+        at_bound = np.abs(tried - bounds) < AT_A_BOUND
+        is_near = (space.kind == REAL) & (np.abs(own[0] - bounds) <= BESIDE_A_BOUND)
+        is_feasible = (self._codec.excesses(self._records.y) <= 0).all(axis=1) & ~self._failed
+        counts = at_bound.sum(axis=0)
+        is_bad = is_near & (counts >= LEAST_AT_A_BOUND) & ~at_bound[is_feasible].any(axis=0)
+        names = column_names(self._codec.problem)
+        return [
+            f"Take care: {names[column]} is just inside its {'upper' if bounds[column] else 'lower'} bound, and all "
+            f"{counts[column]:,} trials at that bound failed or broke a limit. Do not round it to the bound without "
+            "evaluating that design."
+            for column in np.flatnonzero(is_bad)[:MOST_NAMED]
         ]
 
     def _about_the_seed(self) -> list[str]:
