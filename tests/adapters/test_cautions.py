@@ -96,9 +96,9 @@ def headway_said(tmp_path, capsys, results, sense="min", budget=None, variable=B
     stop = {"target": {"f": results[-1]}} if budget else None
     run(opt, lambda x: next(outputs), study=tmp_path, progress=False, stop=stop)
     conclude(tmp_path)
-    said = re.findall(r"The search (.*)\. A larger --budget", " ".join(capsys.readouterr().out.split()))
-    assert all(words in (tmp_path / "report.html").read_text() for words in said)
-    return said
+    said = re.search(r"(The search|A search) (.*?)\. A[ n]", " ".join(capsys.readouterr().out.split()))
+    assert not said or said[2] in (tmp_path / "report.html").read_text()
+    return said and said[2]
 
 
 @pytest.mark.parametrize(
@@ -108,15 +108,15 @@ def headway_said(tmp_path, capsys, results, sense="min", budget=None, variable=B
         ([1, 5, 5, 6, 7, 7, 5, 4, 8, 3], {"sense": "max"}, "was still gaining: its last 2 trials took f from 7 to 8"),
         ([None] * 8 + [4, 5], {}, "found a feasible design only in its last 2 trials"),
         ([None] * 8 + [4, 5], {"earlier": [6]}, "was still gaining: its last 2 trials took f from 6 to 4"),
-        ([9, 5, 5, 6, 7, 8, 5, 3, 6, None], {}, None),
-        ([9, 5, 5, 6, 7, 8, 5, 3, 6, 2.95], {}, None),
+        ([9, 5, 5, 6, 7, 8, 5, 3, 6, None], {}, "does not prove that nothing is better"),
+        ([9, 5, 5, 6, 7, 8, 5, 3, 6, 2.95], {}, "does not prove that nothing is better"),
         ([None] * 10, {}, None),
-        ([9, 5, 5, 6, 7, 8, 5, 4, 6, 3], {"budget": 20}, None),
+        ([9, 5, 5, 6, 7, 8, 5, 4, 6, 3], {"budget": 20}, "does not prove that nothing is better"),
         ([9, 5, 5, 6, 7, 8, 5, 4, 6, 3], {"variable": at.Integer(1, 10)}, None),
     ],
 )
-def test_a_search_that_the_budget_cut_short_says_so(tmp_path, capsys, results, more, said):
-    assert headway_said(tmp_path, capsys, results, **more) == ([said] if said else [])
+def test_a_search_says_how_far_it_got(tmp_path, capsys, results, more, said):
+    assert headway_said(tmp_path, capsys, results, **more) == said
 
 
 @pytest.mark.parametrize(("today", "headline"), [(0.9, "the recommended design lowers f"), (0.1, "Keep today's")])

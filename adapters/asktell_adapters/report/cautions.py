@@ -12,7 +12,7 @@ from asktell.problem.problem import column_names, searched
 from asktell.problem.space import REAL, Space
 from asktell.result import Result
 from asktell_adapters.report.decision import is_a_trade_off
-from asktell_adapters.report.headway import late_gain
+from asktell_adapters.report.headway import NO_PROOF, late_gain
 from asktell_adapters.storage.study_file import StudyReader
 
 MOST_TRIALS, MOST_COLUMNS = 5000, 100  # a larger study is not looked into
@@ -50,9 +50,13 @@ class Cautions:
         return self._about_few_results() + (self._about_an_edge(result) or self._about_a_bad_bound(result))
 
     def about_headway(self, result: Result) -> list[str]:
+        """How far to trust that nothing is better. A noisy study says so with its intervals."""
+        if self._study.settings.noisy or not (result.feasible and self._study.finished):
+            return []
+        if result.evaluations >= self._space.size * len(self._codec.statistics.weights):
+            return []
         is_spent = result.evaluations >= self._study.settings.budget
-        said = late_gain(self._codec, self._records) if is_spent and self._is_plain else []
-        return said if said and len(self._records) < self._space.size else []
+        return [(is_spent and self._is_plain and late_gain(self._codec, self._records)) or NO_PROOF]
 
     @cached_property
     def misses_tie(self) -> bool:

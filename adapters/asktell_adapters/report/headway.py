@@ -12,25 +12,28 @@ from asktell_adapters.report.digits import output_figures
 LATE = 0.2  # the share of the trials that count as the last
 LEAST_GAIN = 0.01  # of all that was gained since the first feasible design
 ADVICE = "A larger --budget goes on from here, and may find a better design."
+NO_PROOF = (
+    "A search does not prove that nothing is better. "
+    "Another --seed, with a new --out, shows how much of this result is luck."
+)
 
 
-def late_gain(codec: Codec, records: Records) -> list[str]:
+def late_gain(codec: Codec, records: Records) -> str | None:
     """`records` are all the closed trials, oldest first."""
     own_ids = records.ids[np.isin(records.status, (Status.DONE, Status.FAILED))]
     last_ids = own_ids[len(own_ids) - math.ceil(LATE * len(own_ids)) :]
     lawful = records.lawful(codec)
     feasible = lawful[~np.isnan(lawful.y[:, 0]) & (codec.excesses(lawful.y) <= 0).all(axis=1)]
     if len(codec.signs) > 1 or not len(feasible):
-        return []
+        return None
     f = codec.objectives(feasible.y)[:, 0]
     is_late = np.isin(feasible.ids, last_ids)
     last_trials = counted(len(last_ids), "trial")
     if is_late.all():
-        return [f"The search found a feasible design only in its last {last_trials}. {ADVICE}"]
+        return f"The search found a feasible design only in its last {last_trials}. {ADVICE}"
     before, best = f[~is_late].min(), f.min()
     if before - best <= LEAST_GAIN * (f[0] - best):
-        return []
+        return None
     old, new = output_figures([float(value * codec.signs[0]) for value in (before, best)])
-    return [
-        f"The search was still gaining: its last {last_trials} took {codec.outputs[0]} from {old} to {new}. {ADVICE}"
-    ]
+    gain = f"its last {last_trials} took {codec.outputs[0]} from {old} to {new}"
+    return f"The search was still gaining: {gain}. {ADVICE}"
