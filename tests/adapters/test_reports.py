@@ -86,6 +86,17 @@ def test_a_study_with_hostile_names(browser, tmp_path):
         assert "(ε)" in page.inner_text("#curves")
 
 
+def test_the_chart_of_a_front_shows_today(browser, tmp_path):
+    problem = at.Problem({"x": at.Real(0, 1, size=2)}, {"a": "min", "b": "min"}, baseline={"x": [0.5, 1]})
+    opt = at.optimizer(problem, "nsga2", budget=30, seed=1, population=10)
+    run(opt, lambda x: {"a": x[0] + 9 * x[1], "b": 1 - x[0]}, study=tmp_path, progress=False)
+    write_files(tmp_path)
+    with opened(browser, tmp_path) as page:
+        today = page.evaluate("byId('front').data.find((trace) => trace.name === 'Today')")
+        assert (today["x"], today["y"]) == ([9.5], [0.5])
+        assert page.evaluate("byId('front').layout.xaxis.range[1]") > 9.5
+
+
 def test_a_trauma_report(browser, tmp_path):
     region = write_region("scotland", tmp_path, incidents=2000)
     hospitals = tmp_path / "hospitals.csv"

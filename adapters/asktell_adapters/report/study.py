@@ -74,6 +74,7 @@ def write_report(study: StudyReader, result: Result, path: Path, reload_seconds:
         "ids": result.ids[rows].tolist(),
         "outputs": result.outputs[rows].tolist(),
         "compromise": picked,
+        "baseline": list(result.baseline.outputs.values()) if result.baseline else None,
         "feasible": result.feasible,
         "total": len(result),
         "others": [_short(others[:, k]) for k in range(len(codec.signs))],

@@ -17,6 +17,7 @@ function restorePicked() {
 // The front, on which a design is picked. `showDesign(index)` comes from the page.
 function startFront(noun, today) {
   const pickName = data.pickName ?? "compromise";
+  const todays = [today ?? data.baseline].filter(Boolean);
   const beaten = restorePicked();
   const several = data.senses.length > 1;
   const axes = () => (byId("across") ? [+byId("across").value, +byId("up").value] : [0, 1]);
@@ -36,7 +37,7 @@ function startFront(noun, today) {
       ? ["Seemed to break a limit", "Tried, not confirmed", data.noise.confirmed ? "Confirmed" : "Likeliest, not confirmed"]
       : ["Broke a limit", "Other designs tried", data.feasible ? "Best trade-offs" : "Closest to the limits"];
     const traces = [
-      points(broke, tried.filter((_, i) => !data.othersFeasible[i]), { color: "#e3c9c9", size: 4, symbol: "x" }),
+      points(broke, tried.filter((_, i) => !data.othersFeasible[i]), { color: "#dba0a0", size: 5, symbol: "x" }),
       points(other, tried.filter((_, i) => data.othersFeasible[i]), { color: GREY, size: 4 }),
       points(best, data.outputs, { color: BLUE, size: 9, symbol: data.cautioned?.rows.map((hollow) => (hollow ? "circle-open" : "circle")) }, {
         ...(data.noise ? { error_x: bars(across), error_y: bars(up) } : {}),
@@ -44,11 +45,11 @@ function startFront(noun, today) {
       }),
       points(pickName[0].toUpperCase() + pickName.slice(1), [data.outputs[data.compromise]], { color: ORANGE, size: 17, symbol: "star" }),
       points("Shown", [data.outputs[index]], { color: DARK, size: 23, symbol: "circle-open", line: { width: 2 } }),
-      points("Today", today ? [today] : [], { color: DARK, size: 12, symbol: "diamond" }),
+      points("Today", todays, { color: DARK, size: 12, symbol: "diamond" }),
     ];
     // Poor early designs would squeeze the front into a corner, so the view starts close to it.
     const range = (k) => {
-      const values = [...data.outputs, ...(today ? [today] : [])].map((row) => row[k]);
+      const values = [...data.outputs, ...todays].map((row) => row[k]);
       data.noise?.above.forEach((row, i) => values.push(data.outputs[i][k] + row[k], data.outputs[i][k] - data.noise.below[i][k]));
       const low = Math.min(...values), high = Math.max(...values);
       return high > low ? { range: [low - 0.12 * (high - low), high + 0.12 * (high - low)] } : {};
