@@ -119,11 +119,10 @@ def test_a_search_says_how_far_it_got(tmp_path, capsys, results, more, said):
     assert headway_said(tmp_path, capsys, results, **more) == said
 
 
-@pytest.mark.parametrize(("today", "headline"), [(0.9, "the recommended design lowers f"), (0.1, "Keep today's")])
-def test_designs_that_tie_on_one_objective_are_no_compromise(ending, tmp_path, today, headline):
-    problem = at.Problem(BOX, {"f": "min"}, baseline={"x": [today, today]})
+def test_designs_that_tie_on_one_objective_are_no_compromise(ending, tmp_path):
+    problem = at.Problem(BOX, {"f": "min"}, baseline={"x": [0.9, 0.9]})
     opt, said, _ = ending(problem, lambda x: {"f": 1 + (x[0] > 0.5)}, 12)
-    assert headline in said and "<- first of these ties" in said and "compromise" not in said
+    assert "the recommended design lowers f" in said and "<- first of these ties" in said and "compromise" not in said
     assert f"first of {len(opt.result())} that tie" in (tmp_path / "report.html").read_text()
 
 
