@@ -203,7 +203,10 @@ def _doubts(plan: Plan, results: dict[int, Entry]) -> Iterator[str]:
     if first and reseeded and all(first[name] == reseeded[name] for name in names):
         yield "another seed changed no output. Does the evaluator use the seed, or does a fixed one override it?"
     if first and second and (unmoved := [name for name in names if first[name] == second[name]]):
-        yield f"{listed(unmoved)} did not move with the design. Is it read from the right place, with enough digits?"
+        yield (
+            f"{listed(unmoved)} did not move between the two designs. If it should have, "
+            "check that it is read from the right place, with enough digits."
+        )
 
 
 def _duration(seconds: float) -> str:
