@@ -72,7 +72,8 @@ print(f"Shown to meet the limit: {result.feasible}, in {best.runs} confirming ru
 
 # %%
 # Read ``result.feasible`` before you act. It is true only if the whole interval lies within the limit. If no cheaper
-# rota can be shown to be as good as today's, asktell recommends today's.
+# rota can be shown to be as good as today's, asktell recommends today's. It warns if one came close, and says
+# what budget may settle that. It also warns if the simulator seems to ignore its seed.
 #
 # Check the claim
 # ---------------

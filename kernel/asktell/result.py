@@ -56,6 +56,7 @@ class Estimates:
     may_bind: Bools | None = None  # as `by_scenario`: whether the runs allow that the scenario is the worst
     baseline: "Estimates | None" = None
     passed_over: "Estimates | None" = None  # a finalist that looks better than today's design, which is recommended
+    never_varied: bool = False  # in a noisy study: no output differed between the runs of any design
 
     def rows(self, rows: Ints) -> "Estimates":
         arrays: dict[str, Any] = {name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)}

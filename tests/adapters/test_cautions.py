@@ -1,6 +1,7 @@
 """What the terminal and the report warn of, beside a result."""
 
 import re
+import warnings
 import zlib
 
 import numpy as np
@@ -142,5 +143,7 @@ def test_a_seed_that_changes_nothing_is_named(ending, is_used):
     def simulate(x, seed):
         return {"f": x @ x + np.random.default_rng(seed if is_used else 42).normal()}
 
-    _, said, cautions = ending(at.Problem(BOX | {"seed": at.Seed()}, {"f": "min"}), simulate, 30)
+    with warnings.catch_warnings(record=True, action="always") as warned:
+        _, said, cautions = ending(at.Problem(BOX | {"seed": at.Seed()}, {"f": "min"}), simulate, 30)
+    assert any("it ignores the seed" in str(each.message) for each in warned) == said.startswith("Take care") != is_used
     assert ("it ignores the seed" in said) == bool(cautions) != is_used

@@ -1,7 +1,9 @@
 """A baseline, scenarios and percentiles."""
 
 import random
+import re
 from collections import Counter
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from asktell.problem.description import describe, problem_from
 from asktell.problem.problem import searched
 from asktell.problem.space import Space
 from asktell.surrogates.noisy.pool import Pool
+from asktell_adapters import run
 from asktell_adapters.report.decision import decision_in
 from support.contract import NAMES, make
 from support.studies import finish, same_history
@@ -236,6 +239,7 @@ def test_a_likely_slip_draws_a_warning(changes, words):
         at.optimizer(at.Problem(**problem_keys(ward()) | changes), budget=500)
 
 
+@pytest.mark.filterwarnings("ignore:today's design is recommended only")
 def test_a_design_that_could_not_be_confirmed_is_not_hidden():
     """One nurse fewer costs nothing in waits, but no budget could show that."""
     variables, limits = {"nurses": at.Integer(1, 2), "seed": at.Seed()}, {"wait": at.AtMost(1.001, relative=True)}
@@ -245,4 +249,27 @@ def test_a_design_that_could_not_be_confirmed_is_not_hidden():
         opt = at.optimizer(problem, budget=80, seed=seed)
         finish(opt, lambda nurses, seed: {"wait": np.random.default_rng([nurses, seed]).normal(10, 1)})
         remarks += decision_in(opt.result(), Codec(problem), 0.9).remarks
-    assert any(each.startswith("The design with nurses = 1 looks better, with wages of 1.") for each in remarks)
+    assert any(
+        each.startswith("The design with nurses = 1 looks better, with wages of 1 and wait of") for each in remarks
+    )
+
+
+def test_the_budget_that_is_advised_for_a_near_miss_confirms_it(tmp_path):
+    """One nurse's waits are 9 and 11 in turn, so their mean is 10 on any seeds, and only more runs narrow it."""
+    variables, limits = {"nurses": at.Integer(1, 2), "seed": at.Seed()}, {"wait": at.AtMost(10.2)}
+    problem = at.Problem(variables, {"wages": "min"}, limits, formulas={"wages": "nurses"}, baseline={"nurses": 2})
+    waits = {1: cycle([9, 11]), 2: cycle([4, 6])}
+
+    def simulate(nurses, seed):
+        return {"wait": next(waits[nurses])}
+
+    def studied(budget):
+        return run(at.optimizer(problem, budget=budget, seed=1), simulate, study=tmp_path, progress=False)
+
+    with pytest.warns(match="only because no other was confirmed.* with wages of 1. A budget of") as warned:
+        first = studied(100)
+    advised = int(re.search(r"budget of (\d+)", str(warned[0].message))[1])
+    [remark] = decision_in(first, Codec(problem), 0.9).remarks
+    assert first.pick().params == {"nurses": 2} and f"--budget {advised} " in remark
+    second = studied(advised).pick()
+    assert second.params == {"nurses": 1} and second.runs > (advised - 100) / 2  # it went on confirming

@@ -117,7 +117,9 @@ def conclude(out: Path) -> None:
         codec = study.codec
         go_by_baseline(codec, result)
         cautions = Cautions(study)
-        paragraphs = cautions.about(result) + cautions.about_headway(result)
+        warned, headway = cautions.about(result), cautions.about_headway(result)
+    # A noisy study's caution takes back its headline, so it comes first.
+    summary.say_paragraphs(warned if settings.noisy else [])
     if decision := decision_in(result, codec, settings.certainty if settings.noisy else None):
         summary.say_decision(decision)
     if settings.noisy:
@@ -125,5 +127,5 @@ def conclude(out: Path) -> None:
     else:
         summary.say_front(result, codec, cautions.misses_tie)
     summary.say_pick(result, codec)
-    summary.say_paragraphs(paragraphs)
+    summary.say_paragraphs([] if settings.noisy else warned + headway)
     summary.say_files(out)

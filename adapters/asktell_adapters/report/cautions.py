@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from asktell.arrays import Bools, Floats
-from asktell.engine.noisy.estimates import pool_of
+from asktell.engine.noisy.doubts import about_a_single_draw
 from asktell.engine.records import Records, Status
 from asktell.problem.problem import column_names, searched
 from asktell.problem.space import REAL, Space
-from asktell.result import Result
+from asktell.result import Result, estimates_of
 from asktell_adapters.report.decision import is_a_trade_off
 from asktell_adapters.report.headway import NO_PROOF, late_gain
 from asktell_adapters.storage.study_file import StudyReader
@@ -21,7 +21,6 @@ SCARCE, ENOUGH_RESULTS = 0.2, 30  # a share of the trials, and a count
 NEAR = 0.05  # of a variable's range
 AT_A_BOUND, BESIDE_A_BOUND = 1e-12, 0.01  # likewise
 LEAST_AT_A_BOUND, MOST_NAMED = 5, 3  # trials; and variables
-LEAST_REPEATS = 5  # runs of a design that had run before
 
 
 class Cautions:
@@ -37,7 +36,7 @@ class Cautions:
         if not len(result):
             return []
         if self._study.settings.noisy:
-            return self._about_the_seed()
+            return [f"Take care: {about_a_single_draw(self._codec)}"] if estimates_of(result).never_varied else []
         if self.misses_tie:
             return [
                 "Every design missed the limits by just as much, so none is closest, and the one shown is no guide. "
@@ -130,14 +129,4 @@ class Cautions:
             f"{counts[column]:,} trials at that bound failed or broke a limit. Do not round it to the bound without "
             "evaluating that design."
             for column in np.flatnonzero(is_bad)[:MOST_NAMED]
-        ]
-
-    def _about_the_seed(self) -> list[str]:
-        pool = pool_of(self._codec, self._records) if (~self._failed).any() else None
-        if pool is None or pool.random.any() or np.maximum(pool.runs - 1, 0).sum() < LEAST_REPEATS:
-            return []
-        cause = "it ignores the seed" if self._codec.seed_name else "it starts from the same seed each time"
-        return [
-            "Take care: no output ever differed between runs of one design. If the evaluator is meant to be random, "
-            f"{cause}. Every figure then rests on a single draw, and the certainty that is stated does not hold."
         ]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from asktell.arrays import Floats
+from asktell.engine.noisy.doubts import runs_for_passed_over
 from asktell.errors import listed
 from asktell.problem.codec import Codec
 from asktell.problem.limits import sides
@@ -52,7 +53,8 @@ def decision_in(result: Result, codec: Codec, certainty: float | None) -> Decisi
         header = ["Result", "Today", role, "Change", "Limit"]
         decision.tables["Beside today"] = [header, *(_beside_today(codec, best, today, name) for name in codec.outputs)]
     if today and (other := estimates_of(result).passed_over):
-        decision.remarks.append(_about_passed_over(codec, other, today))
+        more = runs_for_passed_over(codec, estimates_of(result))
+        decision.remarks.append(_about_passed_over(codec, other, today, result.evaluations + more if more else None))
     if best.scenarios:
         decision.tables[f"{role} design in each scenario"] = _by_scenario(codec, best)
         decision.remarks += _binding_scenarios(codec, estimates_of(result), result.ids.tolist().index(best.id))
@@ -130,14 +132,19 @@ def _about_today(result: Result, codec: Codec) -> list[str]:
     return []
 
 
-def _about_passed_over(codec: Codec, other: Estimates, today: Design) -> str:
+def _about_passed_over(codec: Codec, other: Estimates, today: Design, budget: int | None) -> str:
+    def figure_of(name: str) -> str:
+        mean, low, high = (float(each[0, codec.outputs.index(name)]) for each in (other.outputs, other.low, other.high))
+        return f"{name} of {figure_with_interval(mean, low, high, limits_on(codec, name))}"
+
     settings = listed((f"{name} = {value}" for name, _, value in _differences(codec, other.x[0], today.x)), 8)
-    doubtful = dict.fromkeys(codec.outputs[output] for output in codec.limited_outputs[other.reach[0] > 0])
-    why = f"to meet the limit on {joined(list(doubtful))}" if doubtful else "to be better"
-    [figure] = output_figures([other.outputs[0, 0]])
+    doubtful = list(dict.fromkeys(codec.outputs[output] for output in codec.limited_outputs[other.reach[0] > 0]))
+    figures = joined([figure_of(name) for name in dict.fromkeys([codec.outputs[0], *doubtful[:MOST_NAMED]])])
+    why = f"to meet the limit on {joined(doubtful)}" if doubtful else "to be better"
+    advice = f"Running again with --budget {budget}" if budget else "A larger budget"
     return (
-        f"The design with {settings} looks better, with {codec.outputs[0]} of {figure}. "
-        f"Its {other.runs[0]:,} runs were too few to show it {why}, and a larger budget may confirm it."
+        f"The design with {settings} looks better, with {figures}. "
+        f"Its {other.runs[0]:,} runs were too few to show it {why}. {advice} may confirm it."
     )
 
 

@@ -102,6 +102,7 @@ def write_report(study: StudyReader, result: Result, path: Path, reload_seconds:
         result=result,
         decision=decision_in(result, codec, study.settings.certainty if noisy else None),
         designs_tried=result.evaluations if pool is None else len(pool),
+        keeps_today=bool(result.baseline and result.ids.tolist() == [result.baseline.id]),
         has_scenarios=codec.scenario_name is not None,
         counts=counts,
         finished=study.finished,

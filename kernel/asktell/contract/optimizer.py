@@ -10,12 +10,13 @@ from asktell.arrays import Array
 from asktell.contract import told
 from asktell.engine import snapshot
 from asktell.engine.engine import Engine
+from asktell.engine.noisy.doubts import doubts_about
 from asktell.engine.records import Records, Status
 from asktell.engine.settings import Settings
 from asktell.errors import InputError, StudyError, shown, whole
 from asktell.outputs import clean_cause, read_outputs
 from asktell.problem.problem import Problem
-from asktell.result import Result
+from asktell.result import Result, estimates_of
 from asktell.trials import Batch
 
 
@@ -120,8 +121,15 @@ class Optimizer:
         self._engine.enqueue([self._engine.codec.lawful_design(params)])
 
     def result(self) -> Result:
-        """The best designs so far. It may be called at any time."""
-        return self._engine.result()
+        """The best designs so far. It may be called at any time.
+
+        A finished noisy study warns if no output ever varied, or if a design that looks better than today's could not
+        be confirmed.
+        """
+        result = self._engine.result()
+        for doubt in doubts_about(self._engine.codec, estimates_of(result), result.evaluations):
+            warnings.warn(doubt, stacklevel=2)
+        return result
 
     def history(self) -> dict[str, Array]:
         """Every trial, as columns that `pandas.DataFrame` accepts."""

@@ -17,6 +17,7 @@ from asktell.surrogates.noisy.pool import Pool
 from asktell.surrogates.noisy.posterior import cautious_leaders, side_scales
 
 MOST_LEADERS = 50
+LEAST_REPEATS = 5  # runs of a design that had run before, after which it is odd that nothing varied
 SETTLING_ALLOWANCE = 1.5  # runs that just suffice at today's estimate would settle it only half the time
 
 
@@ -85,8 +86,10 @@ def estimates(
     certain = confirmed or not pool.random[codec.limited_outputs].any()
     baseline = replace(found.rows(np.array([-1])), feasible=bool(is_shown[-1] and allowed[-1])) if today else None
     feasible = bool(certain and len(rows) and is_shown[rows].all())
+    found = replace(found, confirmed=confirmed, baseline=baseline)
     passed_over = _hopeful(codec, found) if today and confirmed and rows.tolist() == [len(designs)] else None
-    return replace(found.rows(rows), feasible=feasible, confirmed=confirmed, baseline=baseline, passed_over=passed_over)
+    never_varied = bool(not pool.random.any() and np.maximum(pool.runs - 1, 0).sum() >= LEAST_REPEATS)
+    return replace(found.rows(rows), feasible=feasible, passed_over=passed_over, never_varied=never_varied)
 
 
 def _hopeful(codec: Codec, found: Estimates) -> Estimates | None:

@@ -19,6 +19,7 @@ from asktell.engine.noisy import shares
 from asktell.engine.noisy.confirmation import Finalists
 from asktell.engine.noisy.contexts import FEW_SCENARIOS, Contexts, scenario_sequence, searching_sequence
 from asktell.engine.noisy.controls import control_runs
+from asktell.engine.noisy.doubts import runs_for_passed_over
 from asktell.engine.noisy.estimates import estimates, pool_of, runs_to_settle
 from asktell.engine.noisy.stage import Stage
 from asktell.engine.noisy.trimming import ROUNDS, Round, Trimming, limits_amounts, trimmed_columns
@@ -110,6 +111,9 @@ class Replications(Schedule, StateMachine):
         if self.phase == "confirm":
             found = self.estimates(concluded=True)
             needed = None if found.feasible or not found.confirmed else runs_to_settle(self._codec, found)
+            if found.feasible and found.passed_over:
+                needed = runs_for_passed_over(self._codec, found)
+                found = found.passed_over
             if needed and more <= 2 * needed:
                 pool = self.pool()
                 self.finalists.keep(np.flatnonzero(pool.rows_of(self.finalists.trials) == pool.rows_of(found.ids)))
