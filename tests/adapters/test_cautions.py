@@ -145,5 +145,9 @@ def test_a_seed_that_changes_nothing_is_named(ending, is_used):
 
     with warnings.catch_warnings(record=True, action="always") as warned:
         _, said, cautions = ending(at.Problem(BOX | {"seed": at.Seed()}, {"f": "min"}), simulate, 30)
-    assert any("it ignores the seed" in str(each.message) for each in warned) == said.startswith("Take care") != is_used
-    assert ("it ignores the seed" in said) == bool(cautions) != is_used
+    assert (
+        any("the evaluator ignores the seed" in str(each.message) for each in warned)
+        == said.startswith("Take care")
+        != is_used
+    )
+    assert ("the evaluator ignores the seed" in said) == bool(cautions) != is_used

@@ -6,10 +6,10 @@ from asktell.result import Estimates
 
 
 def about_a_single_draw(codec: Codec) -> str:
-    cause = "it ignores the seed" if codec.seed_name else "it starts from the same seed each time"
+    cause = "the evaluator ignores the seed" if codec.seed_name else "every run starts from the same seed"
     return (
-        f"no output ever differed between runs of one design. If the evaluator is meant to be random, {cause}. "
-        "Every figure then rests on a single draw, and the certainty that is stated does not hold."
+        f"no output ever differed between runs of one design. If some should have, check whether {cause}. "
+        "Every figure would then rest on a single draw, and the certainty that is stated would not hold."
     )
 
 
