@@ -28,11 +28,11 @@ def late_gain(codec: Codec, records: Records) -> str | None:
         return None
     f = codec.objectives(feasible.y)[:, 0]
     is_late = np.isin(feasible.ids, last_ids)
-    last_trials = counted(len(last_ids), "trial")
+    last_trials = "trial" if len(last_ids) == 1 else counted(len(last_ids), "trial")
     if is_late.all():
         return f"The search found a feasible design only in its last {last_trials}. {ADVICE}"
-    before, best = f[~is_late].min(), f.min()
-    if before - best <= LEAST_GAIN * (f[0] - best):
+    first, before, best = float(f[0]), float(f[~is_late].min()), float(f.min())
+    if before - best <= LEAST_GAIN * first - LEAST_GAIN * best:  # the whole gain could overflow
         return None
     old, new = output_figures([float(value * codec.signs[0]) for value in (before, best)])
     gain = f"its last {last_trials} took {codec.outputs[0]} from {old} to {new}"
