@@ -11,7 +11,7 @@ import asktell as at
 from asktell.engine import snapshot
 from asktell.surrogates import edge
 from asktell.surrogates.edge import Edge, propagated
-from support.studies import finish, same_history
+from support.studies import finish, holds_for_most_seeds, same_history
 
 BOX = {"x": at.Real(0, 1, size=3)}
 
@@ -69,10 +69,14 @@ def jumps(x):
 
 @pytest.mark.parametrize(("simulate", "error"), [(fails, 2e-3), (also_crashes, 2e-2), (breaks, 2e-3), (jumps, 1e-2)])
 def test_the_default_descends_along_an_edge(simulate, error):
-    """The least is 0.48, at 0.4 in each variable."""
+    """The least is 0.48, at 0.4 in each variable. Up to one run in five ends further off, as rounding decides."""
     problem = at.Problem(BOX, {"f": "min"}, {"broken": at.AtMost(0)})
-    found = [finish(at.optimizer(problem, budget=80, seed=seed), simulate).result().f[0, 0] for seed in range(3)]
-    assert 0.48 <= np.median(found) < 0.48 + error
+
+    def ends_near_the_least(seed):
+        found = finish(at.optimizer(problem, budget=80, seed=seed), simulate).result().f[0, 0]
+        return 0.48 <= found < 0.48 + error
+
+    assert holds_for_most_seeds(ends_near_the_least)
 
 
 def test_it_keeps_looking_widely_until_a_design_passes():

@@ -37,6 +37,14 @@ def finish(opt, evaluate):
     return opt
 
 
+def holds_for_most_seeds(check, seeds=11):
+    """Whether `check(seed)` is true of more than half of the seeds. It stops as soon as that is decided."""
+    verdicts = []
+    while max(verdicts.count(True), verdicts.count(False)) <= seeds // 2:
+        verdicts.append(bool(check(len(verdicts))))
+    return verdicts[-1]
+
+
 def write_study(folder, body="pass", budget=40, head="", evaluator=""):
     """A study of two reals, whose evaluator runs `body` first. `here` is the study's folder."""
     (folder / "model.py").write_text(
