@@ -11,7 +11,7 @@ import asktell as at
 from asktell_adapters import run
 from asktell_adapters.cli.studies import conclude
 from support.processes import asktell
-from support.studies import write_study
+from support.studies import holds_for_most_seeds, write_study
 
 BOX = {"x": at.Real(0, 1, size=2)}
 TESTED = at.Problem(BOX, {"f": "min"}, {"passed": at.AtLeast(1)})
@@ -21,12 +21,12 @@ TESTED = at.Problem(BOX, {"f": "min"}, {"passed": at.AtLeast(1)})
 def ending(tmp_path, capsys):
     """A study's optimizer, its last words in the terminal, and the cautions in its report."""
 
-    def of(problem, simulate, budget):
-        opt = at.optimizer(problem, budget=budget, seed=1)
-        run(opt, simulate, study=tmp_path, progress=False)
-        conclude(tmp_path)
+    def of(problem, simulate, budget, seed=1):
+        opt, folder = at.optimizer(problem, budget=budget, seed=seed), tmp_path / str(seed)
+        run(opt, simulate, study=folder, progress=False)
+        conclude(folder)
         said = " ".join(capsys.readouterr().out.split())
-        return opt, said, re.findall('class="warning caution">(.*)</p>', (tmp_path / "report.html").read_text())
+        return opt, said, re.findall('class="warning caution">(.*)</p>', (folder / "report.html").read_text())
 
     return of
 
@@ -48,10 +48,16 @@ def test_a_design_at_an_edge_is_said_to_be_there(ending, simulate, fate):
 
 @pytest.mark.parametrize("crashes", [lambda x: zlib.crc32(x.tobytes()) % 5 == 0, lambda x: x[0] > 0.7])
 def test_random_crashes_and_a_far_edge_draw_no_caution(ending, crashes):
-    opt, said, cautions = ending(
-        TESTED, lambda x: {"f": np.nan if crashes(x) else sum((x - 0.3) ** 2), "passed": 1}, 50
-    )
-    assert (opt.history()["status"] == "failed").sum() >= 2 and not cautions and "edge" not in said
+    """Random crashes happen to lie together in about one study in ten."""
+
+    def simulate(x):
+        return {"f": np.nan if crashes(x) else sum((x - 0.3) ** 2), "passed": 1}
+
+    def draws_none(seed):
+        opt, said, cautions = ending(TESTED, simulate, 50, seed)
+        return (opt.history()["status"] == "failed").sum() >= 2 and not cautions and "edge" not in said
+
+    assert holds_for_most_seeds(draws_none, seeds=9)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +130,7 @@ def test_designs_that_tie_on_one_objective_are_no_compromise(ending, tmp_path):
     problem = at.Problem(BOX, {"f": "min"}, baseline={"x": [0.9, 0.9]})
     opt, said, _ = ending(problem, lambda x: {"f": 1 + (x[0] > 0.5)}, 12)
     assert "the recommended design lowers f" in said and "<- first of these ties" in said and "compromise" not in said
-    assert f"first of {len(opt.result())} that tie" in (tmp_path / "report.html").read_text()
+    assert f"first of {len(opt.result())} that tie" in (tmp_path / "1" / "report.html").read_text()
 
 
 def test_failures_that_lie_together_are_not_said_to_need_mending(tmp_path):
