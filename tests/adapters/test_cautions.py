@@ -113,6 +113,8 @@ def headway_said(tmp_path, capsys, results, sense="min", budget=None, variable=B
     [
         ([9, 5, 5, 6, 7, 8, 5, 4, 6, 3], {}, "was still gaining: its last 2 trials took f from 4 to 3"),
         ([1, 5, 5, 6, 7, 7, 5, 4, 8, 3], {"sense": "max"}, "was still gaining: its last 2 trials took f from 7 to 8"),
+        ([9, 5, 5, 4, 3], {}, "was still gaining: its last trial took f from 4 to 3"),
+        ([1e308] * 4 + [-1e308], {}, "was still gaining: its last trial took f from 1e+308 to -1e+308"),
         ([None] * 8 + [4, 5], {}, "found a feasible design only in its last 2 trials"),
         ([None] * 8 + [4, 5], {"earlier": [6]}, "was still gaining: its last 2 trials took f from 6 to 4"),
         ([9, 5, 5, 6, 7, 8, 5, 3, 6, None], {}, "does not prove that nothing is better"),
